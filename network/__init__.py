@@ -1,0 +1,10 @@
+"""The layered tensor network as a networkx graph."""
+
+from .build import unit_cell, untie
+from .flux import to_flux
+from .graph import Network
+from .groups import Group
+from .tiling import tile
+from .validate import NetworkError, validate
+
+__all__ = ["Group", "Network", "NetworkError", "tile", "to_flux", "unit_cell", "untie", "validate"]

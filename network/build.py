@@ -1,0 +1,132 @@
+"""The unit cell of the layered network, in the replica basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+
+from ..symbolic import ActionError, Derivation, InputError
+from ..symbolic.site import FLAVOR_LEG
+from ..symbolic.terms import Lagrangian, gauge_conditions
+from .graph import (
+    AXES,
+    PLAQUETTE_SIDES,
+    SHARED,
+    STEP,
+    Network,
+    Site,
+    add_edge,
+    add_node,
+    ends,
+    node_name,
+    nodes_of,
+    shifted,
+)
+from .groups import Group
+
+
+def unit_cell(
+    derivation: Derivation, group: str | Group = "none", charges: Sequence[int] | None = None
+) -> Network:
+    """One layer for each flavor, each with a replica of the gauge field, tied by deltas.
+
+    >>> from flavortn.symbolic import derive
+    >>> sorted(unit_cell(derive("wilson"), "Z2"))
+    ['Lt1(0,0)', 'Lx1(0,0)', 'P1(0,0)', 'S1(0,0)', 'Ut(0,0)', 'Ux(0,0)']
+    """
+    gauge, lagrangian, layers = Group.parse(group), derivation.lagrangian, derivation.layers
+    charges = [1] * len(layers) if charges is None else list(charges)
+    if len(charges) != len(layers) or any(charge != int(charge) for charge in charges):
+        raise InputError(f"--charge: got {charges}; give {len(layers)} whole numbers")
+    if not layers and gauge.order == 1:
+        raise InputError("--flavors: 0 flavors and no gauge field leave nothing; give a --group")
+    check_gauge_invariance(lagrangian, gauge, charges)
+
+    graph = Network(
+        model=lagrangian.name,
+        group=gauge.name,
+        quadrature=gauge.nodes,
+        stage="built",
+        period=lagrangian.period,
+        lattice=None,
+        boundary=None,
+        layers=[
+            {"name": layer.name, "charge": int(charge), "embedding": layer.embedding}
+            for layer, charge in zip(layers, charges, strict=True)
+        ],
+        tensors=dict(derivation.tensors),
+        plaquette_weight=lagrangian.plaquette_weight,
+        values={},
+    )
+    sites = list(product(*map(range, lagrangian.period)))
+    for (number, layer), site in product(enumerate(layers, start=1), sites):
+        add_node(graph, "S", number, site, tensor=layer.site_tensors[site])
+        if layer.chain_tensors:
+            add_node(graph, "M", number, site, tensor=layer.chain_tensors[site])
+    for number, site in product(range(1, len(layers) + 1), sites):
+        _join_fermions(graph, number, site)
+    if gauge.order != 1:
+        for number in range(1, len(layers) + 1) or [SHARED]:
+            add_gauge_field(graph, number, 1 / max(len(layers), 1), gauge.size)
+        for number, site, axis in product(range(1, len(layers) + 1), sites, AXES):
+            link, shared = node_name("L", number, site, axis), add_node(graph, "U", SHARED, site, axis)
+            matter = node_name("S", number, site)
+            add_edge(graph, (matter, f"link {axis}"), (link, "site"), "bosonic", gauge.size, axis)
+            tie = (shared, f"layer {number}")
+            add_edge(graph, (link, "tie"), tie, "bosonic", gauge.size, "flavor")
+    return graph
+
+
+def check_gauge_invariance(lagrangian: Lagrangian, group: Group, charges: Sequence[int]) -> None:
+    """Refuse a term that a gauge transformation would change."""
+    for vector, term in gauge_conditions(lagrangian).items():
+        if group.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
+            remedy = (
+                "a hop to x + ν needs one factor psi.link(nu), and a hop back needs its inverse"
+                if term.direction
+                else "its fields' charges must add up to zero; change --charge or --group"
+            )
+            raise ActionError(f"{term.source} is not gauge covariant under {group.name}: {remedy}")
+
+
+def add_gauge_field(graph: Network, layer: int, share: float, dimension: int | None) -> None:
+    """Plaquettes that weigh (plaquette weight)^share, and the link nodes between them."""
+    period = graph.graph["period"]
+    sites = list(product(*map(range, period)))
+    for site in sites:
+        add_node(graph, "P", layer, site, share=share)
+        for axis in AXES:
+            add_node(graph, "L", layer, site, axis)
+    for site, (side, (axis, offset, sense)) in product(sites, PLAQUETTE_SIDES.items()):
+        link = node_name("L", layer, shifted(site, offset, period), axis)
+        plaquette, across = node_name("P", layer, site), AXES[axis == "x"]
+        add_edge(graph, (plaquette, side), (link, sense), "bosonic", dimension, across, offset)
+
+
+def _join_fermions(graph: Network, layer: int, site: Site) -> None:
+    def join(source: str, leg: str, target: tuple[str, str], direction: str, offset: Site) -> None:
+        dimension = graph.graph["tensors"][graph.nodes[source]["tensor"]].leg(leg).dimension
+        add_edge(graph, (source, leg), target, "fermionic", dimension, direction, offset)
+
+    here = node_name("S", layer, site)
+    for axis in AXES:
+        there = node_name("S", layer, shifted(site, STEP[axis], graph.graph["period"]))
+        join(here, f"+{axis}", (there, f"-{axis}"), axis, STEP[axis])
+    if (chain := node_name("M", layer, site)) in graph:
+        join(chain, FLAVOR_LEG, (here, FLAVOR_LEG), "flavor", (0, 0))
+        if (above := node_name("M", layer + 1, site)) in graph:
+            join(chain, "above", (above, "below"), "flavor", (0, 0))
+
+
+def untie(graph: Network, layer: int) -> Network:
+    """A copy in which one layer's gauge field is no longer tied to the others'.
+
+    The layer keeps its share of the plaquette action, and gets its own Haar measure.
+    """
+    links = [node for node in nodes_of(graph, "L") if graph.nodes[node]["layer"] == layer]
+    ties = [(node, end.other) for node in links for end in ends(graph, node) if end.leg == "tie"]
+    if not ties:
+        raise InputError(f"layer {layer} has no deltas to remove; use a graph as built, with a group")
+    result: Network = graph.copy()
+    result.remove_edges_from(ties)
+    return result

@@ -1,0 +1,126 @@
+"""The graph type, its node names, and how to follow a leg."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from .groups import Group
+
+Site = tuple[int, int]
+AXES = ("x", "t")
+STEP = {"x": (1, 0), "t": (0, 1)}
+SHARED = 0
+KINDS = {
+    "S": "site tensor",
+    "P": "plaquette",
+    "L": "link delta",
+    "U": "shared link variable",
+    "M": "flavor interaction",
+    "T": "compressed tensor",
+}
+#: Each side of a plaquette: the link's axis, its offset, and whether the loop runs along it.
+PLAQUETTE_SIDES = {
+    "bottom": ("x", (0, 0), "along"),
+    "right": ("t", (1, 0), "along"),
+    "top": ("x", (0, 1), "against"),
+    "left": ("t", (0, 0), "against"),
+}
+
+
+class Network(nx.MultiDiGraph):  # type: ignore[misc]
+    """A `networkx.MultiDiGraph` that also draws itself in a notebook."""
+
+    def _repr_svg_(self) -> str | None:
+        from .view import notebook_picture
+
+        return notebook_picture(self)
+
+
+class End(NamedTuple):
+    """One end of an edge, seen from its node. `offset` leads to the other node."""
+
+    leg: str
+    other: str
+    other_leg: str
+    offset: Site
+    outgoing: bool
+    edge: dict[str, Any]
+
+
+def node_name(kind: str, layer: int, site: Site, axis: str = "") -> str:
+    """For example `S1(0,0)`, `Lx2(0,0)`, or `Ut(0,0)` for a node shared by the layers."""
+    return f"{kind}{axis}{layer or ''}({site[0]},{site[1]})"
+
+
+def add_node(graph: Network, kind: str, layer: int, site: Site, axis: str = "", **extra: Any) -> str:
+    name = node_name(kind, layer, site, axis)
+    graph.add_node(name, kind=kind, layer=layer, site=site, axis=axis, **extra)
+    return name
+
+
+def add_edge(
+    graph: Network,
+    source: tuple[str, str],
+    target: tuple[str, str],
+    kind: str,
+    dimension: int | None,
+    direction: str,
+    offset: Site = (0, 0),
+) -> None:
+    """Join two (node, leg) pairs."""
+    graph.add_edge(
+        source[0],
+        target[0],
+        key=source[1],
+        source_leg=source[1],
+        target_leg=target[1],
+        kind=kind,
+        dimension=dimension,
+        direction=direction,
+        offset=offset,
+        sign=1,
+    )
+
+
+def ends(graph: Network, node: str) -> Iterator[End]:
+    """All edges at a node. An edge from the node to itself comes twice."""
+    for _, other, edge in graph.out_edges(node, data=True):
+        yield End(edge["source_leg"], other, edge["target_leg"], edge["offset"], True, edge)
+    for other, _, edge in graph.in_edges(node, data=True):
+        back = (-edge["offset"][0], -edge["offset"][1])
+        yield End(edge["target_leg"], other, edge["source_leg"], back, False, edge)
+
+
+def follow(graph: Network, node: str, leg: str) -> End | None:
+    """The edge on one leg of a node."""
+    return next((end for end in ends(graph, node) if end.leg == leg), None)
+
+
+def nodes_of(graph: Network, *kinds: str) -> list[str]:
+    return [node for node, kind in graph.nodes(data="kind") if kind in kinds]
+
+
+def shifted(site: Site, offset: Site, extent: Site) -> Site:
+    return (site[0] + offset[0]) % extent[0], (site[1] + offset[1]) % extent[1]
+
+
+def extent_of(graph: Network) -> Site:
+    """The size of the lattice, or of the unit cell if the graph is not tiled."""
+    extent: Site = graph.graph["lattice"] or graph.graph["period"]
+    return extent
+
+
+def group_of(graph: Network) -> Group:
+    return Group.parse(graph.graph["group"], graph.graph["quadrature"])
+
+
+def link_variables(graph: Network) -> list[list[str]]:
+    """The sets of delta nodes that are tied together. Each set is one link variable."""
+    deltas = nodes_of(graph, "L", "U")
+    order = {node: number for number, node in enumerate(deltas)}
+    tied = nx.weakly_connected_components(graph.subgraph(deltas))
+    variables = [sorted(nodes, key=order.__getitem__) for nodes in tied]
+    return sorted(variables, key=lambda nodes: order[nodes[0]])

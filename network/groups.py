@@ -1,0 +1,101 @@
+"""What a link variable is: the one place that knows the gauge groups."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..symbolic.errors import InputError
+
+Array = NDArray[Any]
+_QUADRATURE_NODES = 24
+
+
+@dataclass(frozen=True)
+class Group:
+    """No gauge field (`order` 1), Z_K (`order` K) or U(1) (`order` 0), perhaps on `nodes` points.
+
+    >>> Group.parse("u(1)", nodes=4).size
+    4
+    """
+
+    order: int = 1
+    nodes: int | None = None
+
+    @staticmethod
+    def parse(name: str | Group, nodes: int | None = None) -> Group:
+        """Read none, Z2, Z3, … or U1, in any case and with or without brackets."""
+        if isinstance(name, Group):
+            return name
+        plain = re.sub(r"[\s_()]", "", name).lower()
+        cyclic = re.fullmatch(r"z(\d{1,9})", plain)
+        order = int(cyclic[1]) if cyclic and int(cyclic[1]) > 1 else {"none": 1, "u1": 0}.get(plain)
+        if order is None:
+            raise InputError(f"--group: {name!r} is no gauge group; use none, U1, or Z2, Z3, …")
+        if nodes is not None and order != 0:
+            raise InputError(f"--nodes: only U1 has quadrature nodes; drop it for --group {name}")
+        if nodes is not None and not 1 <= nodes <= 1000:
+            raise InputError(f"--nodes: {nodes} is out of range; give 1 to 1000")
+        return Group(order, nodes)
+
+    @property
+    def name(self) -> str:
+        return {0: "U1", 1: "none"}.get(self.order, f"Z{self.order}")
+
+    @property
+    def size(self) -> int | None:
+        """The number of values of a link variable; None for the continuum."""
+        return self.nodes or self.order or None
+
+    @property
+    def has_flux_basis(self) -> bool:
+        """Quadrature nodes form no group, so they have no Fourier transform."""
+        return self.nodes is None
+
+    def reduce(self, charge: Any) -> Any:
+        """A charge or a flux as the group sees it: modulo K for Z_K."""
+        return charge % self.order if self.order else charge
+
+    def haar(self) -> tuple[Array, Array]:
+        """The link angles and their weights, which sum to 1."""
+        if self.nodes:
+            points, weights = np.polynomial.legendre.leggauss(self.nodes)
+            return np.pi * points, weights / 2
+        if not self.order:
+            raise InputError(
+                "--gauge-basis: the replica basis needs finitely many link values; "
+                "give --nodes N for U1, or use the flux basis"
+            )
+        return self._angles(np.arange(self.order)), np.full(self.order, 1 / self.order)
+
+    def phases(self, charge: int) -> Array:
+        """exp(i q φ) at each link value, exactly real where it can be."""
+        if self.order and 2 * charge % self.order == 0:
+            return (-1.0) ** (2 * charge // self.order * np.arange(self.order))
+        return np.asarray(np.exp(1j * charge * self.haar()[0]))
+
+    def plaquette_angles(self, bottom: Array, right: Array, top: Array, left: Array) -> Array:
+        """The angle around a plaquette in (−π, π], from the numbers of its links' values."""
+        if self.order:
+            return self._angles(bottom + right - top - left)
+        angles = self.haar()[0]
+        total = (angles[bottom] - angles[top]) + (angles[right] - angles[left])
+        return np.asarray(np.pi - (np.pi - total) % (2 * np.pi))
+
+    def class_quadrature(self, panels: int) -> tuple[Array, Array]:
+        """Angles and weights that average a function of one plaquette, even one with a jump at π."""
+        if self.order:
+            return self.haar()
+        points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
+        centres = 2 * np.arange(panels) + 1 - panels
+        angles = np.pi * (centres[:, None] + points) / panels
+        return angles.ravel(), np.tile(weights, panels) / (2 * panels)
+
+    def _angles(self, steps: Array) -> Array:
+        # Wrapping whole numbers keeps φ = π on the right side of the cut.
+        steps = steps % self.order
+        return np.asarray(2 * np.pi * (steps - self.order * (2 * steps > self.order)) / self.order)

@@ -1,0 +1,125 @@
+"""Walking a unit cell to find its stacks: the sets of layers that must be contracted together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import networkx as nx
+
+from ..symbolic import SymbolicTensor
+from ..symbolic.site import FLAVOR_LEG
+from .graph import (
+    AXES,
+    PLAQUETTE_SIDES,
+    STEP,
+    Network,
+    Site,
+    ends,
+    follow,
+    link_variables,
+    nodes_of,
+)
+from .validate import NetworkError, validate
+
+
+@dataclass(frozen=True)
+class StackLayer:
+    """One flavor's tensors by site of the cell. A pure gauge layer has none."""
+
+    number: int
+    charge: int
+    embedding: tuple[tuple[int, ...], ...]
+    site_tensors: dict[Site, SymbolicTensor]
+    chain_tensors: dict[Site, SymbolicTensor]
+    #: The power of the plaquette weight in this layer's own P nodes.
+    share: float
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Layers with one gauge field. Z is the product over all stacks."""
+
+    layers: tuple[StackLayer, ...]
+    gauged: bool
+    #: The power of the plaquette weight in all its P nodes together.
+    share: float
+
+
+def stacks(cell: Network, factorise: bool = True) -> list[Stack]:
+    """Follow the edges of a unit cell. `factorise=False` joins layers that nothing ties."""
+    validate(cell)
+    if nodes_of(cell, "T"):
+        raise NetworkError(
+            f"the {cell.graph['stage']} stage is a picture of the run and holds no tensors; "
+            "contract the network as built or in the flux basis"
+        )
+    for node in nodes_of(cell, "S", "P", "M"):
+        _check_square(cell, node)
+    joined = nx.Graph(cell.to_undirected(as_view=True))
+    joined.add_edges_from(_same_layer(cell))
+    if not factorise and not nodes_of(cell, "L"):
+        nx.add_path(joined, list(cell))
+    parts = [cell.subgraph(nodes) for nodes in nx.connected_components(joined)]
+    found = [_stack(cell, part) for part in parts if nodes_of(part, "S", "P")]
+    return sorted(found, key=lambda stack: stack.layers[0].number)
+
+
+def _same_layer(cell: Network) -> list[tuple[str, str]]:
+    first: dict[int, str] = {}
+    return [(first.setdefault(cell.nodes[n]["layer"], n), n) for n in nodes_of(cell, "S")]
+
+
+def _irregular(what: str) -> NetworkError:
+    return NetworkError(
+        f"{what}, so this is no layered square lattice; "
+        "tile it as built and use the exact scheme, which takes any wiring"
+    )
+
+
+def _check_square(cell: Network, node: str) -> None:
+    data = cell.nodes[node]
+    for end in ends(cell, node):
+        other = cell.nodes[end.other]
+        rise = other["layer"] - data["layer"]
+        if data["kind"] == "P":
+            axis, offset, sense = PLAQUETTE_SIDES[end.leg]
+            regular = (other["axis"], end.offset, end.other_leg, rise) == (axis, offset, sense, 0)
+        elif end.leg.startswith("link"):
+            regular = (f"link {other['axis']}", end.offset) == (end.leg, (0, 0))
+        elif not end.outgoing:
+            continue
+        else:
+            expected = {f"+{axis}": (f"-{axis}", STEP[axis], 0) for axis in AXES}
+            expected |= {FLAVOR_LEG: (FLAVOR_LEG, (0, 0), 0), "above": ("below", (0, 0), 1)}
+            regular = (end.other_leg, end.offset, rise) == expected.get(end.leg)
+        if not regular or end.edge["sign"] != 1:
+            raise _irregular(f"leg {end.leg!r} of {node} has been rewired")
+
+
+def _stack(cell: Network, part: Network) -> Stack:
+    sites = list(product(*map(range, cell.graph["period"])))
+    variables = [nodes for nodes in link_variables(part) if nodes_of(part.subgraph(nodes), "L")]
+    if len(variables) not in (0, len(AXES) * len(sites)):
+        raise _irregular("some layers are tied on a part of their links, or interact untied")
+    shares: dict[int, set[float]] = {}
+    for node in nodes_of(part, "P"):
+        shares.setdefault(cell.nodes[node]["layer"], set()).add(cell.nodes[node]["share"])
+    if any(len(values) > 1 for values in shares.values()):
+        raise _irregular("the plaquettes of one layer have different shares")
+    share = {number: values.pop() for number, values in shares.items()}
+
+    layers = []
+    matter = nodes_of(part, "S")
+    for number in sorted({cell.nodes[node]["layer"] for node in matter}):
+        facts = cell.graph["layers"][number - 1]
+        layer = StackLayer(number, facts["charge"], facts["embedding"], {}, {}, share.get(number, 0))
+        for node in (node for node in matter if cell.nodes[node]["layer"] == number):
+            site = cell.nodes[node]["site"]
+            layer.site_tensors[site] = cell.graph["tensors"][cell.nodes[node]["tensor"]]
+            if end := follow(cell, node, FLAVOR_LEG):
+                layer.chain_tensors[site] = cell.graph["tensors"][cell.nodes[end.other]["tensor"]]
+        layers.append(layer)
+    total = sum(share.values())
+    pure_gauge = StackLayer(0, 0, (), {}, {}, total)
+    return Stack(tuple(layers) or (pure_gauge,), bool(variables), round(total, 14))

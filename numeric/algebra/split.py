@@ -1,0 +1,120 @@
+"""Cutting a tensor in two across a truncated bond, sector by sector."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..threads import parallel_map
+from . import series
+from .legs import Array, Charge
+from .matrices import Side, as_matrices
+from .sketch import Factors, Sketch, sketch
+from .tensor import GrassmannTensor
+from .truncation import NOISE, Cut, choose
+
+_SPARE_STATES = 6
+_THREADED_SIZE = 250
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A block-diagonal matrix whose sectors are built on demand."""
+
+    rows: Side
+    columns: Side
+    factors: Callable[[Charge], Factors]
+    #: An upper bound on the norm of each sector that is not zero.
+    bounds: dict[Charge, float]
+    #: The number of states that each sector is likely to keep.
+    expected: Mapping[Charge, int] = field(default_factory=dict)
+
+    @staticmethod
+    def of(tensor: GrassmannTensor, rows: int) -> Operator:
+        left, right, matrices = as_matrices(tensor, rows)
+        bounds = {q: float(np.linalg.norm(terms[0])) for q, terms in matrices.items()}
+        return Operator(left, right, lambda sector: [matrices[sector]], bounds)
+
+
+@dataclass(frozen=True)
+class Split:
+    """tensor ≈ scale × left · diag(weights) · right, with legs (*rows, k) and (k̄, *columns)."""
+
+    left: GrassmannTensor
+    right: GrassmannTensor
+    weights: dict[Charge, Array]
+    log_scale: Array
+    cut: Cut
+
+
+def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
+    """The bond keeps S^bond_exponent of the singular values, and the two halves share the rest."""
+    sketches, counts, cut = _leading(operator, chi)
+    if not counts:
+        return Split(operator.rows.tensor({}), operator.columns.tensor({}), {}, series.log([0]), cut)
+    top = sketches[max(counts, key=lambda sector: sketches[sector].values[0])]
+    # Dividing by the largest value as a series keeps derivatives from growing with the volume.
+    scale = [top.values[0], *(term[0, 0] for term in top.core)]
+    root = series.power(scale, -0.5)
+    left, right, weights = {}, {}, {}
+    for sector, count in counts.items():
+        a, b = balanced_halves(sketches[sector], count)
+        relative = sketches[sector].values[:count] / scale[0]
+        outer = relative ** (-bond_exponent / 2)
+        left[sector] = series.product([term * outer for term in a], root, np.multiply)
+        right[sector] = series.product([outer[:, None] * term for term in b], root, np.multiply)
+        weights[sector] = relative**bond_exponent
+    halves = operator.rows.tensor(left), operator.columns.tensor(right)
+    return Split(*halves, weights, series.log(scale), cut)
+
+
+def inverse_root(values: Array, core: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+    """X and Y with X Y = C⁻¹, shared evenly, for the series C = [diag(values), *core]."""
+    scale = values**-0.5
+    rest = [scale[:, None] * term * scale for term in core]
+    middle = series.unit_matrix_power(rest, len(values), -0.5)
+    return [scale[:, None] * term for term in middle], [term * scale for term in middle]
+
+
+def balanced_halves(part: Sketch, count: int) -> tuple[list[Array], list[Array]]:
+    """U √S and √S V†, with their derivatives."""
+    x, y = inverse_root(part.values[:count], [term[:count, :count] for term in part.core])
+    return (
+        series.product([term[:, :count] for term in part.left], x),
+        series.product(y, [term[:count] for term in part.right]),
+    )
+
+
+def _leading(operator: Operator, chi: int) -> tuple[dict[Charge, Sketch], dict[Charge, int], Cut]:
+    """Sketch the likely sectors, then widen any that may hold more of the largest values."""
+    bounds = {sector: bound for sector, bound in operator.bounds.items() if bound > 0}
+    seeds = {sector: number for number, sector in enumerate(sorted(bounds))}
+
+    def width(count: int) -> int:
+        return 2 * min(count, chi) + _SPARE_STATES
+
+    wanted = {q: width(n + 1) for q, n in operator.expected.items() if q in bounds}
+    wanted = wanted or {sector: width(chi // 2) for sector in bounds}
+    sketches: dict[Charge, Sketch] = {}
+    counts, cut = choose({}, chi)
+    while wanted:
+        order = sorted(wanted, key=lambda sector: -operator.rows.sizes[sector])
+        tasks = [(sector, wanted[sector]) for sector in order]
+        results = parallel_map(
+            lambda task: sketch(operator.factors(task[0]), task[1], seeds[task[0]]),
+            tasks,
+            worthwhile=operator.rows.sizes[order[0]] > _THREADED_SIZE,
+        )
+        sketches.update(zip(order, results, strict=True))
+        unseen = float(np.linalg.norm([part.unseen for part in sketches.values()]))
+        counts, cut = choose({q: part.values for q, part in sketches.items()}, chi, unseen)
+        largest = max(part.values[0] for part in sketches.values())
+        floor = largest * (cut.spectrum[chi] if cut.limited else NOISE)
+        wanted = {q: width(1) for q, bound in bounds.items() if q not in sketches and bound > floor}
+        for sector, part in sketches.items():
+            needed = min(int((part.values > floor).sum()), chi + 1)
+            if not part.complete and len(part.values) < 1.4 * needed + 3:
+                wanted[sector] = width(needed * 3 // 2 + 1)
+    return sketches, counts, cut

@@ -1,0 +1,1 @@
+"""From the layers of a unit cell to one tensor for each site of the plane."""

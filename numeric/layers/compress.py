@@ -1,0 +1,106 @@
+"""The paper's two-stage compression of one layer, in the replica basis.
+
+          P ---------- top           First, hybrid isometries squeeze each fermionic leg of S
+         / \\     right               together with its link index. Then S, the deltas and P are
+    left    bottom                   joined, and each pair (fermion, link) on a bond is squeezed.
+     Lt        |
+      S ------ Lx                    The deltas are shared labels, and are never stored.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from ...network.graph import Site
+from ..algebra.einsum import einsum
+from ..algebra.legs import Array
+from ..algebra.projectors import Projectors, bra, gram, projectors
+from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
+from ..algebra.truncation import Cut
+from .sheet import Bond, Sheet
+
+
+@dataclass(frozen=True)
+class Compression:
+    """Sizes count every coefficient, zero or not, as the paper's table does."""
+
+    original_size: int
+    compressed_size: int
+    #: The fermionic bonds (x, t) after the first stage, and the whole bonds after the second.
+    first_stage: tuple[int, int]
+    dimensions: tuple[int, int]
+    error: float
+
+
+def compress(
+    matter: Sheet, plaquette: list[Array], limit: int | None
+) -> tuple[Sheet, list[Cut], Compression]:
+    """Join a layer's matter tensors with its plaquette. The link values stay open as m and n."""
+    matter = matter.balanced()
+    squeezed, first_cuts = _squeeze_site(matter)
+    p = bosonic_tensor(plaquette)
+    joined = Sheet(
+        {site: einsum("ruldbamn,nijm->riujldbamn", t, p) for site, t in squeezed.tensors.items()}
+    )
+    size = len(plaquette[0])
+    copy = bosonic_tensor([np.einsum("ij,jk->ijk", np.eye(size), np.eye(size))])
+    labels = "riujldbamn"
+
+    def far_gram(site: Site, leg: str, link: str) -> GrassmannTensor:
+        # On this side the bond's link index is the open one, so the Gram matrix is diagonal in it.
+        tensor, upper = joined.tensors[site], labels.replace(leg, "Z")
+        equation = f"{upper},{labels},{link}Yy->YZ{leg}y"
+        return einsum(equation, bra(tensor, labels, leg), tensor, copy)
+
+    found = {
+        (site, axis): projectors(
+            gram(joined.tensors[site], labels, ("ri", "uj")[axis]),
+            far_gram(joined.neighbour(site, axis), "ld"[axis], "mn"[axis]),
+            limit,
+        )
+        for site, axis in joined.bonds
+    }
+    equation = "riujldbamn,riR,ujU,lmL,dnD->RULDbamn"
+    tensors = {s: einsum(equation, t, *joined.maps_at(s, found)) for s, t in joined.tensors.items()}
+    result = Sheet(tensors, matter.log_scale).normalised()
+    cuts = first_cuts + [pair.cut for pair in found.values()]
+    report = Compression(
+        # S on its four bonds, and the ten link indices of the paper's site tensor.
+        original_size=prod(matter.tensors[0, 0].shape[:6]) * size**10,
+        compressed_size=prod(tensors[0, 0].shape),
+        first_stage=squeezed.dimensions,
+        dimensions=result.dimensions,
+        error=max(cut.discarded for cut in cuts),
+    )
+    return result, cuts, report
+
+
+def _squeeze_site(matter: Sheet) -> tuple[Sheet, list[Cut]]:
+    """Stage one. It loses nothing, and leaves each fermionic bond as narrow as the far site allows."""
+    labels = "ruldbaxt"
+
+    def isometries(site: Site, legs: str) -> Projectors:
+        tensor = matter.tensors[site]
+        own = gram(tensor, labels, legs)
+        # The other side is a delta, whose Gram matrix is the unit.
+        units = [identity(tensor.legs[labels.index(leg)], tensor.modulus) for leg in legs]
+        if len(legs) == 2:
+            unit = einsum("aA,bB->BAab", *units)
+            return projectors(own, unit.flip(2), None)
+        return projectors(units[0], own, None)
+
+    inner: dict[Bond, Projectors] = {(s, a): isometries(s, ("rx", "ut")[a]) for s, a in matter.bonds}
+    outer = {(s, a): isometries(matter.neighbour(s, a), "ld"[a]) for s, a in matter.bonds}
+    tensors = {}
+    for site, tensor in matter.tensors.items():
+        maps = [*matter.maps_at(site, inner)[:2], *matter.maps_at(site, outer)[2:]]
+        core = einsum("ruldbaxt,rxR,utU,lL,dD->RULDba", tensor, *maps)
+        links = [
+            einsum("Rrx,rk->Rkx", inner[site, axis].incoming, outer[site, axis].outgoing)
+            for axis in (0, 1)
+        ]
+        tensors[site] = einsum("RUldba,Rrn,Uum->ruldbamn", core, *links)
+    return Sheet(tensors), [pair.cut for pair in (*inner.values(), *outer.values())]

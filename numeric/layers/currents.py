@@ -1,0 +1,81 @@
+"""What Gauss's law says about the currents of the layers before they are merged."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ..algebra.legs import Charge
+from ..algebra.tensor import GrassmannTensor
+from ..plaquette import Fluxes
+from .merge import Weight
+from .sheet import Sheet, state_norms
+
+
+def signed_current(charge: Charge, order: int) -> int:
+    """The current nearest to zero."""
+    return charge[1] - order * (2 * charge[1] > order)
+
+
+def largest_jump(layers: Sequence[Sheet], order: int) -> int:
+    """The largest total current through a link."""
+    return sum(
+        max(abs(signed_current(q, order)) for t in layer.tensors.values() for leg in t.legs[:4] for q in leg.sizes)
+        for layer in layers
+    )
+
+
+def gauge_weight(others: Sequence[Sheet], fluxes: Fluxes) -> Weight:
+    """The weight of a current on a bond, averaged over what the other layers may add to it."""
+    chances: list[dict[int, float]] = [{0: 1.0}, {0: 1.0}]
+    for layer in others:
+        for axis in (0, 1):
+            norms = state_norms(layer.tensors[0, 0], axis)
+            total = sum(norm.sum() for norm in norms.values()) or 1.0
+            grown: dict[int, float] = defaultdict(float)
+            for current, chance in chances[axis].items():
+                for charge, norm in norms.items():
+                    grown[fluxes.group.reduce(current + charge[1])] += chance * norm.sum() / total
+            chances[axis] = grown
+    link_weight = cache(fluxes.link_weight)
+
+    @cache
+    def weight(axis: int, charge: Charge) -> float:
+        return sum(chance * link_weight(charge[1] + j) for j, chance in chances[axis].items())
+
+    return weight
+
+
+def drift(layers: Sequence[Sheet], order: int) -> float:
+    """The shift of μ/q that makes the tensors smallest. It is large if matter wants a net current."""
+    histograms = []
+    for layer in layers:
+        weights: dict[float, float] = defaultdict(float)
+        for tensor in layer.tensors.values():
+            for key, block in tensor.blocks.items():
+                if weight := np.vdot(block, block).real:
+                    weights[signed_current(key[1], order) + signed_current(key[3], order)] += weight
+        if weights:
+            histograms.append((np.array(list(weights)), np.log(list(weights.values()))))
+    shifts = np.arange(-300, 301) / 2
+    for _ in range(5):
+        cost = np.zeros(len(shifts))
+        for currents, logs in histograms:
+            cost += np.logaddexp.reduce(logs + shifts[:, None] * currents, axis=1)
+        best = shifts[np.lexsort((abs(shifts), cost.round(9)))[0]]
+        shifts = best + (shifts[1] - shifts[0]) * np.linspace(-1, 1, 21)
+    return float(best)
+
+
+def shifted_potential(layer: Sheet, shift: float, order: int) -> Sheet:
+    """Add shift × q to μ. Z keeps its value if no net current can cross a time slice."""
+
+    def shifted(tensor: GrassmannTensor) -> GrassmannTensor:
+        sectors = tensor.legs[1].sizes | tensor.legs[3].sizes
+        factors = {q: np.exp(shift * signed_current(q, order) / 2) for q in sectors}
+        return tensor.scaled(1, factors).scaled(3, factors)
+
+    return layer.each(shifted).balanced()

@@ -1,0 +1,139 @@
+"""Attaching the plaquette fluxes to the merged matter tensor.
+
+        NW | NE        Each corner weighs f^¼. A bond state is a matter state and one flux: the one
+      -----S-----      above an x bond, or left of a t bond. Gauss's law gives the flux on the other
+        SW | SE        side. States are ranked and chosen first, so the full tensor is never formed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import series
+from ..algebra.graded import Blocks
+from ..algebra.legs import Array, Charge, Leg
+from ..algebra.tensor import GrassmannTensor
+from ..algebra.truncation import Cut, kept_count
+from ..plaquette import Fluxes
+from .sheet import Bond, Sheet
+
+#: For each sector of a bond, the matter state and the flux of each state kept.
+Choice = dict[Charge, tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class _Corners:
+    """The flux on each leg, and the weight, as functions of the north-west flux."""
+
+    legs: Array
+    weight: list[Array]
+
+
+def dress(matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int) -> tuple[Sheet, list[Cut]]:
+    """Keep `limit` states on each bond. `rarity` ranks the fluxes beyond their own weight."""
+    corners = _corner_table(matter, fluxes)
+    norms = {site: _norms(tensor, corners, len(rarity)) for site, tensor in matter.tensors.items()}
+    choices: dict[Bond, Choice] = {}
+    cuts = []
+    for site, axis in matter.bonds:
+        near, far = norms[site][axis], norms[matter.neighbour(site, axis)][axis + 2]
+        scores = {q: np.sqrt(near[q]) * np.sqrt(far[q]) for q in near}
+        # The flux on the other side of a bond is larger by the current.
+        sides = {q: np.sqrt(rarity * np.append(rarity, 0)[fluxes.index(fluxes.values + q[1])]) for q in near}
+        choices[site, axis], cut = _choose(scores, sides, limit)
+        cuts.append(cut)
+    tensors = {
+        site: _gathered(tensor, corners, [choices[bond] for bond in matter.around(site)])
+        for site, tensor in matter.tensors.items()
+    }
+    largest = np.log([complex(abs(fluxes.weights[0]).max() or 1)])
+    return Sheet(tensors, series.total((1, matter.log_scale), (1, largest))).balanced(), cuts
+
+
+def _currents(key: tuple[Charge, ...]) -> tuple[int, ...]:
+    return tuple(charge[1] for charge in key[:3])
+
+
+def _corner_table(matter: Sheet, fluxes: Fluxes) -> dict[tuple[int, ...], _Corners]:
+    quarter = np.append(fluxes.relative**0.25, 0)
+    safe = np.where(quarter[:-1] > 0, quarter[:-1], np.inf)
+    # One corner takes the sign of f and its derivatives.
+    largest = abs(fluxes.weights[0]).max() or 1
+    signed = [term / largest / safe**3 for term in fluxes.weights]
+    table = {}
+    for right, up, left in {_currents(k) for t in matter.tensors.values() for k in t.blocks}:
+        north_west = np.arange(len(fluxes.values))
+        north_east, south_west, south_east = (
+            fluxes.index(fluxes.values + step) for step in (up, left, up + right)
+        )
+        others = quarter[north_east] * quarter[south_west] * quarter[south_east]
+        legs = np.array([north_east, north_west, north_west, south_west])
+        table[right, up, left] = _Corners(legs, [term * others for term in signed])
+    return table
+
+
+def _norms(
+    tensor: GrassmannTensor, corners: dict[tuple[int, ...], _Corners], count: int
+) -> list[dict[Charge, Array]]:
+    """For each leg and sector, the squared norm of each (matter state, flux)."""
+    norms = [{q: np.zeros((size, count)) for q, size in leg.sizes.items()} for leg in tensor.legs]
+    grouped: dict[tuple[tuple[int, ...], int, Charge], Array] = {}
+    for key, block in tensor.blocks.items():
+        square = np.square(abs(block))
+        for axis, half in enumerate([square.sum((2, 3))] * 2 + [square.sum((0, 1))] * 2):
+            group = _currents(key), axis, key[axis]
+            grouped[group] = grouped.get(group, 0) + half.sum(1 - axis % 2)
+    for (currents, axis, charge), sums in grouped.items():
+        weight = np.square(abs(corners[currents].weight[0]))
+        alive = weight > 0
+        norms[axis][charge][:, corners[currents].legs[axis][alive]] += np.outer(sums, weight[alive])
+    return norms
+
+
+def _choose(scores: dict[Charge, Array], rarity: dict[Charge, Array], limit: int) -> tuple[Choice, Cut]:
+    own = np.concatenate([np.zeros(0), *(score.ravel() for score in scores.values())])
+    ranked = np.concatenate([np.zeros(0), *((scores[q] * rarity[q]).ravel() for q in scores)])
+    order = np.lexsort((-own, -ranked))
+    order = order[own[order] > 1e-30 * own.max(initial=0)]
+    count, limited = len(order), len(order) > limit
+    if limited:
+        count = min(limit, kept_count(ranked[order], limit, noise=0)[0])
+    kept = np.zeros(len(own), bool)
+    kept[order[:count]] = True
+    choice, start = {}, 0
+    for charge, score in scores.items():
+        states, flux = np.nonzero(kept[start : start + score.size].reshape(score.shape))
+        start += score.size
+        if len(states):
+            choice[charge] = states, flux
+    spectrum = ranked[order] / (ranked.max(initial=0) or 1)
+    lost = np.linalg.norm(spectrum[count:]) / (np.linalg.norm(spectrum) or 1)
+    return choice, Cut(spectrum, count, float(lost), limited)
+
+
+def _gathered(
+    tensor: GrassmannTensor, corners: dict[tuple[int, ...], _Corners], choices: list[Choice]
+) -> GrassmannTensor:
+    orders = max([len(tensor.terms), *(len(c.weight) for c in corners.values())])
+    terms: tuple[Blocks, ...] = tuple({} for _ in range(orders))
+    for key in tensor.blocks:
+        if any(charge not in choice for charge, choice in zip(key, choices, strict=True)):
+            continue
+        states, flux = zip(*(choice[q] for q, choice in zip(key, choices, strict=True)), strict=True)
+        table = corners[_currents(key)]
+        r, u, left, d = np.ix_(*flux)
+        allowed = (table.legs[0][u] == r) & (u == left) & (table.legs[3][u] == d)
+        weights = [term[u] * allowed for term in table.weight]
+        if weights[0].any():
+            blocks = [blocks[key][np.ix_(*states)] for blocks in tensor.terms]
+            for target, block in zip(terms, series.product(blocks, weights, np.multiply), strict=True):
+                target[key] = block
+    legs = tuple(
+        Leg.from_sectors({q: len(states) for q, (states, _) in choice.items()}, leg.conjugate)
+        for leg, choice in zip(tensor.legs, choices, strict=True)
+    )
+    return GrassmannTensor(legs, terms, tensor.modulus)
+
+

@@ -1,0 +1,158 @@
+"""Merging two flavors: one HOTRG step along the flavor direction.
+
+    l -- X -- P -- Q -- Y -- u         Each layer is cut into the x legs (X), the legs that run
+    r --/     |    |     \\-- d         through the layers (P, Q), and the t legs (Y). Projectors
+             m,b,a n                   act on X X' and Y Y', so no tensor has eight plane legs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import prod, sqrt
+
+from ...network.graph import Site
+from ..algebra import series
+from ..algebra.einsum import einsum
+from ..algebra.legs import Array, Charge
+from ..algebra.projectors import bra, gram, projectors
+from ..algebra.split import Operator, split
+from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
+from ..algebra.truncation import Cut
+from .sheet import LAYER, Sheet
+
+#: A weight for each axis and sector.
+Weight = Callable[[int, Charge], float]
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How the gauge field weighs a bond of the lower layer, of the upper one, and of both."""
+
+    lower: Weight
+    upper: Weight
+    merged: Weight
+
+
+def merge(
+    lower: Sheet, upper: Sheet, limit: int, weights: Weights | None, haar: Array | None
+) -> tuple[Sheet, list[Cut], list[Cut]]:
+    """The merged sheet, the cuts of its bonds, and those inside the layers.
+
+    With `haar`, the weights of the link values, these are the last two layers, and m and n are summed.
+    """
+
+    def pair_gram(site: Site, leg: str) -> GrassmannTensor:
+        a, b = lower.tensors[site], upper.tensors[site]
+        if weights is not None:
+            a, b = _weighted(a, weights.lower, leg), _weighted(b, weights.upper, leg)
+        return _pair_gram(a, b, leg, haar)
+
+    found = {
+        (site, axis): projectors(
+            pair_gram(site, "ru"[axis]),
+            pair_gram(lower.neighbour(site, axis), "ld"[axis]),
+            limit,
+            partial(weights.merged, axis) if weights else lambda _: 1.0,
+        )
+        for site, axis in lower.bonds
+    }
+    tensors, inner_cuts = {}, []
+    log_scale = series.total((1, lower.log_scale), (1, upper.log_scale))
+    for site in lower.tensors:
+        a, b = lower.tensors[site], upper.tensors[site]
+        width = inner_limit(limit, a.shape[0] * a.shape[2], b.shape[0] * b.shape[2])
+        first = _decomposed(a, width[0])
+        second = first if b is a else _decomposed(b, width[1])
+        tensors[site] = _recombined(first, second, lower.maps_at(site, found), haar)
+        inner_cuts += first.cuts + second.cuts
+        share = 1 / len(lower.tensors)
+        log_scale = series.total((1, log_scale), (share, first.log_scale), (share, second.log_scale))
+    return Sheet(tensors, log_scale).balanced(), [pair.cut for pair in found.values()], inner_cuts
+
+
+def inner_limit(limit: int, first: int, second: int) -> tuple[int, int]:
+    """The widths of the X–Y bonds of two layers. Their product is what costs memory."""
+    fair = max(2 * limit, 64)
+    return max(fair, fair**2 // max(second, 1)), max(fair, fair**2 // max(first, 1))
+
+
+def close_links(tensor: GrassmannTensor, haar: Array) -> GrassmannTensor:
+    """Sum a layer tensor over its link values."""
+    weights = bosonic_tensor([haar])
+    closed = einsum("ruldbamn,m,n->ruldba", tensor, weights, weights)
+    return closed.reshaped(*range(6), None, None)
+
+
+def _weighted(tensor: GrassmannTensor, weight: Weight, open_leg: str) -> GrassmannTensor:
+    """Give each other leg its half of its bond's weight."""
+    axes = [axis for axis in range(4) if LAYER[axis] != open_leg]
+    return tensor.mapped(
+        lambda key, block: block * sqrt(prod(weight(axis % 2, key[axis]) for axis in axes))
+    )
+
+
+def _pair_gram(a: GrassmannTensor, b: GrassmannTensor, leg: str, haar: Array | None) -> GrassmannTensor:
+    """The Gram matrix of one leg of both layers, with the chain and the deltas between them."""
+    if haar is not None and len(haar) > 1:
+        weights = bosonic_tensor([haar])
+        a = einsum("ruldbamn,m,n->ruldbamn", a, weights, weights)
+        halves = gram(a, LAYER, leg, "amn"), gram(b, LAYER, leg, "bmn")
+        return einsum("NMVIivmn,NMVJjvmn->JIij", *halves)
+
+    def half(tensor: GrassmannTensor, chain: str) -> GrassmannTensor:
+        upper = LAYER.replace(leg, "I").replace(chain, "V")
+        equation = f"{upper},{LAYER}->VI{leg}{chain}mn"
+        return einsum(equation, bra(tensor, LAYER, leg, chain), tensor)
+
+    return einsum("VIivmn,VJjvmn->JIij", half(a, "a"), half(b, "b"))
+
+
+@dataclass(frozen=True)
+class _Decomposed:
+    x: GrassmannTensor
+    p: GrassmannTensor | None
+    q: GrassmannTensor | None
+    y: GrassmannTensor
+    log_scale: Array
+    cuts: list[Cut]
+
+
+def _decomposed(tensor: GrassmannTensor, limit: int) -> _Decomposed:
+    if tensor.shape[4:] == (1, 1, 1, 1):
+        # Nothing runs through the layers, so P and Q are unit matrices.
+        cut = split(Operator.of(einsum("ruld->rlud", tensor.reshaped(0, 1, 2, 3)), 2), limit)
+        return _Decomposed(cut.left, None, None, cut.right, cut.log_scale, [cut.cut])
+    middle = split(Operator.of(einsum("ruldbamn->rlmbaudn", tensor), 5), limit)
+    left = split(Operator.of(middle.left, 2), limit)
+    right = split(Operator.of(einsum("fudn->fnud", middle.right), 2), limit)
+    steps = (middle, left, right)
+    log_scale = series.total(*((1, step.log_scale) for step in steps))
+    return _Decomposed(left.left, left.right, right.left, right.right, log_scale, [s.cut for s in steps])
+
+
+def _recombined(
+    a: _Decomposed, b: _Decomposed, maps: list[GrassmannTensor], haar: Array | None
+) -> GrassmannTensor:
+    right, up, left, down = maps
+    # Each layer takes one projector, so that no tensor has five wide legs.
+    x = einsum("slzR,slyL->RLzy", einsum("rlz,rsR->slzR", a.x, right), einsum("sky,lkL->slyL", b.x, left))
+    y = einsum("zvdU,yvdD->zyUD", einsum("zud,uvU->zvdU", a.y, up), einsum("yve,deD->yvdD", b.y, down))
+    if a.p is None and b.p is None:
+        return einsum("RLzy,zyUD->RULD", x, y).reshaped(0, 1, 2, 3, None, None, None, None)
+    (p, q), (p2, q2) = _through(a), _through(b)
+    x = einsum("RLzy,zmbvf,ymvag->RLmbafg", x, p, p2)
+    y = einsum("zyUD,fnz,gny->fgnUD", y, q, q2)
+    if haar is None:
+        return einsum("RLmbafg,fgnUD->RULDbamn", x, y)
+    weights = bosonic_tensor([haar])
+    x, y = einsum("RLmbafg,m->RLbafg", x, weights), einsum("fgnUD,n->fgUD", y, weights)
+    return einsum("RLbafg,fgUD->RULDba", x, y).reshaped(*range(6), None, None)
+
+
+def _through(part: _Decomposed) -> tuple[GrassmannTensor, GrassmannTensor]:
+    if part.p is not None and part.q is not None:
+        return part.p, part.q
+    unit = identity(part.x.legs[2], part.x.modulus)
+    return unit.reshaped(0, None, None, None, 1), unit.reshaped(0, None, 1)

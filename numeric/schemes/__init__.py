@@ -1,0 +1,1 @@
+"""Ways to contract the plane, one to a module."""

@@ -1,0 +1,133 @@
+"""The higher-order TRG, for any extents. A step halves the lattice along one axis.
+
+Xie, Chen, Qin, Zhu, Yang and Xiang, Phys. Rev. B 86, 045139; here with two-sided projectors.
+
+            U
+          /   \\
+         u     v
+    l -- A --- B -- r        An odd extent leaves a last column, or row, that differs from the
+         d     e             others. So there are up to four kinds of tensor.
+          \\   /
+            D
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+from ...network.graph import Site
+from ...network.tiling import Boundary
+from ..algebra import series
+from ..algebra.einsum import einsum
+from ..algebra.legs import Array, Leg
+from ..algebra.projectors import Projectors, gram, projectors
+from ..algebra.tensor import GrassmannTensor, add_blocks
+from ..layers.sheet import Sheet
+from .torus import Plane, Torus, close, normalised
+
+Pair = tuple[GrassmannTensor, GrassmannTensor]
+#: grid[i][j] is the tensor of the ordinary (0) or the last (−1) column i and row j.
+Grid = list[list[GrassmannTensor]]
+
+
+def coarse_grain(
+    sheet: Sheet, lattice: Site, boundary: Boundary, chi: int, announce: Callable[[str], None]
+) -> Plane:
+    """Merge along the axis in which a tensor is shorter, until one row or column is left."""
+    plane, volume = Plane([], []), lattice[0] * lattice[1]
+    block = list(sheet.period)
+    counts = [lattice[0] // block[0], lattice[1] // block[1]]
+    tensor, log_block = _merged_cell(sheet, chi, plane)
+    # ln Z / V outside the tensors, for a lattice of ordinary ones and for the real one.
+    ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), log_block))
+    actual, grid = ordinary, [[tensor]]
+    while min(counts) > 1:
+        axis = int(block[1] < block[0])
+        announce(f"coarse-graining {counts[0]}x{counts[1]} tensors")
+        grid, logs = _halved(grid, counts[axis], axis, chi, plane)
+        counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
+        for i, j in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
+            if number := (1 if i else counts[0] - 1) * (1 if j else counts[1] - 1):
+                actual = series.total((1, actual), (number / volume, logs[i][j]))
+        ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))
+        if block[0] == block[1] and min(counts) > 1:
+            square = block[0], block[1]
+            plane.tori.append(close(_mirrored(grid[0][0]), 1, 1, boundary, square, ordinary))
+    plane.tori.append(_closed(grid, counts, boundary, lattice, actual))
+    return plane
+
+
+def _closed(grid: Grid, counts: list[int], boundary: Boundary, lattice: Site, log_scale: Array) -> Torus:
+    along = int(counts[0] == 1)
+    row, last = (grid[-1][0] if along else grid[0][-1]), grid[-1][-1]
+    if along:
+        row, last = _mirrored(row), _mirrored(last)
+    uniform = len(grid if not along else grid[0]) == 1 or counts[along] == 1
+    if uniform:
+        return close(last, along, counts[along], boundary, lattice, log_scale)
+    return close(row, along, counts[along] - 1, boundary, lattice, log_scale, last)
+
+
+def _mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
+    return einsum("ruld->urdl", tensor)
+
+
+def _halved(grid: Grid, count: int, axis: int, chi: int, plane: Plane) -> tuple[Grid, list[list[Array]]]:
+    if axis:
+        turned = [[_mirrored(tensor) for tensor in row] for row in zip(*grid, strict=True)]
+        result, logs = _halved(turned, count, 0, chi, plane)
+        back = [[_mirrored(tensor) for tensor in row] for row in zip(*result, strict=True)]
+        return back, [list(row) for row in zip(*logs, strict=True)]
+
+    def merged(right: list[GrassmannTensor]) -> list[tuple[GrassmannTensor, Array]]:
+        pairs = list(zip(grid[0], right, strict=True))
+        shared = _projectors(pairs, pairs, chi, plane)
+        return [normalised(_merged(pair, shared, shared)) for pair in pairs]
+
+    columns = [merged(grid[0])] if count > 2 or len(grid) == 1 else []
+    if count % 2:
+        columns.append([(tensor, series.log([1])) for tensor in grid[-1]])
+    elif len(grid) > 1:
+        columns.append(merged(grid[-1]))
+    return [[t for t, _ in column] for column in columns], [[x for _, x in column] for column in columns]
+
+
+def _merged_cell(sheet: Sheet, chi: int, plane: Plane) -> tuple[GrassmannTensor, Array]:
+    """One tensor for the whole unit cell."""
+    px, pt = sheet.period
+    rows = [sheet.tensors[0, t] for t in range(pt)]
+    if px == 2:
+        pairs = [(sheet.tensors[0, t], sheet.tensors[1, t]) for t in range(pt)]
+        above = [_projectors([pairs[t]], [pairs[t - 1]], chi, plane) for t in range(pt)]
+        rows = [_merged(pairs[t], above[t], above[t - 1]) for t in range(pt)]
+    if pt == 1:
+        return normalised(rows[0])
+    pair = _mirrored(rows[0]), _mirrored(rows[1])
+    shared = _projectors([pair], [pair], chi, plane)
+    return normalised(_mirrored(_merged(pair, shared, shared)))
+
+
+def _projectors(below: Sequence[Pair], above: Sequence[Pair], chi: int, plane: Plane) -> Projectors:
+    def side(pairs: Sequence[Pair], leg: str) -> GrassmannTensor:
+        halves = ((gram(a, "ruld", leg, "r"), gram(b, "ruld", leg, "l")) for a, b in pairs)
+        return reduce(add, (einsum("KIik,KJjk->JIij", a, b) for a, b in halves))
+
+    found = projectors(side(below, "u"), side(above, "d"), chi)
+    plane.cuts.append(found.cut)
+    return found
+
+
+def _merged(pair: Pair, above: Projectors, below: Projectors) -> GrassmannTensor:
+    a, b = pair
+    down, slices = below.incoming, []
+    # One sector of D at a time, because the product in between has five legs.
+    for charge, size in down.legs[0].sizes.items():
+        terms = tuple({k: v for k, v in blocks.items() if k[0] == charge} for blocks in down.terms)
+        narrow = replace(down, legs=(Leg((charge,) * size, True), *down.legs[1:]), terms=terms)
+        slices.append(einsum("Dde,kuld,rvke,uvU->rUlD", narrow, a, b, above.outgoing))
+    orders = range(max((len(piece.terms) for piece in slices), default=1))
+    terms = tuple(add_blocks(piece.terms[n] for piece in slices) for n in orders)
+    return GrassmannTensor((b.legs[0], above.outgoing.legs[2], a.legs[2], down.legs[0]), terms, a.modulus)

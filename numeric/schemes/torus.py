@@ -1,0 +1,106 @@
+"""Closing a coarse-grained tensor into a torus, and reading its transfer matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...network.graph import Site
+from ...network.tiling import Boundary
+from ..algebra import series
+from ..algebra.einsum import einsum
+from ..algebra.legs import Array
+from ..algebra.matrices import as_matrices
+from ..algebra.tensor import GrassmannTensor
+from ..algebra.truncation import Cut
+
+#: A sum that cancels to less than this part of its terms is zero to rounding.
+RESOLUTION = 3e-14
+_LEVELS = 12
+
+
+@dataclass(frozen=True)
+class Torus:
+    """ln Z / V on one lattice, as a complex Taylor series."""
+
+    lattice: Site
+    log_z: Array
+    #: The size of the terms of Z over the size of Z. Rounding errors grow by this factor.
+    cancellation: float
+    #: ln |λ| / V for the leading eigenvalues of the transfer matrix across the whole lattice.
+    levels: Array = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """What a scheme returns: every lattice on the way to the last, and every truncation."""
+
+    tori: list[Torus]
+    cuts: list[Cut]
+
+
+def normalised(tensor: GrassmannTensor) -> tuple[GrassmannTensor, Array]:
+    """A tensor of norm 1, and the logarithm of the series that it was divided by."""
+    if not (norm := tensor.norm()):
+        return tensor, series.log([0])
+    overlaps = [
+        sum(np.vdot(block / norm, blocks[key]) for key, block in tensor.blocks.items() if key in blocks)
+        for blocks in tensor.terms[1:]
+    ]
+    scale = [norm, *overlaps]
+    return tensor.times(series.power(scale, -1)), series.log(scale)
+
+
+def close(
+    tensor: GrassmannTensor,
+    along: int,
+    count: int,
+    boundary: Boundary,
+    lattice: Site,
+    log_scale: Array,
+    last: GrassmannTensor | None = None,
+) -> Torus:
+    """Trace a row of `count` tensors, and perhaps a different `last` one.
+
+    Legs 1 and 3 of each close on each other, and legs 0 and 2 run along the given axis.
+    """
+    volume, across = lattice[0] * lattice[1], boundary[1 - along]
+    matrix, cancellation = _transfer_matrix(tensor, across)
+    power, log_power = _power(matrix, count)
+    if last is not None:
+        power = einsum("ab,bc->ac", power, _transfer_matrix(last, across)[0])
+    if boundary[along] == "antiperiodic":
+        power = power.flip(0)
+    trace = [complex(blocks.get((), 0)) for blocks in einsum("aa->", power).terms]
+    cancellation = max(cancellation, _ratio(power.norm(), abs(trace[0])))
+    if cancellation * RESOLUTION > 1:
+        trace[0] = 0
+    log_z = series.total((1, log_scale), (1 / volume, log_power), (1 / volume, series.log(trace)))
+    if along == 0 or last is not None:
+        return Torus(lattice, log_z, cancellation)
+    sectors = as_matrices(matrix.frozen, 1)[2].values()
+    sizes = np.concatenate([np.zeros(0), *(abs(np.linalg.eigvals(terms[0])) for terms in sectors)])
+    leading = np.sort(sizes[sizes > 0])[::-1][:_LEVELS]
+    return Torus(lattice, log_z, cancellation, log_scale[0].real + np.log(leading) * count / volume)
+
+
+def _transfer_matrix(tensor: GrassmannTensor, boundary: str) -> tuple[GrassmannTensor, float]:
+    matrix = einsum("abcb->ac", tensor.flip(1) if boundary == "antiperiodic" else tensor)
+    terms = [abs(b).trace(0, 1, 3).max() for key, b in tensor.blocks.items() if key[1] == key[3]]
+    return matrix, _ratio(max(terms, default=0), matrix.largest())
+
+
+def _ratio(large: float, small: float) -> float:
+    return max(1.0, large / small) if small > 1e-290 else np.inf
+
+
+def _power(matrix: GrassmannTensor, exponent: int) -> tuple[GrassmannTensor, Array]:
+    if exponent == 1:
+        return normalised(matrix)
+    half, log_half = _power(matrix, exponent // 2)
+    product = einsum("ab,bc->ac", half, half)
+    if exponent % 2:
+        product = einsum("ab,bc->ac", product, matrix)
+    product, log_product = normalised(product)
+    return product, series.total((2, log_half), (1, log_product))

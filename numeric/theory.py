@@ -1,0 +1,129 @@
+"""From options to a network with values: the derivation, the graph and the parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike, fspath
+from typing import Any
+
+from ..network import Group, Network, to_flux, unit_cell
+from ..symbolic import Derivation, InputError, derive
+from ..symbolic.errors import suggestion
+from ..symbolic.terms import Lagrangian
+from .observables import moved_symbols
+from .options import Options
+
+_LISTS = ("mass", "kappa", "mu", "charge")
+
+
+@dataclass(frozen=True)
+class Theory:
+    """`built` is the network in the replica basis, and `network` the one to contract."""
+
+    derivation: Derivation
+    built: Network
+    network: Network
+    parameters: dict[str, Any]
+    warnings: list[str]
+
+
+def build_theory(options: Options, need_values: bool = True) -> Theory:
+    group = Group.parse(options.group, options.nodes)
+    if options.mass and options.kappa:
+        raise InputError("--mass and --kappa both set the mass, κ = 1/(2m + 4); give only one")
+    if options.kappa and 0 in options.kappa:
+        raise InputError("--kappa: 0 is an infinite mass; give a value that is not zero")
+    if options.gauge_basis == "replica":
+        group.haar()
+    derivation = _derived(options)
+    count = len(derivation.layers)
+    lists = {name: _for_each_flavor(options, name, count) for name in _LISTS}
+    built = unit_cell(derivation, group, lists["charge"])
+    values, warnings = _values(options, derivation.lagrangian, lists, group, need_values)
+    built.graph["values"] = values
+    basis = options.gauge_basis or ("flux" if group.has_flux_basis else "replica")
+
+    model = options.model
+    parameters = {
+        **options.model_dump(exclude={"model"}, mode="json"),
+        **lists,
+        "model": fspath(model) if isinstance(model, str | PathLike) else derivation.lagrangian.name,
+        "group": group.name,
+        "flavors": count,
+        "gauge_basis": basis,
+    }
+    if options.kappa:
+        parameters["mass"] = _masses(lists)
+    return Theory(derivation, built, to_flux(built) if basis == "flux" else built, parameters, warnings)
+
+
+def _derived(options: Options) -> Derivation:
+    lengths = {n: len(v) for n in _LISTS if (v := getattr(options, n)) and len(v) > 1}
+    count = options.flavors if options.flavors is not None else max(lengths.values(), default=None)
+    for name, length in lengths.items():
+        if length != count:
+            raise InputError(
+                f"--{name}: {length} values for {count} flavors; give one value, or one for each flavor"
+            )
+    moved = moved_symbols(options.observables)
+    derivation = derive(options.model, count, free=moved, reduced=options.reduced)
+    defaults = derivation.lagrangian.defaults
+    changed = {name for name, value in options.set.items() if defaults.get(name, value) != value}
+    if changed - moved:
+        return derive(options.model, count, free=moved | changed, reduced=options.reduced)
+    return derivation
+
+
+def _for_each_flavor(options: Options, name: str, count: int) -> list[Any] | None:
+    values = getattr(options, name)
+    return None if values is None else list(values) * (count if len(values) == 1 else 1)
+
+
+def _masses(lists: dict[str, Any]) -> list[float] | None:
+    masses: list[float] | None = lists["mass"]
+    return masses if lists["kappa"] is None else [1 / (2 * kappa) - 2 for kappa in lists["kappa"]]
+
+
+def _values(
+    options: Options, lagrangian: Lagrangian, lists: dict[str, Any], group: Group, need_values: bool
+) -> tuple[dict[str, float], list[str]]:
+    used = set(lagrangian.parameters)
+    in_plaquette = {symbol.name for symbol in lagrangian.plaquette_weight.free_symbols} - {"phi"}
+    if group.order != 1:
+        used |= in_plaquette
+    values = {"beta": options.beta, "theta": options.theta}
+    warnings = [
+        f"--{name} has no effect, because this theory does not depend on it."
+        for name, value in values.items()
+        if value and name not in used
+    ]
+    own_kappa = "kappa" in used and options.kappa
+    if own_kappa:
+        values["kappa"] = lists["kappa"][0]
+    for name, numbers in (("mass", None if own_kappa else _masses(lists)), ("mu", lists["mu"])):
+        given = {f"{name}_{flavor}": value for flavor, value in enumerate(numbers or (), start=1)}
+        heard = {value for key, value in given.items() if key in used} or ({0} if name == "mu" else set())
+        if set(given.values()) - heard:
+            option = "kappa" if name == "mass" and options.kappa else name
+            raise InputError(
+                f"--{option}: {lagrangian.name} does not use psi.{name} of every flavor, so a value "
+                f"would be ignored; drop it, or use the symbol in the action"
+            )
+        values |= given
+    settable = (used | in_plaquette | lagrangian.defaults.keys()) - values.keys()
+    for name in options.set.keys() - settable:
+        if (word := name.partition("_")[0]) in ("mass", "mu", "beta", "theta", "kappa"):
+            raise InputError(f"--set: {name} has an option of its own; use --{word}")
+        raise InputError(
+            f"--set: {lagrangian.name} has no symbol {name!r}; {suggestion(name, sorted(settable))}"
+        )
+    values = lagrangian.defaults | values | options.set
+    for name in sorted(used - values.keys()) if need_values else ():
+        holders = (t.source for t in lagrangian.terms if name in map(str, t.coefficient.free_symbols))
+        if name.startswith("mass_"):
+            raise InputError(f"--mass: {lagrangian.name} needs a mass; give --mass or --kappa")
+        raise InputError(
+            f"--set: the symbol {name} in {next(holders, 'the plaquette weight')} has no value; "
+            f"give it with --set {name}=VALUE"
+        )
+    return {name: value for name, value in values.items() if name in used}, warnings

@@ -1,0 +1,50 @@
+"""Sharing the cores between sectors, without oversubscribing them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_MAX_THREADS = 8
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def available_threads() -> int:
+    """As many as BLAS may use, so OMP_NUM_THREADS and threadpoolctl are obeyed."""
+    return min(_MAX_THREADS, min((int(pool["num_threads"]) for pool in _blas().info()), default=1))
+
+
+@contextmanager
+def threads_over_sectors() -> Iterator[None]:
+    """Hand BLAS's threads to `parallel_map`. Results then do not depend on their number."""
+    token = _threads.set(max(available_threads(), _threads.get()))
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+def parallel_map(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], worthwhile: bool = True
+) -> list[Outcome]:
+    """`map`, on threads if inside `threads_over_sectors`."""
+    count = min(_threads.get(), len(tasks))
+    if count < 2 or not worthwhile:
+        return [function(task) for task in tasks]
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(function, tasks))

@@ -1,0 +1,164 @@
+"""The weight of the inter-flavor terms as a chain of M tensors, one for each layer.
+
+Across a cut between two layers the terms read Σ a_k R_k, with R_k made of the layers above it.
+A state of the chain's bond is a monomial in the R_k. So the weight is never expanded as a whole,
+and the work grows as a power of the number of flavors.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from .errors import TooLargeError
+from .factor import factor_by_rank
+from .grassmann import Algebra, Grassmann
+from .terms import Term
+
+MAX_STATES = 1_000
+
+Exponents = tuple[int, ...]
+#: A polynomial in the R_k. The key holds powers of the even ones; odd ones are generators.
+Series = dict[Exponents, Grassmann]
+
+
+class ChainLayer(NamedTuple):
+    """M[below, monomial, above], with the generator content of each state above."""
+
+    entries: dict[tuple[int, int, int], Expr]
+    above: list[list[int]]
+
+
+def interaction_chain(terms: Sequence[Term], sizes: Sequence[int]) -> list[ChainLayer]:
+    """Split exp(−terms), for layers with `sizes` generators each."""
+    starts = [sum(sizes[:layer]) for layer in range(len(sizes))]
+    everything = Algebra()
+    pending = everything.sum(
+        everything.product(
+            everything.monomial(1 << starts[mode.flavor - 1] + mode.generator)
+            for mode in term.modes
+        )
+        * -term.coefficient
+        for term in terms
+    ).terms
+
+    operators: list[dict[int, Expr]] = []
+    states: list[Exponents] = [()]
+    steps = []
+    for start, size in zip(starts, sizes, strict=True):
+        own = ((1 << size) - 1) << start
+        fresh = {mask: value for mask, value in pending.items() if mask & own}
+        pending = {mask: value for mask, value in pending.items() if not mask & own}
+        images, operators = _rewritten([*operators, fresh], start, size)
+        room = sum(sizes) - start - size
+        entries = _transitions(states, images, operators, size, room)
+        states = sorted({above for _, _, above in entries})
+        if len(states) > MAX_STATES:
+            raise TooLargeError(
+                f"too large to expand: the bond between two flavors needs {len(states):,} states, "
+                f"and the limit is {MAX_STATES:,}; use fewer flavors or simpler inter-flavor terms"
+            )
+        steps.append((entries, operators))
+    return _numbered(steps, sum(sizes))
+
+
+def _rewritten(
+    polynomials: list[dict[int, Expr]], start: int, size: int
+) -> tuple[list[Series], list[dict[int, Expr]]]:
+    """Each polynomial in terms of this layer's generators and the next cut's operators."""
+    own = ((1 << size) - 1) << start
+    pairs = factor_by_rank(
+        {
+            ((number, (mask & own) >> start), mask & ~own): value
+            for number, polynomial in enumerate(polynomials)
+            for mask, value in polynomial.items()
+            if mask & ~own
+        }
+    )
+    local = Algebra()
+    images = []
+    for number, polynomial in enumerate(polynomials):
+        ending = {mask >> start: value for mask, value in polynomial.items() if not mask & ~own}
+        pieces = [((0,) * len(pairs), Grassmann(local, ending))]
+        for k, (left, right) in enumerate(pairs):
+            factor = Grassmann(local, {m: v for (n, m), v in left.items() if n == number})
+            odd = next(iter(right)).bit_count() % 2
+            key = tuple(int(j == k and not odd) for j in range(len(pairs)))
+            pieces.append((key, factor * local.monomial(odd << size + k)))
+        images.append(_collected(pieces))
+    return images, [right for _, right in pairs]
+
+
+def _collected(pieces: list[tuple[Exponents, Grassmann]]) -> Series:
+    groups = defaultdict(list)
+    for key, value in pieces:
+        groups[key].append(value)
+    sums = {key: group[0].algebra.sum(group) for key, group in groups.items()}
+    return {key: value for key, value in sums.items() if value}
+
+
+def _transitions(
+    states: list[Exponents],
+    images: list[Series],
+    operators: list[dict[int, Expr]],
+    size: int,
+    room: int,
+) -> dict[tuple[Exponents, int, Exponents], Expr]:
+    degrees = [min(mask.bit_count() for mask in operator) for operator in operators]
+
+    def fits(key: Exponents) -> bool:
+        return sum(n * degree for n, degree in zip(key, degrees, strict=True)) <= room
+
+    def times(a: Series, b: Series) -> Series:
+        keyed = ((tuple(map(sum, zip(i, j, strict=True))), i, j) for i in a for j in b)
+        return _collected([(key, a[i] * b[j]) for key, i, j in keyed if fits(key)])
+
+    algebra = next((value.algebra for image in images for value in image.values()), Algebra())
+    term: Series = {(0,) * len(operators): algebra.monomial(0)}
+    pieces, order = list(term.items()), 0
+    while term:
+        order += 1
+        term = {key: value / order for key, value in times(term, images[-1]).items()}
+        pieces += term.items()
+    known = {(0,) * (len(images) - 1): _collected(pieces)}
+
+    def image_of(state: Exponents) -> Series:
+        if state not in known:
+            k = next(k for k, power in enumerate(state) if power)
+            known[state] = times(images[k], image_of((*state[:k], state[k] - 1, *state[k + 1 :])))
+        return known[state]
+
+    entries = {}
+    for state in states:
+        for key, polynomial in image_of(state).items():
+            for mask, value in polynomial.terms.items():
+                above = tuple(n + (mask >> size + k & 1) for k, n in enumerate(key))
+                if fits(above):
+                    entries[state, mask % (1 << size), above] = sympy.sympify(value)
+    return entries
+
+
+def _numbered(
+    steps: list[tuple[dict[tuple[Exponents, int, Exponents], Expr], list[dict[int, Expr]]]],
+    generators: int,
+) -> list[ChainLayer]:
+    """Drop the states that cannot reach the top of the chain, and number the others."""
+    layers = []
+    alive: list[Exponents] = [()]
+    for entries, operators in reversed(steps):
+        above = {state: number for number, state in enumerate(alive)}
+        kept = {key: value for key, value in entries.items() if key[2] in above}
+        alive = sorted({key[0] for key in kept})
+        below = {state: number for number, state in enumerate(alive)}
+        masks = [next(iter(operator)) for operator in operators]
+        content = [
+            [sum(n * (m >> g & 1) for n, m in zip(state, masks, strict=True)) for g in range(generators)]
+            for state in above
+        ]
+        numbered = {(below[a], mask, above[b]): value for (a, mask, b), value in kept.items()}
+        layers.append(ChainLayer(numbered, content))
+    return layers[::-1]

@@ -1,0 +1,232 @@
+"""From an action to the tensors of one unit cell."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from os import PathLike
+
+from sympy import Expr
+
+from .action import Action, symbol
+from .chain import ChainLayer, interaction_chain
+from .charges import Vector, charges_of, conserved
+from .errors import ActionError
+from .grassmann import Grassmann
+from .loader import Model, load_action
+from .operators import operator_named
+from .site import FLAVOR_LEG, SiteProblem, monomial_state, site_tensor
+from .tensor import State, SymbolicLeg, SymbolicTensor
+from .terms import PER_FLAVOR, Lagrangian, Term, read_action, read_terms
+
+Site = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One flavor: the names of its S and M tensors at each site of the unit cell.
+
+    The legs of S list the layer's own charges; `embedding` maps them to those of the whole action.
+    In its tensors, the symbols `mass` and `mu` mean this flavor's.
+    """
+
+    name: str
+    site_tensors: dict[Site, str]
+    chain_tensors: dict[Site, str]
+    embedding: tuple[Vector, ...]
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The result of `derive`. Identical layers share one entry of `tensors`."""
+
+    lagrangian: Lagrangian
+    layers: tuple[Layer, ...]
+    tensors: dict[str, SymbolicTensor]
+    #: For each conserved U(1), the charges of ψ₀, ψ̄₀, ψ₁, … of all flavors in turn.
+    conserved_charges: tuple[Vector, ...]
+    insertion: str | None = None
+
+    def site_tensor(self, flavor: int = 1, site: Site = (0, 0)) -> SymbolicTensor:
+        """S for a flavor, counted from 1, at a site of the unit cell."""
+        return self.tensors[self.layers[flavor - 1].site_tensors[site]]
+
+    def save(self, path: str | PathLike[str], values: dict[str, complex] | None = None) -> None:
+        """Export as .tex, .json, .py, .m, .jl or .f90; or as .npz, evaluated at `values`."""
+        from .export import save
+
+        save(self, path, values or {})
+
+    def __repr__(self) -> str:
+        lines = [f"Derivation of {self.lagrangian.name}, {len(self.layers)} flavor(s)"]
+        return "\n".join(lines + [f"  {name}: {tensor}" for name, tensor in self.tensors.items()])
+
+    def _repr_latex_(self) -> str:
+        rows = [row for name, tensor in self.tensors.items() for row in tensor.latex_rows(name)]
+        return r"$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+
+
+def derive(
+    model: Model = "wilson",
+    flavors: int | None = None,
+    *,
+    free: Collection[str] = (),
+    reduced: bool = True,
+    insert: str | Grassmann | None = None,
+) -> Derivation:
+    """Derive the tensors of a built-in model, an action file, an `Action` or a function of `flavors`.
+
+    `free` names parameters to keep as symbols although they have a default. `reduced=False` gives
+    each field component its own link fermion, as the paper does. `insert` multiplies the site
+    weight by an on-site operator of one flavor: "scalar", "pseudoscalar", or a polynomial in the
+    fields of the `Action` given.
+
+    >>> derive("wilson").site_tensor().shape
+    (4, 4, 4, 4)
+    >>> derive("wilson", reduced=False).site_tensor().shape
+    (16, 16, 16, 16)
+    """
+    action, copies = load_action(model, flavors)
+    lagrangian = read_action(action, free, copies)
+    inserted = None if insert is None else _insertion(action, insert, free)
+    sizes = [2 * count for count in lagrangian.components]
+    px, pt = lagrangian.period
+    terms = {site: lagrangian.at(site) for site in product(range(px), range(pt))}
+
+    shared = [term for term in lagrangian.terms if len(term.flavors) > 1]
+    own_charges = [
+        _own_charges([*lagrangian.terms, *(inserted or ())], flavor, size)
+        for flavor, size in enumerate(sizes, start=1)
+    ]
+    embeddings, charges = _shared_charges(shared, own_charges, sizes)
+    chains = {
+        site: interaction_chain([term for term in local if len(term.flavors) > 1], sizes)
+        for site, local in terms.items()
+        if shared
+    }
+
+    names: dict[SymbolicTensor, str] = {}
+
+    def register(kind: str, tensor: SymbolicTensor) -> str:
+        count = sum(name.startswith(kind) for name in names.values())
+        return names.setdefault(tensor, f"{kind}{count + 1}")
+
+    layers = []
+    for flavor, size in enumerate(sizes, start=1):
+        layer = Layer(lagrangian.flavor_names[flavor - 1], {}, {}, embeddings[flavor - 1])
+        for (x, t), local in terms.items():
+            links = [(local, 1), (local, 2), (terms[(x - 1) % px, t], 1), (terms[x, (t - 1) % pt], 2)]
+            monomials: tuple[int, ...] = ()
+            if shared:
+                monomials = tuple(sorted({key[1] for key in chains[x, t][flavor - 1].entries}))
+                chain = _chain_tensor(chains[x, t], flavor, monomials, sizes, charges)
+                layer.chain_tensors[x, t] = register("M", chain)
+            here = inserted is not None and inserted[0].flavors == {flavor}
+            problem = SiteProblem(
+                size,
+                _own_terms(local, flavor, 0),
+                tuple(_own_terms(source, flavor, direction) for source, direction in links),
+                tuple(own_charges[flavor - 1]),
+                monomials,
+                reduced,
+                _own_terms(inserted or (), flavor, 0) if here else None,
+            )
+            layer.site_tensors[x, t] = register("S", site_tensor(problem))
+        layers.append(layer)
+    tensors = {name: tensor for tensor, name in names.items()}
+    label = None if insert is None else str(insert)
+    return Derivation(lagrangian, tuple(layers), tensors, tuple(charges), label)
+
+
+def _insertion(action: Action, insert: str | Grassmann, free: Collection[str]) -> list[Term]:
+    operator = operator_named(action, insert) if isinstance(insert, str) else insert
+    if operator.algebra is not action._algebra:
+        raise ActionError("the inserted operator must be made of the fields of the action given")
+    fixed = {name: value for name, value in action._defaults.items() if name not in free}
+    terms = list(read_terms(action, operator, "the insertion", fixed))
+    if any(term.direction for term in terms) or len({f for t in terms for f in t.flavors}) != 1:
+        raise ActionError(f"the inserted operator {operator} must act on one flavor at one site")
+    return terms
+
+
+def _own_symbols(value: Expr, flavor: int) -> Expr:
+    return value.xreplace({symbol(f"{name}_{flavor}"): symbol(name) for name in PER_FLAVOR})
+
+
+def _own_terms(terms: Iterable[Term], flavor: int, direction: int) -> tuple[Term, ...]:
+    """The terms within one flavor, stripped of all that tells identical flavors apart."""
+    return tuple(
+        replace(
+            term,
+            coefficient=_own_symbols(term.coefficient, flavor),
+            modes=tuple(mode._replace(flavor=1) for mode in term.modes),
+            source="",
+        )
+        for term in terms
+        if term.flavors == {flavor} and term.direction == direction
+    )
+
+
+def _content(term: Term, flavor: int, size: int) -> list[int]:
+    generators = [mode.generator for mode in term.modes if mode.flavor == flavor]
+    return [generators.count(generator) for generator in range(size)]
+
+
+def _own_charges(terms: Sequence[Term], flavor: int, size: int) -> list[Vector]:
+    measure = [1] * size
+    own = [_content(term, flavor, size) for term in terms if term.flavors == {flavor}]
+    return conserved([measure, *own], size)
+
+
+def _shared_charges(
+    shared: Sequence[Term], own: list[list[Vector]], sizes: list[int]
+) -> tuple[list[tuple[Vector, ...]], list[Vector]]:
+    """The combinations of the layers' own charges that the inter-flavor terms conserve."""
+    layers = list(enumerate(zip(own, sizes, strict=True), start=1))
+    constraints = [
+        [c for flavor, (basis, size) in layers for c in charges_of(_content(term, flavor, size), basis)]
+        for term in shared
+    ]
+    combinations = conserved(constraints, sum(map(len, own)))
+    embeddings, start = [], 0
+    for basis in own:
+        embeddings.append(tuple(row[start : start + len(basis)] for row in combinations))
+        start += len(basis)
+    charges = [
+        tuple(
+            sum(weight * vector[g] for weight, vector in zip(embedding[k], basis, strict=True))
+            for embedding, basis, size in zip(embeddings, own, sizes, strict=True)
+            for g in range(size)
+        )
+        for k in range(len(combinations))
+    ]
+    return embeddings, charges
+
+
+def _chain_tensor(
+    chain: list[ChainLayer],
+    flavor: int,
+    monomials: tuple[int, ...],
+    sizes: list[int],
+    charges: list[Vector],
+) -> SymbolicTensor:
+    def bond(contents: list[list[int]]) -> tuple[State, ...]:
+        return tuple(
+            State(f"ζ{number}", sum(content) % 2, charges_of(content, charges))
+            for number, content in enumerate(contents)
+        )
+
+    start, size = sum(sizes[: flavor - 1]), sizes[flavor - 1]
+    own = [vector[start : start + size] for vector in charges]
+    below = chain[flavor - 2].above if flavor > 1 else [[0] * sum(sizes)]
+    legs = (
+        SymbolicLeg("below", True, bond(below)),
+        SymbolicLeg(FLAVOR_LEG, False, tuple(monomial_state(m, size, own) for m in monomials)),
+        SymbolicLeg("above", False, bond(chain[flavor - 1].above)),
+    )
+    entries = {
+        (a, monomials.index(mask), b): _own_symbols(value, flavor)
+        for (a, mask, b), value in chain[flavor - 1].entries.items()
+    }
+    return SymbolicTensor(legs, tuple(sorted(entries.items())))

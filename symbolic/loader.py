@@ -1,0 +1,89 @@
+"""Turning `--model` into an action: a built-in name, a Python file, a function or an `Action`."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .action import Action
+from .errors import ActionError, suggestion
+from .files import read_text
+from .models import BUILT_IN
+
+Model = str | PathLike[str] | Action | Callable[..., Action]
+
+
+def load_action(model: Model, flavors: int | None = None) -> tuple[Action, int]:
+    """The action, and how many times its single flavor must be repeated."""
+    if flavors is not None and flavors < 0:
+        raise ActionError(f"--flavors: {flavors} is negative; give 0 or more")
+    if isinstance(model, Action) or callable(model):
+        return _with_flavors(model, flavors)
+    name = str(model).strip().lower().replace("_", "-")
+    if name in BUILT_IN:
+        return _with_flavors(BUILT_IN[name], flavors)
+    path = Path(model)
+    if path.suffix.lower() != ".py":
+        raise ActionError(
+            f"--model: unknown model {str(model)!r}; {suggestion(name, BUILT_IN)} "
+            "(or give a .py file that defines an action)"
+        )
+    source = read_text(path, "--model", python=True)
+    namespace: dict[str, Any] = {"__name__": "flavortn_action", "__file__": str(path)}
+    try:
+        # What the file prints must not end up in the JSON on standard output.
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(source, str(path), "exec"), namespace)
+            return _with_flavors(_find_action(namespace), flavors)
+    except (Exception, SystemExit) as error:
+        raise _located(error, path) from error
+
+
+def _find_action(namespace: dict[str, Any]) -> Any:
+    found = namespace.get("action")
+    if isinstance(found, Action) or callable(found):
+        return found
+    actions = {id(value): value for value in namespace.values() if isinstance(value, Action)}
+    if len(actions) == 1:
+        return next(iter(actions.values()))
+    raise ActionError(
+        f"the file defines {'several actions' if actions else 'no action'}; "
+        "write `action = Action()`, or `def action(flavors)` that returns one"
+    )
+
+
+def _with_flavors(model: Action | Callable[..., Action], flavors: int | None) -> tuple[Action, int]:
+    action = model
+    if not isinstance(model, Action):
+        takes_count = bool(inspect.signature(model).parameters)
+        action = model(1 if flavors is None else flavors) if takes_count else model()
+    if not isinstance(action, Action):
+        raise ActionError(f"the function returned {action!r}; it must return an Action")
+    count = len(action.flavors)
+    if action.flavors and not action._statements:
+        raise ActionError(f"{action.name} has no terms; add them with `action += …`")
+    if flavors in (None, count):
+        return action, 1
+    if count == 1 and flavors is not None:
+        return action, flavors
+    raise ActionError(
+        f"--flavors: {flavors} asked for, but {action.name} has {count}; "
+        "write `def action(flavors)` to make the number free"
+    )
+
+
+def _located(error: BaseException, path: Path) -> ActionError:
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    line = frames[-1].lineno if frames else None
+    cause = str(error)
+    if isinstance(error, SyntaxError):
+        line, cause = error.lineno, error.msg
+    if not isinstance(error, ActionError):
+        cause = f"{type(error).__name__}: {cause}"
+    return ActionError(f"{path}{f', line {line}' if line else ''}: {cause}")

@@ -1,0 +1,100 @@
+"""Tensors as plain JSON data. Expressions are trees, so that loading never evaluates text."""
+
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from .action import symbol
+from .errors import InputError
+from .tensor import State, SymbolicLeg, SymbolicTensor
+from .terms import LINK
+
+_CONSTANTS = {"I": sympy.I, "pi": sympy.pi, "E": sympy.E, "true": sympy.true, "false": sympy.false}
+_OPERATIONS = (
+    "Add Mul Pow exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh Abs sign "
+    "Min Max Heaviside erf besseli gamma Piecewise Tuple And Or Not "
+    "StrictLessThan LessThan StrictGreaterThan GreaterThan Equality Unequality"
+)
+_KNOWN = frozenset(_OPERATIONS.split())
+_MAX_EXPONENT = 10_000
+
+
+def expression_data(expression: Expr) -> Any:
+    """An integer, or a list of an operation and its arguments."""
+    if expression.is_Integer:
+        return int(expression)
+    if expression.is_Rational or expression.is_Float:
+        exact = sympy.Rational(expression)
+        return ["Rational", int(exact.p), int(exact.q)]
+    if expression.is_Symbol:
+        return ["Symbol", expression.name]
+    for name, constant in _CONSTANTS.items():
+        if expression is constant:
+            return [name]
+    name = "Tuple" if isinstance(expression, sympy.Tuple) else type(expression).__name__
+    if name not in _KNOWN:
+        raise InputError(f"cannot store the function {name}; rewrite it with exp, cos and the like")
+    return [name, *map(expression_data, expression.args)]
+
+
+def expression_from(data: Any) -> Expr:
+    """The inverse of `expression_data`. Raises ValueError for anything else."""
+    match data:
+        case int():
+            return sympy.Integer(data)
+        case ["Rational", int(p), int(q)] if q:
+            return sympy.Rational(p, q)
+        case ["Symbol", str(name)]:
+            return next((link for link in LINK.values() if link.name == name), symbol(name))
+        case [str(name)] if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        case ["Pow", _, int(exponent)] if abs(exponent) > _MAX_EXPONENT:
+            raise ValueError(f"the exponent {exponent} is too large")
+        case [str(name), *arguments] if name in _KNOWN:
+            return getattr(sympy, name)(*map(expression_from, arguments))
+    raise ValueError(f"{str(data)[:60]} is not an expression")
+
+
+def tensor_data(tensor: SymbolicTensor) -> dict[str, Any]:
+    """The legs, and each coefficient both as text to read and as a tree to load."""
+    return {
+        "legs": [
+            {
+                "name": leg.name,
+                "conjugate": leg.conjugate,
+                "dimension": leg.dimension,
+                "states": [{**vars(state), "charges": list(state.charges)} for state in leg.states],
+            }
+            for leg in tensor.legs
+        ],
+        "coefficients": [
+            {"index": list(index), "text": str(value), "tree": expression_data(value)}
+            for index, value in tensor.entries
+        ],
+    }
+
+
+def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
+    """The inverse of `tensor_data`."""
+    legs = tuple(
+        SymbolicLeg(
+            str(leg["name"]),
+            bool(leg["conjugate"]),
+            tuple(
+                State(str(s["label"]), int(s["parity"]), tuple(map(int, s["charges"])), int(s["power"]))
+                for s in leg["states"]
+            ),
+        )
+        for leg in data["legs"]
+    )
+    entries = tuple(
+        (tuple(map(int, entry["index"])), expression_from(entry["tree"]))
+        for entry in data["coefficients"]
+    )
+    for index, value in entries:
+        if not all(0 <= i < leg.dimension for i, leg in zip(index, legs, strict=True)):
+            raise ValueError(f"the index {index} lies outside its tensor")
+        if not isinstance(value, Expr):
+            raise ValueError(f"the coefficient at {index} is not a number")
+    return SymbolicTensor(legs, entries)

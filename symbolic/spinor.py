@@ -1,0 +1,113 @@
+"""Rows and columns of Grassmann numbers, and the matrices that act on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .errors import ActionError
+from .grassmann import Grassmann
+
+one = sympy.ImmutableMatrix([[1, 0], [0, 1]])
+# γ1 = σ1 and γ2 = σ3 keep the Wilson tensor real; γ5 = iγ1γ2.
+gamma = {
+    1: sympy.ImmutableMatrix([[0, 1], [1, 0]]),
+    2: sympy.ImmutableMatrix([[1, 0], [0, -1]]),
+    5: sympy.ImmutableMatrix([[0, -sympy.I], [sympy.I, 0]]),
+}
+
+
+class Spinor:
+    """A column ψ, or with `row=True` a row ψ̄. `*` and `@` are the matrix product.
+
+    >>> from flavortn.symbolic import Algebra, gamma
+    >>> a, b, c, d = Algebra().generators("a", "b", "c", "d")
+    >>> Spinor([a, b], row=True) * gamma[1] * Spinor([c, d])
+    b c + a d
+    """
+
+    _op_priority = 101.0
+    __array_ufunc__ = None
+
+    def __init__(self, components: Sequence[Grassmann], row: bool = False) -> None:
+        self.components = tuple(components)
+        self.row = row
+
+    def __getitem__(self, index: int) -> Grassmann:
+        return self.components[index]
+
+    # No __iter__ or __len__: SymPy would take a spinor for a matrix of its own.
+    __iter__ = None
+
+    @property
+    def T(self) -> Spinor:
+        """The transpose, for terms such as ψᵀ C ψ."""
+        return Spinor(self.components, not self.row)
+
+    def __add__(self, other: Spinor) -> Spinor:
+        if not isinstance(other, Spinor) or other._shape != self._shape:
+            raise ActionError(f"only a {self._shape} spinor can be added to a {self._shape} spinor")
+        pairs = zip(self.components, other.components, strict=True)
+        return Spinor([a + b for a, b in pairs], self.row)
+
+    def __neg__(self) -> Spinor:
+        return Spinor([-component for component in self.components], self.row)
+
+    def __sub__(self, other: Spinor) -> Spinor:
+        return self + -other
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Spinor):
+            size = len(self.components)
+            if size != len(other.components) or (size > 1 and (not self.row or other.row)):
+                raise ActionError(
+                    f"a {self._shape} spinor cannot multiply a {other._shape} spinor; "
+                    "write a row times a column, as in psi.bar * psi"
+                )
+            pairs = zip(self.components, other.components, strict=True)
+            return self[0].algebra.sum(a * b for a, b in pairs)
+        if _is_matrix(other):
+            return self._transformed(sympy.Matrix(other), from_left=False)
+        return Spinor([component * other for component in self.components], self.row)
+
+    def __rmul__(self, other: Any) -> Spinor:
+        if _is_matrix(other):
+            return self._transformed(sympy.Matrix(other), from_left=True)
+        return Spinor([other * component for component in self.components], self.row)
+
+    __matmul__ = __mul__
+    __rmatmul__ = __rmul__
+
+    def __truediv__(self, other: Any) -> Spinor:
+        return Spinor([component / other for component in self.components], self.row)
+
+    def _transformed(self, matrix: Any, from_left: bool) -> Spinor:
+        acting = matrix if from_left else matrix.T
+        if acting.cols != len(self.components) or from_left == self.row:
+            raise ActionError(
+                f"a {matrix.rows}×{matrix.cols} matrix has the wrong shape to multiply a "
+                f"{self._shape} spinor from the {'left' if from_left else 'right'}"
+            )
+        total = self[0].algebra.sum
+        rows = [zip(self.components, row, strict=True) for row in acting.tolist()]
+        return Spinor([total(a * entry for a, entry in row) for row in rows], self.row)
+
+    @property
+    def _shape(self) -> str:
+        return f"1×{len(self.components)}" if self.row else f"{len(self.components)}×1"
+
+    def __repr__(self) -> str:
+        return f"({', '.join(map(repr, self.components))}){'' if self.row else 'ᵀ'}"
+
+    def _repr_latex_(self) -> str:
+        body = (" & " if self.row else r" \\ ").join(c.latex() for c in self.components)
+        return rf"$\begin{{pmatrix}}{body}\end{{pmatrix}}$"
+
+
+def _is_matrix(value: object) -> bool:
+    return isinstance(value, sympy.MatrixBase | list) or (
+        isinstance(value, np.ndarray) and value.ndim == 2
+    )

@@ -1,0 +1,73 @@
+"""What a derivation gives: sparse tensors of SymPy expressions with graded, charged legs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sympy import Expr, Symbol
+
+from .text import latex_expression, latex_text
+
+
+@dataclass(frozen=True)
+class State:
+    """One basis state of a leg. It carries `power` times its flavor's gauge charge."""
+
+    label: str
+    parity: int
+    charges: tuple[int, ...]
+    power: int = 0
+
+
+@dataclass(frozen=True)
+class SymbolicLeg:
+    """A fermionic leg. A bond runs from a plain leg to a conjugate one."""
+
+    name: str
+    conjugate: bool
+    states: tuple[State, ...]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.states)
+
+
+@dataclass(frozen=True)
+class SymbolicTensor:
+    """Σ coefficient[i, j, …] ζ₁^i ζ₂^j …, with the legs in order, in the matrix format."""
+
+    legs: tuple[SymbolicLeg, ...]
+    entries: tuple[tuple[tuple[int, ...], Expr], ...]
+
+    @cached_property
+    def coefficients(self) -> dict[tuple[int, ...], Expr]:
+        """The non-zero coefficients by index."""
+        return dict(self.entries)
+
+    @cached_property
+    def symbols(self) -> tuple[Symbol, ...]:
+        """The free symbols, sorted by name."""
+        return tuple(sorted({s for _, value in self.entries for s in value.free_symbols}, key=str))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(leg.dimension for leg in self.legs)
+
+    def leg(self, name: str) -> SymbolicLeg:
+        """The leg of this name."""
+        return {leg.name: leg for leg in self.legs}[name]
+
+    def __repr__(self) -> str:
+        legs = ", ".join(f"{leg.name}: {leg.dimension}" for leg in self.legs)
+        return f"SymbolicTensor({legs}; {len(self.entries)} coefficients)"
+
+    def latex_rows(self, name: str = "T") -> list[str]:
+        """One aligned equation for each coefficient."""
+        return [
+            f"{latex_text(name)}_{{{','.join(map(str, index))}}} &= {latex_expression(value)}"
+            for index, value in self.entries
+        ]
+
+    def _repr_latex_(self) -> str:
+        return r"$\begin{aligned}" + r" \\ ".join(self.latex_rows()) + r"\end{aligned}$"
