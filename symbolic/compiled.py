@@ -52,7 +52,8 @@ def _compiled(
     symbols = sorted({s for e in expressions for s in e.free_symbols}, key=str)
     # Users' names never reach the generated source.
     safe = {old: sympy.Symbol(f"x{number}") for number, old in enumerate(symbols)}
-    bodies = [e.xreplace(safe) for e in expressions]
+    # A number for π spares the import of scipy.constants.
+    bodies = [e.xreplace({**safe, sympy.pi: sympy.pi.evalf(20)}) for e in expressions]
     # With a printer and no module list, lambdify imports only what the expressions use.
     printer = SciPyPrinter({"fully_qualified_modules": False, "order": "none"})
     function = sympy.lambdify(list(safe.values()), bodies, [{}], printer, docstring_limit=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -56,6 +57,12 @@ class Side:
                         blocks[(sector, *key)] = matrix[:, place].reshape(-1, *shape)
         legs = (*self.legs, bond) if self.is_rows else (bond, *self.legs)
         return GrassmannTensor(legs, terms, self.modulus)
+
+
+@lru_cache(maxsize=16)
+def side_of(legs: tuple[Leg, ...], modulus: int, is_rows: bool) -> Side:
+    """A `Side`, kept for the next steps, which often have the same sectors."""
+    return Side(legs, modulus, is_rows)
 
 
 def as_matrices(tensor: GrassmannTensor, rows: int) -> tuple[Side, Side, dict[Charge, list[Array]]]:

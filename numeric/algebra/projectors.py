@@ -81,8 +81,8 @@ def projectors(
         (l_root, r_root), (u, values, vh) = parts[sector]
         r_v = [term @ vh[:kept].conj().T for term in r_root]
         u_l = [u[:, :kept].conj().T @ term for term in l_root]
-        x, y = inverse_root(values[:kept], series.product(u_l, r_v)[1:])
-        outgoing[sector], incoming[sector] = series.product(r_v, x), series.product(y, u_l)
+        inverse = inverse_root(values[:kept], series.product(u_l, r_v)[1:])
+        outgoing[sector], incoming[sector] = series.product(r_v, inverse), series.product(inverse, u_l)
     reverse = [*bras[::-1], count]
     on_left = reindexed(rows.tensor(outgoing), reverse).transpose(*reverse)
     return Projectors(on_left, columns.tensor(incoming), cut)

@@ -25,7 +25,7 @@ from ..threads import parallel_map
 from . import series
 from .graded import Blocks
 from .legs import Array, Charge, Leg
-from .matrices import Side
+from .matrices import Side, side_of
 from .split import Operator
 from .tensor import GrassmannTensor
 
@@ -88,9 +88,9 @@ class _Halves:
     """The sectors of F0·F1 and of F2·F3, over the pairs (i, k) of the two bonds between them."""
 
     def __init__(self, factors: Sequence[GrassmannTensor], modulus: int, dtype: type) -> None:
-        self.rows = Side([factors[0].legs[1], factors[1].legs[1]], modulus, is_rows=True)
-        self.columns = Side([factors[2].legs[1], factors[3].legs[1]], modulus, is_rows=False)
-        self._inner = Side([factors[0].legs[0], factors[1].legs[2]], modulus, is_rows=False)
+        self.rows = side_of((factors[0].legs[1], factors[1].legs[1]), modulus, is_rows=True)
+        self.columns = side_of((factors[2].legs[1], factors[3].legs[1]), modulus, is_rows=False)
+        self._inner = side_of((factors[0].legs[0], factors[1].legs[2]), modulus, is_rows=False)
         self._factors, self._dtype = factors, dtype
         self._stacks = [_stacked(f, n % 2 == 0, dtype) for n, f in enumerate(factors)]
 

@@ -50,9 +50,14 @@ def power(terms: Sequence[Any], exponent: float) -> list[Any]:
     return [np.where(value == 0, 0, safe**exponent * term) for term in relative]
 
 
-def unit_matrix_power(rest: Sequence[Array], size: int, exponent: float) -> list[Array]:
-    """A power of the matrix series [1, *rest]."""
-    return _composed(_binomials(exponent, len(rest) + 1), rest, np.eye(size), operator.matmul)
+def inverse(terms: Sequence[Array]) -> list[Array]:
+    """The inverse of a matrix series whose first term is diagonal."""
+    diagonal = terms[0].diagonal()
+    result = [np.diag(1 / diagonal)]
+    for order in range(1, len(terms)):
+        known = sum(terms[k] @ result[order - k] for k in range(1, order + 1))
+        result.append(-known / diagonal[:, None])
+    return result
 
 
 def log(terms: Sequence[complex]) -> Array:

@@ -70,20 +70,25 @@ def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
     return Split(*halves, weights, series.log(scale), cut)
 
 
-def inverse_root(values: Array, core: Sequence[Array]) -> tuple[list[Array], list[Array]]:
-    """X and Y with X Y = C⁻¹, shared evenly, for the series C = [diag(values), *core]."""
-    scale = values**-0.5
-    rest = [scale[:, None] * term * scale for term in core]
-    middle = series.unit_matrix_power(rest, len(values), -0.5)
-    return [scale[:, None] * term for term in middle], [term * scale for term in middle]
+def inverse_root(values: Array, core: Sequence[Array]) -> list[Array]:
+    """The inverse of the principal square root of the series [diag(values), *core].
+
+    It divides by sums of singular values, never by differences, so multiplets do no harm.
+    """
+    root = np.sqrt(values)
+    terms = [np.diag(root)]
+    for order, term in enumerate(core, start=1):
+        known = sum(terms[k] @ terms[order - k] for k in range(1, order))
+        terms.append((term - known) / (root[:, None] + root))
+    return series.inverse(terms)
 
 
 def balanced_halves(part: Sketch, count: int) -> tuple[list[Array], list[Array]]:
     """U √S and √S V†, with their derivatives."""
-    x, y = inverse_root(part.values[:count], [term[:count, :count] for term in part.core])
+    inverse = inverse_root(part.values[:count], [term[:count, :count] for term in part.core])
     return (
-        series.product([term[:, :count] for term in part.left], x),
-        series.product(y, [term[:count] for term in part.right]),
+        series.product([term[:, :count] for term in part.left], inverse),
+        series.product(inverse, [term[:count] for term in part.right]),
     )
 
 

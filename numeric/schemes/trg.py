@@ -24,10 +24,11 @@ from ..algebra.ring import Ring
 from ..algebra.split import Operator, Split, split
 from ..algebra.tensor import GrassmannTensor
 from ..layers.sheet import Sheet
-from ..threads import threads_over_sectors
+from ..threads import parallel_map, threads_over_sectors
 from .torus import Plane, Torus, close
 
 BOND_EXPONENT = {"trg": 0.0, "btrg": -0.5}
+_THREADED_CHI = 40
 
 BondWeights = dict[Charge, Array]
 
@@ -90,8 +91,12 @@ def _step(vertices: list[_Vertex], chi: int, exponent: float) -> tuple[list[_Ver
     """The first half of `vertices` are the even sites; a single one is all sites."""
     half = len(vertices) // 2
     even_sites, odd_sites = vertices[:half] or vertices, vertices[half:]
-    even = [split(vertex.operator(0), chi, exponent) for vertex in even_sites]
-    odd = [split(vertex.operator(1), chi, exponent) for vertex in odd_sites]
+    splits = parallel_map(
+        lambda task: split(task[0].operator(task[1]), chi, exponent),
+        [(vertex, turn) for turn, sites in enumerate((even_sites, odd_sites)) for vertex in sites],
+        worthwhile=chi > _THREADED_CHI,
+    )
+    even, odd = splits[: len(even_sites)], splits[len(even_sites) :]
     coarse = []
     for n in range(len(even)):
         sw, ne, se, nw = even[n], even[n - 1], odd[n], odd[n - 1]
@@ -107,7 +112,7 @@ def _step(vertices: list[_Vertex], chi: int, exponent: float) -> tuple[list[_Ver
             einsum("NWk->WkN", se.left),
         ]
         coarse.append(_Vertex(factors, [part.weights for part in (ne, nw, sw, se)]))
-    return coarse, even + odd
+    return coarse, splits
 
 
 def _tori(vertex: _Vertex, level: int, lattice: Site, boundary: Boundary, log_scale: Array) -> list[Torus]:

@@ -1,0 +1,133 @@
+"""`run` and `contract`: the numeric stage from end to end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..network import Network
+from ..symbolic import InputError, TooLargeError
+from . import ladder
+from .evaluate import Point
+from .measure import measure
+from .observables import observables
+from .options import Options, Settings
+from .passes import Contractor, Rung
+from .plan import require_room
+from .report import report
+from .result import Result
+from .theory import build_theory
+
+Progress = Callable[[str], None]
+_GROWTH = 1.5
+
+
+def run(*, progress: Progress | None = None, **options: Any) -> Result:
+    """Derive, build and contract. The keywords are the options of `flavortn run`.
+
+    >>> result = run(group="Z2", beta=1, mass=1, lattice=2, scheme="exact")
+    >>> round(result.log_z_density, 10)
+    1.7425204477
+    """
+    parsed = Options.parse(options)
+    theory = build_theory(parsed)
+    result = _converged(theory.network, theory.network.graph["values"], parsed, progress)
+    parameters = {**theory.parameters, **result.parameters}
+    return replace(result, parameters=parameters, warnings=theory.warnings + result.warnings)
+
+
+def contract(
+    graph: Network,
+    values: Mapping[str, float] | None = None,
+    *,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Result:
+    """Contract a network, in the basis that it is in. A tiled one is contracted exactly.
+
+    `values` adds to the graph's own, by symbol name; `mass` and `mu` stand for all flavors.
+    The keywords are those of `run` that say how to contract, such as `lattice` and `chi`.
+
+    >>> from flavortn.network import tile, unit_cell
+    >>> from flavortn.symbolic import derive
+    >>> graph = tile(unit_cell(derive("wilson")), (2, 2))
+    >>> round(contract(graph, {"mass": 0.3, "mu": 0.4}).log_z_density, 10)
+    1.7818801699
+    """
+    if "tensors" not in graph.graph:
+        raise InputError("this graph is no flavortn network; build one with unit_cell")
+    if graph.graph["lattice"]:
+        fixed = {"scheme": "exact", **{key: graph.graph[key] for key in ("lattice", "boundary")}}
+        asked = Settings.parse({**fixed, **settings})
+        if any(getattr(asked, key) != value for key, value in fixed.items()):
+            raise InputError(
+                "this network is tiled, which fixes its lattice and boundary and needs the exact "
+                "scheme; contract its unit cell to choose them"
+            )
+        settings = {**settings, **fixed}
+    return _converged(graph, _symbol_values(graph, values or {}), Settings.parse(settings), progress)
+
+
+def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, float]:
+    flavors = range(1, len(graph.graph["layers"]) + 1)
+    known = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
+    known |= {s.name for s in graph.graph["plaquette_weight"].free_symbols}
+    known |= {f"{name}_{n}" for name in ("mass", "mu") if name in known for n in flavors}
+    values = {name: 0.0 for name in ("beta", "theta", *(f"mu_{n}" for n in flavors)) if name in known}
+    values |= graph.graph["values"]
+    for name, value in Options.parse({"set": dict(given)}).set.items():
+        if name not in known:
+            raise InputError(f"this network has no symbol {name!r}; it has {', '.join(sorted(known))}")
+        values |= {f"{name}_{n}": value for n in flavors} if name in ("mass", "mu") else {name: value}
+    return values
+
+
+def _converged(
+    graph: Network, values: Mapping[str, float], settings: Settings, progress: Progress | None
+) -> Result:
+    """One estimate, or with a tolerance as many as it takes."""
+    tolerance = settings.tolerance
+    if tolerance is not None and not settings.error:
+        raise InputError("--tolerance needs the error estimate; drop --no-error")
+    history = [_estimated(graph, values, settings, progress)]
+    while tolerance is not None and (errors := [r.error or 0.0 for r in history])[-1] > tolerance:
+        chi = min(max(round(_GROWTH * settings.chi), settings.chi + 1), settings.max_chi)
+        if not history[-1].truncation["limited"]:
+            reason = "nothing was truncated, so the rest is rounding or the flux cut-off"
+        elif chi <= settings.chi:
+            reason = f"χ reached --max-chi {settings.max_chi}"
+        elif len(errors) > 3 and min(errors[-3:]) > errors[-4]:
+            reason = "the estimate stopped falling; --chi-flavor or --chi-compress may hold it"
+        else:
+            try:
+                settings = settings.model_copy(update={"chi": chi})
+                history.append(_estimated(graph, values, settings, progress))
+                continue
+            except TooLargeError as error:
+                reason = f"at χ = {chi}, {str(error).partition(';')[0]}"
+        warning = f"The error {errors[-1]:.1e} is above the tolerance {tolerance:g}: {reason}."
+        return replace(history[-1], converged=False, warnings=[*history[-1].warnings, warning])
+    return history[-1]
+
+
+def _estimated(
+    graph: Network, values: Mapping[str, float], settings: Settings, progress: Progress | None
+) -> Result:
+    stage = ""
+
+    def announce(step: str) -> None:
+        if progress:
+            progress(stage + step)
+
+    wanted = observables(settings.observables, values)
+    contractor, rung = Contractor(graph, settings, announce), Rung.of(settings)
+    order = max((o.order for o in wanted), default=0) if settings.derivatives == "forward" else 0
+    require_room(contractor, Point(values), rung, order)
+    main, rungs = measure(contractor, values, wanted, rung), []
+    if settings.error and (main.main.truncated or main.steps):
+        for fraction, _ in ladder.RUNGS:
+            lower = ladder.lowered(rung, main.main, fraction)
+            stage = f"error estimate at χ = {lower.chi}: "
+            rungs.append(measure(contractor, values, wanted, lower, main, 1 / fraction))
+    return report(main, rungs, settings, rung)

@@ -1,0 +1,105 @@
+"""`flavortn derive --check`: the derived network against direct integration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...network import Group, tile, unit_cell
+from ...network.tiling import DEFAULT_BOUNDARY
+from ...symbolic import Derivation, InputError, TooLargeError, derive
+from ...symbolic.terms import gauge_conditions
+from ..evaluate import Point
+from ..schemes.exact import ExactContraction
+from .direct import direct_log_z, is_determinant
+
+TOLERANCE = 1e-9
+#: An extent of 3 tells a hop forwards from one backwards.
+_LATTICES = ((1, 1), (3, 1), (1, 3), (2, 2))
+_MAX_GENERATORS = 24
+_MAX_OPERATIONS = 3e9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """ln Z / V both ways on one lattice, and the relative difference of Z."""
+
+    lattice: tuple[int, int]
+    network: complex
+    direct: complex
+    difference: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """True if the network agrees with `method` on every lattice."""
+
+    method: str
+    group: str
+    values: dict[str, float]
+    comparisons: list[Comparison]
+
+    @property
+    def passed(self) -> bool:
+        return all(comparison.difference < TOLERANCE for comparison in self.comparisons)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def check(
+    model: Any = "wilson",
+    flavors: int | None = None,
+    *,
+    group: str | None = None,
+    charge: list[int] | None = None,
+    seed: int = 0,
+) -> Check:
+    """Compare a model, or a `Derivation`, with a route that has no link fermions.
+
+    The parameters are random. The group is by default Z3, or else Z2 or none if the action needs it.
+
+    >>> check("staggered").passed
+    True
+    """
+    derivation = model if isinstance(model, Derivation) else derive(model, flavors)
+    lagrangian = derivation.lagrangian
+    if derivation.insertion is not None:
+        raise InputError("--check compares Z, so it cannot go with --insert; drop one of them")
+    charges = charge or [1] * len(derivation.layers)
+    sums = [int(np.dot(vector, charges)) for vector in gauge_conditions(lagrangian)]
+    order = next(k for k in (3, 2, 1) if not any(total % k for total in sums))
+    gauge = Group(order) if group is None else Group.parse(group)
+    # Every Z_K tests the same tensors, and U(1) has no finite sum.
+    gauge = gauge if 0 < gauge.order <= 4 else Group(3)
+    cell = unit_cell(derivation, gauge, charges)
+    names = {*lagrangian.parameters, *map(str, lagrangian.plaquette_weight.free_symbols)} - {"phi"}
+    random = np.random.default_rng(seed)
+    values = {name: float(random.uniform(0.2, 0.9)) for name in sorted(names)}
+
+    px, pt = lagrangian.period
+    quadratic, comparisons = is_determinant(lagrangian), []
+    for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in _LATTICES):
+        generators = 2 * sum(lagrangian.components) * lattice[0] * lattice[1]
+        if comparisons and not quadratic and generators > _MAX_GENERATORS:
+            continue
+        try:
+            network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
+            if comparisons and network.operations > _MAX_OPERATIONS:
+                continue
+            direct = direct_log_z(lagrangian, values, gauge, charges, lattice, DEFAULT_BOUNDARY)
+            contracted = complex(network.run(lambda _: None).log_z[0])
+        except TooLargeError:
+            if not comparisons:
+                raise
+            continue
+        volume = lattice[0] * lattice[1]
+        if np.isinf(contracted.real) or np.isinf(direct.real):
+            # Z = 0 on one side: the other must be rounding noise.
+            difference = float(np.exp(volume * max(contracted.real, direct.real)))
+        else:
+            difference = float(abs(np.exp(volume * (contracted - direct)) - 1))
+        comparisons.append(Comparison(lattice, contracted, direct, difference))
+    return Check("determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons)

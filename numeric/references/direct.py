@@ -1,0 +1,165 @@
+"""Z on a tiny lattice with no link fermions: integrate the matter for every gauge field."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...network import Group
+from ...network.graph import Site, group_of, shifted
+from ...network.tiling import Boundary, check_lattice
+from ...symbolic import TooLargeError, phi
+from ...symbolic.compiled import evaluate
+from ...symbolic.grassmann import product_sign
+from ...symbolic.terms import Lagrangian
+from ..algebra.legs import Array
+from ..options import Options
+from ..theory import build_theory
+
+#: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
+U1_STEPS = 16
+MAX_OPERATIONS = 4e10
+MAX_MONOMIALS = 200_000
+_BATCH = 4096
+
+
+class _Piece(NamedTuple):
+    """coefficient × (link variable)^charge × generators, on the lattice. Odd generators are ψ̄."""
+
+    coefficient: complex
+    generators: list[int]
+    link: tuple[int, int, int]
+    charge: int
+
+
+def reference(**options: Any) -> complex:
+    """The complex ln Z / V by brute force. The keywords are the model options of `run`.
+
+    A quadratic action that conserves fermion number gives a determinant for each gauge field;
+    any other is integrated monomial by monomial.
+
+    >>> round(reference(group="Z2", beta=1, mass=1, lattice=2).real, 10)
+    1.7425204477
+    """
+    parsed = Options.parse(options)
+    theory = build_theory(parsed)
+    charges, graph = theory.parameters["charge"], theory.built
+    where = parsed.lattice, parsed.boundary
+    return direct_log_z(theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where)
+
+
+def is_determinant(lagrangian: Lagrangian) -> bool:
+    kinds = (sorted(mode.generator % 2 for mode in term.modes) for term in lagrangian.terms)
+    return all(kind in ([], [0, 1]) for kind in kinds)
+
+
+def direct_log_z(
+    lagrangian: Lagrangian,
+    values: Mapping[str, float],
+    group: Group,
+    charges: Sequence[int],
+    lattice: Site,
+    boundary: Boundary,
+) -> complex:
+    check_lattice(lattice, lagrangian.period)
+    volume = lattice[0] * lattice[1]
+    size = volume * sum(lagrangian.components)
+    group = group if group.size else Group(U1_STEPS)
+    angles, haar = group.haar()
+    # A group lets the links of a spanning tree be fixed; quadrature nodes do not.
+    free = volume + 1 if group.order else 2 * volume
+    exponent = free * np.log10(len(haar)) + np.log10(size**3 / 3 + 100 * volume)
+    if exponent > np.log10(MAX_OPERATIONS):
+        raise TooLargeError(f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one")
+    pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
+    integrate = _determinants if is_determinant(lagrangian) else _berezin
+    logs = []
+    for links, measure in _gauge_fields(group, lattice):
+        amplitudes = [p.coefficient * np.exp(1j * p.charge * angles[links[p.link]]) for p in pieces]
+        constant = sum(a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators)
+        terms = [(a, piece.generators) for a, piece in zip(amplitudes, pieces, strict=True) if piece.generators]
+        weight = measure.astype(complex)
+        if group.order != 1:
+            sides = links[0], np.roll(links[1], -1, 0), np.roll(links[0], -1, 1), links[1]
+            at = {**values, phi.name: group.plaquette_angles(*sides)}
+            weight = weight * evaluate((lagrangian.plaquette_weight,), at)[0].prod((0, 1))
+        with np.errstate(divide="ignore"):
+            logs.append(np.log(weight) + integrate(terms, size, len(weight)) - constant)
+    every = np.concatenate(logs)
+    every = every[np.isfinite(every.real)]
+    largest = every.real.max(initial=-np.inf)
+    total = np.exp(every - largest).sum()
+    return complex(largest + np.log(total)) / volume if total else complex(-np.inf)
+
+
+def _pieces(
+    lagrangian: Lagrangian, values: Mapping[str, float], charges: Sequence[int], lattice: Site, boundary: Boundary
+) -> Iterator[_Piece]:
+    starts = 2 * np.cumsum([0, *lagrangian.components])
+    for x, t in product(*map(range, lattice)):
+        terms = lagrangian.at((x, t))
+        numbers = evaluate(tuple(term.coefficient for term in terms), values)
+        for term, number in zip(terms, numbers, strict=True):
+            generators = []
+            for mode in term.modes:
+                there = shifted((x, t), mode.offset, lattice)
+                for axis, start in enumerate((x, t)):
+                    if start + mode.offset[axis] == lattice[axis] and boundary[axis] == "antiperiodic":
+                        number = -number
+                first = starts[-1] * (there[0] * lattice[1] + there[1]) + starts[mode.flavor - 1]
+                generators.append(int(first) + mode.generator)
+            charge = term.power * charges[min(term.flavors) - 1]
+            yield _Piece(number, generators, (max(term.direction - 1, 0), x, t), charge)
+
+
+def _gauge_fields(group: Group, lattice: Site) -> Iterator[tuple[Array, Array]]:
+    """Batches of link values [axis, x, t, field], with their Haar weights."""
+    haar = group.haar()[1]
+    free = np.ones((2, *lattice), bool)
+    if group.order:
+        free[0, :-1, :] = free[1, 0, :-1] = False
+    count = int(free.sum()) if len(haar) > 1 else 0
+    for start in range(0, len(haar) ** count, _BATCH):
+        numbers = np.arange(start, min(start + _BATCH, len(haar) ** count))
+        digits = numbers // len(haar) ** np.arange(count)[:, None] % len(haar)
+        links = np.zeros((*free.shape, len(numbers)), int)
+        links[free & bool(count)] = digits
+        yield links, haar[digits].prod(0)
+
+
+def _determinants(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
+    dirac = np.zeros((count, size, size), complex)
+    for amplitude, (first, second) in terms:
+        bar, psi, sign = (first, second, 1) if first % 2 else (second, first, -1)
+        dirac[:, bar // 2, psi // 2] += sign * amplitude
+    phase, magnitude = np.linalg.slogdet(dirac)
+    return np.asarray(magnitude + 1j * np.angle(phase))
+
+
+def _berezin(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
+    """The coefficient of ψ₀ψ̄₀ψ₁ψ̄₁… in Π (1 − term)."""
+    monomials: dict[int, Any] = {}
+    for amplitude, generators in terms:
+        mask, sign = 0, -1
+        for generator in generators:
+            sign *= 0 if mask >> generator & 1 else product_sign(mask, 1 << generator)
+            mask |= 1 << generator
+        if sign:
+            monomials[mask] = monomials.get(mask, 0) + sign * amplitude
+    polynomial: dict[int, Any] = {0: np.ones(count, complex)}
+    for generator in range(2 * size):
+        for mask in [m for m in monomials if m & -m == 1 << generator]:
+            for old, value in list(polynomial.items()):
+                if not old & mask:
+                    term = product_sign(old, mask) * value * monomials[mask]
+                    polynomial[old | mask] = polynomial.get(old | mask, 0) + term
+            if len(polynomial) * max(1, count // 500) > MAX_MONOMIALS:
+                raise TooLargeError(
+                    f"--lattice: direct integration needs over {MAX_MONOMIALS:,} monomials; use a smaller one"
+                )
+        # No later term holds this generator, so monomials without it integrate to zero.
+        polynomial = {mask: value for mask, value in polynomial.items() if mask >> generator & 1}
+    return np.asarray(np.log(next(iter(polynomial.values()), np.zeros(count, complex))))

@@ -1,0 +1,164 @@
+"""Putting a measurement and its ladder together into a result, with warnings in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from . import ladder, spectrum
+from .algebra.legs import Array
+from .algebra.truncation import Cut
+from .measure import Measurement
+from .options import Settings
+from .passes import Pass, Rung
+from .result import Estimate, Result, Volume
+
+#: Errors above these, relative to the value or to 1, count as not converged.
+LOG_Z_TARGET = 1e-3
+OBSERVABLE_TARGET = 2e-2
+_SPECTRUM_LENGTH = 256
+
+
+def report(
+    main: Measurement, rungs: Sequence[Measurement], settings: Settings, rung: Rung
+) -> Result:
+    tori, floor = main.main.tori, ladder.floor(main)
+    sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
+
+    def estimates(read: Callable[[Measurement], Any], least: Array) -> list[Estimate]:
+        values = np.asarray(read(main), dtype=complex)
+        errors = ladder.spread(values.real, [np.real(read(other)) for other in rungs]) + least
+        return [
+            Estimate(
+                float(value.real),
+                float(error) if settings.error else None,
+                float(value.imag) if abs(value.imag) > 1e-9 * max(1, abs(value.real)) else 0.0,
+            )
+            for value, error in zip(values, errors, strict=True)
+        ]
+
+    def phases(measurement: Measurement) -> Array:
+        return np.asarray(np.angle(np.exp(1j * measurement.log_z.imag * sizes)))
+
+    def turned(measurement: Measurement) -> Array:
+        return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
+
+    log_z = estimates(lambda m: m.log_z.real, floor)
+    # Rounding turns the phase of a complex tensor a little at every site.
+    is_real = abs(np.sin(phases(main))) < 1e-15
+    phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
+    measured = {
+        name: estimates(_reader(name), floor * main.noise_gain[name])
+        for name in main.observables
+    }
+    charges = estimates(lambda m: spectrum.central_charges(m.main.tori), floor * sizes)
+    gaps = estimates(lambda m: spectrum.mass_gaps(m.main.tori), floor * np.sqrt(sizes))
+    volumes = [
+        Volume(
+            lattice=torus.lattice,
+            log_z_density=log_z[n].value,
+            error=log_z[n].error,
+            phase=_principal(phases(main)[n]),
+            phase_error=phase_errors[n].error,
+            observables={name: values[n] for name, values in measured.items()},
+            energies=spectrum.energies(torus),
+            central_charge=charges[n] if np.isfinite(charges[n].value) else None,
+        )
+        for n, torus in enumerate(tori)
+    ]
+    resolved = [n for n, gap in enumerate(gaps) if np.isfinite([gap.value, gap.error or 0]).all()]
+    doubts = _doubts(volumes[-1], settings)
+    return Result(
+        volumes=volumes,
+        parameters={
+            **settings.model_dump(include=set(Settings.model_fields), mode="json"),
+            "chi_flavor": rung.limits.flavor,
+            "chi_compress": rung.limits.compress,
+        },
+        mass_gap=gaps[resolved[-1]] if resolved else None,
+        mass_gap_width=tori[resolved[-1]].lattice[0] if resolved else None,
+        truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
+        converged=not doubts if settings.error else None,
+        warnings=[*(w for r in main.main.records for w in r.warnings), *_notes(volumes[-1], main.main), *doubts],
+    )
+
+
+def _reader(name: str) -> Callable[[Measurement], Array]:
+    return lambda measurement: measurement.observables[name]
+
+
+def _principal(angle: float) -> float:
+    """In (−π, π], with rounding noise removed from a real Z."""
+    if abs(np.sin(angle)) < 1e-12:
+        return 0.0 if abs(angle) < 1 else np.pi
+    return float(angle)
+
+
+def _notes(final: Volume, done: Pass) -> list[str]:
+    if final.log_z_density == -np.inf:
+        doubt = " Truncation can cause this too: check it at a larger --chi." * done.truncated
+        return [
+            "Z = 0, or too small against its terms to resolve in double precision, so ln Z and "
+            f"the observables are undefined.{doubt}"
+        ]
+    notes = [
+        f"The {name} has an imaginary part, {estimate.imaginary:.3g}; the value is its real part."
+        for name, estimate in final.observables.items()
+        if abs(estimate.imaginary) > max(estimate.error or 0, 1e-6)
+    ]
+    notes += [
+        f"The {name} is undefined: Z = 0 at a point that it needs."
+        for name, estimate in final.observables.items()
+        if not np.isfinite(estimate.value)
+    ]
+    if (final.phase_error or 0) > 0.1:
+        notes.append("The phase of Z is not resolved on this lattice; Re ln Z does not depend on it.")
+    elif abs(final.phase) > 1e-6:
+        kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
+        notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")
+    return notes
+
+
+def _doubts(final: Volume, settings: Settings) -> list[str]:
+    if final.log_z_density == -np.inf:
+        return []
+    headline = Estimate(final.log_z_density, final.error)
+    checks = [(name, estimate, OBSERVABLE_TARGET) for name, estimate in final.observables.items()]
+    if settings.tolerance is None:
+        checks.insert(0, ("ln Z / V", headline, LOG_Z_TARGET))
+    return [
+        f"{name} has not converged: its estimated error is {estimate.error:.1e}. "
+        "Raise --chi, and with three or more flavors --chi-flavor."
+        for name, estimate, target in checks
+        if (estimate.error or 0) > target * max(1, abs(estimate.value))
+    ]
+
+
+def _truncation(done: Pass) -> dict[str, Any]:
+    def worst(cuts: Sequence[Cut]) -> float:
+        return max((cut.discarded for cut in cuts), default=0.0)
+
+    return {
+        "limited": done.truncated,
+        "discarded_weight": {
+            "compress": worst(done.compress_cuts),
+            "flavor": worst(done.flavor_cuts + done.inner_cuts),
+            "plane": worst(done.plane_cuts),
+        },
+        "plane_cuts": [{"kept": cut.kept, "discarded": cut.discarded} for cut in done.plane_cuts],
+        "compression": [asdict(c) for record in done.records for c in record.compressions],
+        "merges": [
+            {
+                "flavors": flavors,
+                "kept": [cut.kept for cut in cuts[:2]],
+                "spectrum_x": cuts[0].spectrum[:_SPECTRUM_LENGTH].tolist(),
+                "spectrum_t": cuts[1].spectrum[:_SPECTRUM_LENGTH].tolist(),
+            }
+            for record in done.records
+            for flavors, cuts in record.merges
+        ],
+        "fluxes": sorted({n for record in done.records for n in record.fluxes}),
+    }
