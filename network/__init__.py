@@ -4,7 +4,20 @@ from .build import unit_cell, untie
 from .flux import to_flux
 from .graph import Network
 from .groups import Group
+from .nodelink import load
+from .saving import save
 from .tiling import tile
 from .validate import NetworkError, validate
 
-__all__ = ["Group", "Network", "NetworkError", "tile", "to_flux", "unit_cell", "untie", "validate"]
+__all__ = [
+    "Group",
+    "Network",
+    "NetworkError",
+    "load",
+    "save",
+    "tile",
+    "to_flux",
+    "unit_cell",
+    "untie",
+    "validate",
+]

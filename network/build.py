@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 from ..symbolic import ActionError, Derivation, InputError
@@ -69,7 +70,10 @@ def unit_cell(
         for number in range(1, len(layers) + 1) or [SHARED]:
             add_gauge_field(graph, number, 1 / max(len(layers), 1), gauge.size)
         for number, site, axis in product(range(1, len(layers) + 1), sites, AXES):
-            link, shared = node_name("L", number, site, axis), add_node(graph, "U", SHARED, site, axis)
+            link, shared = (
+                node_name("L", number, site, axis),
+                add_node(graph, "U", SHARED, site, axis),
+            )
             matter = node_name("S", number, site)
             add_edge(graph, (matter, f"link {axis}"), (link, "site"), "bosonic", gauge.size, axis)
             tie = (shared, f"layer {number}")
@@ -77,8 +81,12 @@ def unit_cell(
     return graph
 
 
-def check_gauge_invariance(lagrangian: Lagrangian, group: Group, charges: Sequence[int]) -> None:
+def check_gauge_invariance(
+    lagrangian: Lagrangian, group: Group, charges: Sequence[int], hops_only: bool = False
+) -> None:
     """Refuse a term that a gauge transformation would change."""
+    if hops_only:
+        lagrangian = replace(lagrangian, terms=tuple(t for t in lagrangian.terms if t.direction))
     for vector, term in gauge_conditions(lagrangian).items():
         if group.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
             remedy = (
@@ -126,7 +134,9 @@ def untie(graph: Network, layer: int) -> Network:
     links = [node for node in nodes_of(graph, "L") if graph.nodes[node]["layer"] == layer]
     ties = [(node, end.other) for node in links for end in ends(graph, node) if end.leg == "tie"]
     if not ties:
-        raise InputError(f"layer {layer} has no deltas to remove; use a graph as built, with a group")
+        raise InputError(
+            f"layer {layer} has no deltas to remove; use a graph as built, with a group"
+        )
     result: Network = graph.copy()
     result.remove_edges_from(ties)
     return result

@@ -34,9 +34,10 @@ class Network(nx.MultiDiGraph):  # type: ignore[misc]
     """A `networkx.MultiDiGraph` that also draws itself in a notebook."""
 
     def _repr_svg_(self) -> str | None:
-        from .view import notebook_picture
+        from .view.picture import MAX_NODES, picture_bytes
 
-        return notebook_picture(self)
+        drawable = "tensors" in self.graph and 0 < len(self) <= MAX_NODES
+        return picture_bytes(self, "auto", "svg").decode() if drawable else None
 
 
 class End(NamedTuple):
@@ -55,7 +56,9 @@ def node_name(kind: str, layer: int, site: Site, axis: str = "") -> str:
     return f"{kind}{axis}{layer or ''}({site[0]},{site[1]})"
 
 
-def add_node(graph: Network, kind: str, layer: int, site: Site, axis: str = "", **extra: Any) -> str:
+def add_node(
+    graph: Network, kind: str, layer: int, site: Site, axis: str = "", **extra: Any
+) -> str:
     name = node_name(kind, layer, site, axis)
     graph.add_node(name, kind=kind, layer=layer, site=site, axis=axis, **extra)
     return name

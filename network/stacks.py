@@ -113,7 +113,9 @@ def _stack(cell: Network, part: Network) -> Stack:
     matter = nodes_of(part, "S")
     for number in sorted({cell.nodes[node]["layer"] for node in matter}):
         facts = cell.graph["layers"][number - 1]
-        layer = StackLayer(number, facts["charge"], facts["embedding"], {}, {}, share.get(number, 0))
+        layer = StackLayer(
+            number, facts["charge"], facts["embedding"], {}, {}, share.get(number, 0)
+        )
         for node in (node for node in matter if cell.nodes[node]["layer"] == number):
             site = cell.nodes[node]["site"]
             layer.site_tensors[site] = cell.graph["tensors"][cell.nodes[node]["tensor"]]

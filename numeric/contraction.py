@@ -66,7 +66,9 @@ def contract(
                 "scheme; contract its unit cell to choose them"
             )
         settings = {**settings, **fixed}
-    return _converged(graph, _symbol_values(graph, values or {}), Settings.parse(settings), progress)
+    return _converged(
+        graph, _symbol_values(graph, values or {}), Settings.parse(settings), progress
+    )
 
 
 def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, float]:
@@ -74,12 +76,18 @@ def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, floa
     known = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
     known |= {s.name for s in graph.graph["plaquette_weight"].free_symbols}
     known |= {f"{name}_{n}" for name in ("mass", "mu") if name in known for n in flavors}
-    values = {name: 0.0 for name in ("beta", "theta", *(f"mu_{n}" for n in flavors)) if name in known}
+    values = {
+        name: 0.0 for name in ("beta", "theta", *(f"mu_{n}" for n in flavors)) if name in known
+    }
     values |= graph.graph["values"]
     for name, value in Options.parse({"set": dict(given)}).set.items():
         if name not in known:
-            raise InputError(f"this network has no symbol {name!r}; it has {', '.join(sorted(known))}")
-        values |= {f"{name}_{n}": value for n in flavors} if name in ("mass", "mu") else {name: value}
+            raise InputError(
+                f"this network has no symbol {name!r}; it has {', '.join(sorted(known))}"
+            )
+        values |= (
+            {f"{name}_{n}": value for n in flavors} if name in ("mass", "mu") else {name: value}
+        )
     return values
 
 
@@ -130,4 +138,4 @@ def _estimated(
             lower = ladder.lowered(rung, main.main, fraction)
             stage = f"error estimate at χ = {lower.chi}: "
             rungs.append(measure(contractor, values, wanted, lower, main, 1 / fraction))
-    return report(main, rungs, settings, rung)
+    return report(main, rungs, wanted, settings, rung)

@@ -37,14 +37,20 @@ class Point:
         """The Taylor coefficients of some expressions; only the value if nothing in them moves."""
         moving = self.moving & {s.name for e in expressions for s in e.free_symbols}
         values = {**self.values, **arrays}
-        return [evaluate(expressions, values, moving, n) for n in range(1 + self.order * bool(moving))]
+        return [
+            evaluate(expressions, values, moving, n) for n in range(1 + self.order * bool(moving))
+        ]
 
 
-def entries(tensor: SymbolicTensor, point: Point, links: Array | None = None) -> tuple[Array, list[Array]]:
+def entries(
+    tensor: SymbolicTensor, point: Point, links: Array | None = None
+) -> tuple[Array, list[Array]]:
     """Coordinates and Taylor coefficients. With `links`, two more axes run over u_x and u_t."""
     coordinates = np.array(list(tensor.coefficients), dtype=int).reshape(-1, len(tensor.legs)).T
     u_x, u_t = (1.0, 1.0) if links is None else (links[:, None], links[None, :])
-    terms = point.series(tuple(tensor.coefficients.values()), **{LINK[1].name: u_x, LINK[2].name: u_t})
+    terms = point.series(
+        tuple(tensor.coefficients.values()), **{LINK[1].name: u_x, LINK[2].name: u_t}
+    )
     if links is None:
         return coordinates, terms
     entry, x, t = np.indices(terms[0].shape).reshape(3, -1)
@@ -58,7 +64,10 @@ def is_steep(terms: list[Array], negligible: float = 1e-12) -> bool:
 
 
 def sparse_tensor(
-    tensor: SymbolicTensor, values: Mapping[str, float], group: str | Group = "none", charge: int = 1
+    tensor: SymbolicTensor,
+    values: Mapping[str, float],
+    group: str | Group = "none",
+    charge: int = 1,
 ) -> Any:
     """A symbolic tensor as a `sparse.COO`, with two more axes for the link values u_x and u_t.
 
@@ -75,4 +84,6 @@ def sparse_series(tensor: SymbolicTensor, point: Point, links: Array) -> list[An
 
     coordinates, terms = entries(tensor, point, links)
     shape = (*tensor.shape, len(links), len(links))
-    return [sparse.COO(coordinates, term, shape, has_duplicates=False, sorted=True) for term in terms]
+    return [
+        sparse.COO(coordinates, term, shape, has_duplicates=False, sorted=True) for term in terms
+    ]

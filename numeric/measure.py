@@ -25,8 +25,6 @@ class Measurement:
     log_z: Array
     observables: dict[str, Array]
     steps: dict[str, float]
-    #: By how much each observable magnifies the rounding errors of ln Z / V.
-    noise_gain: dict[str, float]
 
 
 def measure(
@@ -71,13 +69,16 @@ def measure(
                 taylor = [log_z.real * 0, *(_coefficients(carried, n) for n in (1, 2))]
             else:
                 step = (_ROUGH_STEP if main.truncated else _SMOOTH_STEP)[observable.order]
-                step = steps[observable.name] = stretch * (like.steps if like else {}).get(observable.name, step)
+                step = steps[observable.name] = stretch * (like.steps if like else {}).get(
+                    observable.name, step
+                )
                 up, down = (_change(shifted(observable, h), log_z, main) for h in (step, -step))
                 taylor = [log_z.real * 0, (up - down) / (2 * step), (up + down) / (2 * step**2)]
             terms = (w * term for w, term in zip(observable.weights, taylor, strict=False))
-            results[observable.name] = observable.constant + sum(terms, np.zeros(len(log_z), complex))
-    gain = {o.name: max(map(abs, o.weights)) * (4 / steps.get(o.name, 0.1)) ** max(o.order, 1) for o in wanted}
-    return Measurement(main, log_z, results, steps, gain)
+            results[observable.name] = observable.constant + sum(
+                terms, np.zeros(len(log_z), complex)
+            )
+    return Measurement(main, log_z, results, steps)
 
 
 def _coefficients(done: Pass, order: int) -> Array:

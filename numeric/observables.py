@@ -32,6 +32,10 @@ class Observable:
     def order(self) -> int:
         return len(self.weights) - 1
 
+    def gain(self, scale: float) -> float:
+        """By how much it magnifies an error of ln Z / V that varies over this range."""
+        return sum(abs(weight) / scale**order for order, weight in enumerate(self.weights))
+
 
 def _parsed(word: str) -> tuple[str, str, int, float]:
     name = re.sub(r"[\s-]+", "_", word.strip().lower())
@@ -72,3 +76,8 @@ def observables(words: Iterable[str], values: Mapping[str, float]) -> list[Obser
             weights = (0.0, slope) if order == 1 else (0.0, curvature, 2 * slope**2)
         found[name] = Observable(name, moving, weights, constant)
     return list(found.values())
+
+
+def standard_name(word: str) -> str:
+    """The name under which an observable is reported."""
+    return _parsed(word)[0]

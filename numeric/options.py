@@ -46,7 +46,9 @@ def _boundary(value: Any) -> tuple[str, str]:
     words = [_word(word) for word in as_list(value)]
     words = [names.get(word, word) for word in words]
     if not 1 <= len(words) <= 2 or not all(word in names.values() for word in words):
-        raise ValueError("give periodic or antiperiodic for x and for t, such as periodic,antiperiodic")
+        raise ValueError(
+            "give periodic or antiperiodic for x and for t, such as periodic,antiperiodic"
+        )
     return words[0], words[-1]
 
 
@@ -65,7 +67,9 @@ Whole = Annotated[int, BeforeValidator(_number)]
 Dimension = Annotated[Whole, Field(ge=1, le=10**6)]
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
 Charges = Annotated[
-    tuple[Annotated[Whole, Field(ge=-10**6, le=10**6)], ...], BeforeValidator(as_list), Field(min_length=1)
+    tuple[Annotated[Whole, Field(ge=-(10**6), le=10**6)], ...],
+    BeforeValidator(as_list),
+    Field(min_length=1),
 ]
 
 
@@ -102,7 +106,9 @@ class Settings(BaseModel):
             problem = error.errors()[0]
             remedy = re.sub("^Value error, ", "", problem["msg"])
             remedy = re.sub("^(Input|Value|Tuple) should", "it must", remedy).split(", unable")[0]
-            remedy = remedy.replace("a valid integer, got a number with a fractional part", "a whole number")
+            remedy = remedy.replace(
+                "a valid integer, got a number with a fractional part", "a whole number"
+            )
             name = str(problem["loc"][0]).replace("_", "-")
             raise InputError(f"--{name}: cannot use {problem['input']!r}; {remedy}") from None
 
@@ -123,3 +129,8 @@ class Options(Settings):
     set: Annotated[dict[str, Number], BeforeValidator(_assignments)] = {}
     gauge_basis: Annotated[Literal["replica", "flux"], BeforeValidator(_word)] | None = None
     reduced: bool = True
+
+    @property
+    def basis(self) -> str:
+        """The flux basis is the faster one, and applies unless U(1) is put on nodes."""
+        return self.gauge_basis or ("replica" if self.nodes else "flux")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -95,17 +95,27 @@ class Contractor:
 
     def flatteners(self, point: Point) -> list[tuple[Flattener, int]]:
         """Each distinct stack, and how many there are like it."""
-        every = [Flattener(self.graph, stack, point, self.settings.lattice) for stack in self._stacks]
+        every = [
+            Flattener(self.graph, stack, point, self.settings.lattice) for stack in self._stacks
+        ]
         counts = Counter(flattener.identity for flattener in every)
         return [(f, counts.pop(f.identity)) for f in every if f.identity in counts]
 
     def run(self, point: Point, rung: Rung) -> Pass:
         if self.settings.scheme == "exact":
             contraction = self.exact(point)
-            return Pass([contraction.run(self.announce)], [], [Record(flux_error=contraction.flux_error)])
+            return Pass(
+                [contraction.run(self.announce)], [], [Record(flux_error=contraction.flux_error)]
+            )
         planes, records = [], []
         for flattener, count in self.flatteners(point):
-            key = flattener.identity, tuple(point.values.items()), point.moving, point.order, rung.limits
+            key = (
+                flattener.identity,
+                tuple(point.values.items()),
+                point.moving,
+                point.order,
+                rung.limits,
+            )
             sheet, record = self._sheets.get(key) or flattener.flatten(rung.limits, self.announce)
             if not any(cut.limited for cut in record.compress_cuts) and max(sheet.dimensions) <= 64:
                 self._sheets[key] = sheet, record
@@ -134,4 +144,5 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
                 size = max(len(levels), len(torus.levels))
                 levels = np.sort(np.add.outer(levels, torus.levels).ravel())[::-1][:size]
     cancellation = max(torus.cancellation for torus, _ in pairs)
-    return replace(pairs[0][0], log_z=log_z, cancellation=cancellation, levels=levels)
+    loss = sum(count * torus.loss for torus, count in pairs)
+    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, loss)

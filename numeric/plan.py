@@ -86,7 +86,10 @@ def plan(contractor: Contractor, point: Point, rung: Rung, order: int = 0) -> li
         exact = contractor.exact(point)
         memory = BASE_MEMORY + exact.memory * (1 + order)
         return [Stage("contract exactly", None, exact.peak_elements, memory, exact.operations)]
-    plans = [_Planner(flattener, order).stages(contractor, rung) for flattener, _ in contractor.flatteners(point)]
+    plans = [
+        _Planner(flattener, order).stages(contractor, rung)
+        for flattener, _ in contractor.flatteners(point)
+    ]
     return max(plans, key=lambda stages: max(stage.memory for stage in stages))
 
 
@@ -145,23 +148,42 @@ class _Planner:
         return narrow, spread
 
     def _merged(
-        self, bonds: Sequence[_Bond], spread: int, limits: Limits, start: int, stop: int, known: dict[object, _Bond]
+        self,
+        bonds: Sequence[_Bond],
+        spread: int,
+        limits: Limits,
+        start: int,
+        stop: int,
+        known: dict[object, _Bond],
     ) -> _Bond:
         key = run_identity(self.flattener.layers[start:stop])
         if stop - start == 1 or key in known:
             return known.get(key, bonds[start])
         middle = start + halfway(stop - start)
-        a, b = (self._merged(bonds, spread, limits, *run, known) for run in ((start, middle), (middle, stop)))
+        a, b = (
+            self._merged(bonds, spread, limits, *run, known)
+            for run in ((start, middle), (middle, stop))
+        )
         # Both replicas of a link on a bond have the same value.
-        bond = known[key] = a.times(b).at(max(a.dimension * b.dimension // spread, 1)).cut(limits.flavor)
+        bond = known[key] = (
+            a.times(b).at(max(a.dimension * b.dimension // spread, 1)).cut(limits.flavor)
+        )
         limit = inner_limit(limits.flavor, a.dimension**2, b.dimension**2)
         inner = min(a.dimension**2, limit[0]) * min(b.dimension**2, limit[1])
-        below, between, above = (self.tensors[n].shape[k] for n, k in ((start, 4), (middle, 4), (stop - 1, 5)))
+        below, between, above = (
+            self.tensors[n].shape[k] for n, k in ((start, 4), (middle, 4), (stop - 1, 5))
+        )
         through = self.links * below * max(between, above)
         open_links = 1 if stop - start == len(bonds) else self.links**2
         whole = float(bond.dimension) ** 4 * open_links * below * above
         elements = bond.filling * max(float(bond.dimension) ** 2 * inner * through, whole)
-        self.add(f"merge {stop - start} flavors", bond.dimension, elements, 4.5, 2 * whole * inner * bond.filling**2)
+        self.add(
+            f"merge {stop - start} flavors",
+            bond.dimension,
+            elements,
+            4.5,
+            2 * whole * inner * bond.filling**2,
+        )
         return bond
 
     def _dressed(self, bond: _Bond, limits: Limits) -> _Bond:
@@ -187,7 +209,13 @@ class _Planner:
             return
         elements = bond.filling * float(bond.dimension) ** 4
         if settings.scheme != "hotrg":
-            self.add("split the first tensor", bond.dimension, elements, 4, 20 * elements * min(chi, bond.dimension**2))
+            self.add(
+                "split the first tensor",
+                bond.dimension,
+                elements,
+                4,
+                20 * elements * min(chi, bond.dimension**2),
+            )
         largest, operations, width = 0.0, 0.0, bond.dimension
         # Coarse-graining widens the charges only a little, however large χ is.
         shape = bond.times(bond).at(10**9).cut(min(chi, 10**8))

@@ -66,7 +66,10 @@ class Fluxes:
             left -= rings[-1]
         total = np.zeros(len(cost))
         for ring in reversed(range(len(rings))):
-            total = np.where(near, total, np.inf).min(1) + (ring >= first_ring) * float(rings[ring]) * cost
+            total = (
+                np.where(near, total, np.inf).min(1)
+                + (ring >= first_ring) * float(rings[ring]) * cost
+            )
         return np.asarray(np.exp(-total))
 
     def restricted(self, jump: int, volume: int, tolerance: float) -> tuple[Fluxes, float]:

@@ -12,6 +12,7 @@ from . import ladder, spectrum
 from .algebra.legs import Array
 from .algebra.truncation import Cut
 from .measure import Measurement
+from .observables import Observable
 from .options import Settings
 from .passes import Pass, Rung
 from .result import Estimate, Result, Volume
@@ -20,17 +21,26 @@ from .result import Estimate, Result, Volume
 LOG_Z_TARGET = 1e-3
 OBSERVABLE_TARGET = 2e-2
 _SPECTRUM_LENGTH = 256
+#: The change of a parameter over which the error of ln Z / V is taken to change.
+_SCALE = 0.2
 
 
 def report(
-    main: Measurement, rungs: Sequence[Measurement], settings: Settings, rung: Rung
+    main: Measurement,
+    rungs: Sequence[Measurement],
+    wanted: Sequence[Observable],
+    settings: Settings,
+    rung: Rung,
 ) -> Result:
-    tori, floor = main.main.tori, ladder.floor(main)
+    tori, floor, least = main.main.tori, ladder.rounding(main), ladder.least_error(main.main)
     sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
 
-    def estimates(read: Callable[[Measurement], Any], least: Array) -> list[Estimate]:
+    def estimates(
+        read: Callable[[Measurement], Any], noise: Array, at_least: Any = 0
+    ) -> list[Estimate]:
         values = np.asarray(read(main), dtype=complex)
-        errors = ladder.spread(values.real, [np.real(read(other)) for other in rungs]) + least
+        spread = ladder.spread(values.real, [np.real(read(other)) for other in rungs])
+        errors = np.maximum(spread, at_least) + noise
         return [
             Estimate(
                 float(value.real),
@@ -46,13 +56,17 @@ def report(
     def turned(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
 
-    log_z = estimates(lambda m: m.log_z.real, floor)
+    log_z = estimates(lambda m: m.log_z.real, floor, least)
     # Rounding turns the phase of a complex tensor a little at every site.
     is_real = abs(np.sin(phases(main))) < 1e-15
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
     measured = {
-        name: estimates(_reader(name), floor * main.noise_gain[name])
-        for name in main.observables
+        o.name: estimates(
+            _reader(o.name),
+            floor * o.gain(main.steps.get(o.name, _SCALE) / 4),
+            least * o.gain(_SCALE),
+        )
+        for o in wanted
     }
     charges = estimates(lambda m: spectrum.central_charges(m.main.tori), floor * sizes)
     gaps = estimates(lambda m: spectrum.mass_gaps(m.main.tori), floor * np.sqrt(sizes))
@@ -82,7 +96,11 @@ def report(
         mass_gap_width=tori[resolved[-1]].lattice[0] if resolved else None,
         truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
         converged=not doubts if settings.error else None,
-        warnings=[*(w for r in main.main.records for w in r.warnings), *_notes(volumes[-1], main.main), *doubts],
+        warnings=[
+            *(w for r in main.main.records for w in r.warnings),
+            *_notes(volumes[-1], main.main),
+            *doubts,
+        ],
     )
 
 
@@ -115,7 +133,9 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         if not np.isfinite(estimate.value)
     ]
     if (final.phase_error or 0) > 0.1:
-        notes.append("The phase of Z is not resolved on this lattice; Re ln Z does not depend on it.")
+        notes.append(
+            "The phase of Z is not resolved on this lattice; Re ln Z does not depend on it."
+        )
     elif abs(final.phase) > 1e-6:
         kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
         notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")

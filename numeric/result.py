@@ -83,7 +83,9 @@ class Result:
         data = asdict(self)
         head = {key: value for key, value in data["volumes"][-1].items() if key != "lattice"}
         head["central_charge"] = self.central_charge and asdict(self.central_charge)
-        plain: dict[str, Any] = _finite({**head, "z_is_zero": self.log_z_density == -math.inf, **data})
+        plain: dict[str, Any] = _finite(
+            {**head, "z_is_zero": self.log_z_density == -math.inf, **data}
+        )
         return plain
 
     def __repr__(self) -> str:

@@ -9,11 +9,12 @@ from typing import Any
 from ..network import Group, Network, to_flux, unit_cell
 from ..symbolic import Derivation, InputError, derive
 from ..symbolic.errors import suggestion
+from ..symbolic.loader import load_action
 from ..symbolic.terms import Lagrangian
 from .observables import moved_symbols
 from .options import Options
 
-_LISTS = ("mass", "kappa", "mu", "charge")
+LISTS = ("mass", "kappa", "mu", "charge")
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,13 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
         raise InputError("--kappa: 0 is an infinite mass; give a value that is not zero")
     if options.gauge_basis == "replica":
         group.haar()
-    derivation = _derived(options)
+    derivation = derive_for(options)
     count = len(derivation.layers)
-    lists = {name: _for_each_flavor(options, name, count) for name in _LISTS}
+    lists = {name: _for_each_flavor(options, name, count) for name in LISTS}
     built = unit_cell(derivation, group, lists["charge"])
     values, warnings = _values(options, derivation.lagrangian, lists, group, need_values)
     built.graph["values"] = values
-    basis = options.gauge_basis or ("flux" if group.has_flux_basis else "replica")
+    basis = options.basis
 
     model = options.model
     parameters = {
@@ -54,24 +55,34 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
     }
     if options.kappa:
         parameters["mass"] = _masses(lists)
-    return Theory(derivation, built, to_flux(built) if basis == "flux" else built, parameters, warnings)
+    return Theory(
+        derivation, built, to_flux(built) if basis == "flux" else built, parameters, warnings
+    )
 
 
-def _derived(options: Options) -> Derivation:
-    lengths = {n: len(v) for n in _LISTS if (v := getattr(options, n)) and len(v) > 1}
+def flavor_count(options: Options) -> int | None:
+    """The number of flavors that the options ask for, if they do."""
+    lengths = {n: len(v) for n in LISTS if (v := getattr(options, n)) and len(v) > 1}
     count = options.flavors if options.flavors is not None else max(lengths.values(), default=None)
     for name, length in lengths.items():
         if length != count:
             raise InputError(
                 f"--{name}: {length} values for {count} flavors; give one value, or one for each flavor"
             )
-    moved = moved_symbols(options.observables)
-    derivation = derive(options.model, count, free=moved, reduced=options.reduced)
-    defaults = derivation.lagrangian.defaults
-    changed = {name for name, value in options.set.items() if defaults.get(name, value) != value}
-    if changed - moved:
-        return derive(options.model, count, free=moved | changed, reduced=options.reduced)
-    return derivation
+    return count
+
+
+def derive_for(
+    options: Options, insert: str | None = None, keep_set_free: bool = False
+) -> Derivation:
+    """A default stays a symbol if it is differentiated or set to another value."""
+    count, free = flavor_count(options), moved_symbols(options.observables)
+    if options.set:
+        defaults = load_action(options.model, count)[0]._defaults
+        free |= {
+            k for k, v in options.set.items() if keep_set_free or float(defaults.get(k, v)) != v
+        }
+    return derive(options.model, count, free=free, reduced=options.reduced, insert=insert)
 
 
 def _for_each_flavor(options: Options, name: str, count: int) -> list[Any] | None:
@@ -102,7 +113,9 @@ def _values(
         values["kappa"] = lists["kappa"][0]
     for name, numbers in (("mass", None if own_kappa else _masses(lists)), ("mu", lists["mu"])):
         given = {f"{name}_{flavor}": value for flavor, value in enumerate(numbers or (), start=1)}
-        heard = {value for key, value in given.items() if key in used} or ({0} if name == "mu" else set())
+        heard = {value for key, value in given.items() if key in used} or (
+            {0} if name == "mu" else set()
+        )
         if set(given.values()) - heard:
             option = "kappa" if name == "mass" and options.kappa else name
             raise InputError(
@@ -119,7 +132,9 @@ def _values(
         )
     values = lagrangian.defaults | values | options.set
     for name in sorted(used - values.keys()) if need_values else ():
-        holders = (t.source for t in lagrangian.terms if name in map(str, t.coefficient.free_symbols))
+        holders = (
+            t.source for t in lagrangian.terms if name in map(str, t.coefficient.free_symbols)
+        )
         if name.startswith("mass_"):
             raise InputError(f"--mass: {lagrangian.name} needs a mass; give --mass or --kappa")
         raise InputError(

@@ -46,5 +46,7 @@ def parallel_map(
     count = min(_threads.get(), len(tasks))
     if count < 2 or not worthwhile:
         return [function(task) for task in tasks]
-    with ThreadPoolExecutor(count, initializer=_threads.set, initargs=(_threads.get() // count,)) as pool:
+    with ThreadPoolExecutor(
+        count, initializer=_threads.set, initargs=(_threads.get() // count,)
+    ) as pool:
         return list(pool.map(function, tasks))

@@ -156,7 +156,10 @@ def _numbered(
         below = {state: number for number, state in enumerate(alive)}
         masks = [next(iter(operator)) for operator in operators]
         content = [
-            [sum(n * (m >> g & 1) for n, m in zip(state, masks, strict=True)) for g in range(generators)]
+            [
+                sum(n * (m >> g & 1) for n, m in zip(state, masks, strict=True))
+                for g in range(generators)
+            ]
             for state in above
         ]
         numbered = {(below[a], mask, above[b]): value for (a, mask, b), value in kept.items()}

@@ -36,7 +36,9 @@ def evaluate(
         bad = expressions[np.argwhere(~np.isfinite(result))[0][0]]
         used = sorted(s.name for s in bad.free_symbols if np.ndim(values.get(s.name, ())) == 0)
         at = ", ".join(f"{name} = {values[name]}" for name in used)
-        raise InputError(f"the coefficient {bad} overflows or is undefined at {at}; use other values")
+        raise InputError(
+            f"the coefficient {bad} overflows or is undefined at {at}; use other values"
+        )
     return result if result.imag.any() else result.real.copy()
 
 

@@ -116,7 +116,12 @@ def derive(
     for flavor, size in enumerate(sizes, start=1):
         layer = Layer(lagrangian.flavor_names[flavor - 1], {}, {}, embeddings[flavor - 1])
         for (x, t), local in terms.items():
-            links = [(local, 1), (local, 2), (terms[(x - 1) % px, t], 1), (terms[x, (t - 1) % pt], 2)]
+            links = [
+                (local, 1),
+                (local, 2),
+                (terms[(x - 1) % px, t], 1),
+                (terms[x, (t - 1) % pt], 2),
+            ]
             monomials: tuple[int, ...] = ()
             if shared:
                 monomials = tuple(sorted({key[1] for key in chains[x, t][flavor - 1].entries}))
@@ -185,7 +190,11 @@ def _shared_charges(
     """The combinations of the layers' own charges that the inter-flavor terms conserve."""
     layers = list(enumerate(zip(own, sizes, strict=True), start=1))
     constraints = [
-        [c for flavor, (basis, size) in layers for c in charges_of(_content(term, flavor, size), basis)]
+        [
+            c
+            for flavor, (basis, size) in layers
+            for c in charges_of(_content(term, flavor, size), basis)
+        ]
         for term in shared
     ]
     combinations = conserved(constraints, sum(map(len, own)))

@@ -53,7 +53,9 @@ def _divided(entries: dict[Row, Expr], pivot: Expr) -> dict[Row, Expr] | None:
     for key, value in entries.items():
         quotient = sympy.expand(sympy.cancel(value / pivot) if pivot.is_Add else value / pivot)
         exact = _simplified(multiply(quotient, pivot) - value) == 0
-        if not exact or any(p.base.free_symbols and not p.exp.is_positive for p in _powers(quotient)):
+        if not exact or any(
+            p.base.free_symbols and not p.exp.is_positive for p in _powers(quotient)
+        ):
             return None
         quotients[key] = quotient
     return quotients

@@ -38,7 +38,7 @@ def multiply(left: Expr, right: Expr) -> Expr:
 
 
 def as_scalar(value: object) -> Expr | None:
-    """An expanded commuting coefficient, or None. Floats become the decimals they print as."""
+    """An expanded commuting coefficient, or None."""
     try:
         scalar = sympy.sympify(value, strict=True)
     except sympy.SympifyError:
@@ -47,8 +47,13 @@ def as_scalar(value: object) -> Expr | None:
         return None
     if scalar.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
         raise ActionError(f"the coefficient {scalar} is not finite")
-    decimals = {number: sympy.Rational(repr(float(number))) for number in scalar.atoms(sympy.Float)}
-    return scalar if scalar.is_Atom and not decimals else sympy.expand(scalar.xreplace(decimals))
+    return sympy.expand(exact_decimals(scalar))
+
+
+def exact_decimals(expression: Expr) -> Expr:
+    """Floats as the decimals that they print as, so that cancellations are exact."""
+    floats = expression.atoms(sympy.Float)
+    return expression.xreplace({number: sympy.Rational(repr(float(number))) for number in floats})
 
 
 class Algebra:

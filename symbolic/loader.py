@@ -7,6 +7,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,25 +17,44 @@ from .errors import ActionError, suggestion
 from .files import read_text
 from .models import BUILT_IN
 
+
+@dataclass(frozen=True)
+class ActionFile:
+    """A file's text as it was when read. It can travel to a machine that lacks the file."""
+
+    path: str
+    source: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
 Model = str | PathLike[str] | Action | Callable[..., Action]
+
+
+def resolve(model: Model) -> str | ActionFile | Action | Callable[..., Action]:
+    """Spell a built-in name in the standard way, and read a file."""
+    if isinstance(model, Action | ActionFile) or callable(model):
+        return model
+    name = str(model).strip().lower().replace("_", "-")
+    if name in BUILT_IN:
+        return name
+    if not name.endswith(".py"):
+        raise ActionError(
+            f"--model: unknown model {str(model)!r}; {suggestion(name, BUILT_IN)} "
+            "(or give a .py file that defines an action)"
+        )
+    return ActionFile(str(model), read_text(Path(model), "--model", python=True))
 
 
 def load_action(model: Model, flavors: int | None = None) -> tuple[Action, int]:
     """The action, and how many times its single flavor must be repeated."""
     if flavors is not None and flavors < 0:
         raise ActionError(f"--flavors: {flavors} is negative; give 0 or more")
-    if isinstance(model, Action) or callable(model):
-        return _with_flavors(model, flavors)
-    name = str(model).strip().lower().replace("_", "-")
-    if name in BUILT_IN:
-        return _with_flavors(BUILT_IN[name], flavors)
-    path = Path(model)
-    if path.suffix.lower() != ".py":
-        raise ActionError(
-            f"--model: unknown model {str(model)!r}; {suggestion(name, BUILT_IN)} "
-            "(or give a .py file that defines an action)"
-        )
-    source = read_text(path, "--model", python=True)
+    found = resolve(model)
+    if not isinstance(found, ActionFile):
+        return _with_flavors(BUILT_IN[found] if isinstance(found, str) else found, flavors)
+    path, source = Path(found), found.source
     namespace: dict[str, Any] = {"__name__": "flavortn_action", "__file__": str(path)}
     try:
         # What the file prints must not end up in the JSON on standard output.

@@ -82,7 +82,12 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
             str(leg["name"]),
             bool(leg["conjugate"]),
             tuple(
-                State(str(s["label"]), int(s["parity"]), tuple(map(int, s["charges"])), int(s["power"]))
+                State(
+                    str(s["label"]),
+                    int(s["parity"]),
+                    tuple(map(int, s["charges"])),
+                    int(s["power"]),
+                )
                 for s in leg["states"]
             ),
         )

@@ -108,7 +108,9 @@ def _products(start: Grassmann, operators: list[list[Grassmann]]) -> Products:
     return products
 
 
-def _integrated(left: Products, right: Products, size: int) -> tuple[tuple[tuple[int, ...], Expr], ...]:
+def _integrated(
+    left: Products, right: Products, size: int
+) -> tuple[tuple[tuple[int, ...], Expr], ...]:
     """The coefficient of ψ₀ψ̄₀ψ₁ψ̄₁… in every product, which is its integral."""
     top = (1 << size) - 1
     partners = defaultdict(list)

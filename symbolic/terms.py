@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from .action import Action, Link, Mode, symbol
 from .errors import ActionError
-from .grassmann import Grassmann, as_scalar, bits
+from .grassmann import Grassmann, as_scalar, bits, exact_decimals
 
 #: exp(i q φ) on the links that leave a site, and the alternating signs, by direction.
 LINK = {1: sympy.Symbol("u_x"), 2: sympy.Symbol("u_t")}
@@ -88,7 +88,7 @@ def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> 
     weight = action.plaquette_weight
     if as_scalar(weight) is None:
         raise ActionError(f"the plaquette weight {weight!r} is not a SymPy expression in phi")
-    weight = sympy.sympify(weight, strict=True)
+    weight = exact_decimals(sympy.sympify(weight, strict=True))
     weight = _by_name(weight, fixed, "the plaquette weight", flavor=1)
     defaults = {name: float(value) for name, value in action._defaults.items()}
     return Lagrangian(action.name, tuple(names), tuple(sizes), tuple(terms), weight, defaults)
@@ -121,7 +121,10 @@ def read_terms(
                 f"{source} joins two flavors across a link; "
                 "make them components of one flavor, or keep the term on one site"
             )
-        signs = {action._signs[1]: SIGN[1] * (-1) ** abs(x), action._signs[2]: SIGN[2] * (-1) ** abs(t)}
+        signs = {
+            action._signs[1]: SIGN[1] * (-1) ** abs(x),
+            action._signs[2]: SIGN[2] * (-1) ** abs(t),
+        }
         own = action._links.get(Link(flavor, direction, (x, t)))
         for power, part in _by_power(coefficient, own).items():
             if part.free_symbols & links.keys():

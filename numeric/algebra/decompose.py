@@ -58,4 +58,6 @@ def eigh(tensor: GrassmannTensor, rows: int = 1) -> tuple[GrassmannTensor, Grass
 
 def _diagonal(values: Mapping[Charge, Array], modulus: int) -> GrassmannTensor:
     leg = Leg.from_sectors({sector: len(v) for sector, v in values.items()})
-    return GrassmannTensor((leg.dual, leg), ({(q, q): np.diag(v) for q, v in values.items()},), modulus)
+    return GrassmannTensor(
+        (leg.dual, leg), ({(q, q): np.diag(v) for q, v in values.items()},), modulus
+    )

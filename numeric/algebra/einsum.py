@@ -36,7 +36,9 @@ def einsum(equation: str, *tensors: GrassmannTensor) -> GrassmannTensor:
     everything = "".join(inputs)
     for label, leg in zip(everything, legs, strict=True):
         if not leg.is_bosonic and (everything + output).count(label) != 2:
-            raise ValueError(f"the fermionic label {label!r} must stand exactly twice in {equation!r}")
+            raise ValueError(
+                f"the fermionic label {label!r} must stand exactly twice in {equation!r}"
+            )
     if len(set(output)) != len(output) or not set(output) <= set(everything):
         raise ValueError(f"each output label of {equation!r} must stand once, and name a leg")
 
@@ -61,7 +63,9 @@ def reduce_alone(operand: Labelled, keep: Collection[Hashable]) -> Labelled:
             _check_bond(tensor, axis, tensor, other, label)
             rest = [n for n in range(len(labels)) if n not in (axis, other)]
             terms = (graded.trace(tensor.graded(n), axis, other) for n in range(len(tensor.terms)))
-            traced = GrassmannTensor(tuple(tensor.legs[n] for n in rest), tuple(terms), tensor.modulus)
+            traced = GrassmannTensor(
+                tuple(tensor.legs[n] for n in rest), tuple(terms), tensor.modulus
+            )
             return reduce_alone((traced, [labels[n] for n in rest]), keep)
         if count > 1:
             # Rename one of the legs, and tie it to the others by a delta.
@@ -71,7 +75,9 @@ def reduce_alone(operand: Labelled, keep: Collection[Hashable]) -> Labelled:
                 tensor, renamed = reduce_alone((tensor, renamed), {*keep, *renamed})
             return reduce_alone(_pair((tensor, renamed), delta, {label}), keep)
         if label not in keep:
-            return reduce_alone(_pair(operand, (bosonic_tensor([np.ones(size)]), [label]), ()), keep)
+            return reduce_alone(
+                _pair(operand, (bosonic_tensor([np.ones(size)]), [label]), ()), keep
+            )
     return operand
 
 

@@ -57,7 +57,9 @@ _symmetry = lru_cache(maxsize=None)(_Charges)
 def _array(tensor: Graded) -> Any:
     # symmray contracts (dual, plain) without a sign, and we do so with (ψ, ψ̄).
     indices = [symmray.BlockIndex(leg.sizes, dual=not leg.conjugate) for leg in tensor.legs]
-    return symmray.FermionicArray(indices, NEUTRAL, tensor.blocks, symmetry=_symmetry(tensor.modulus))
+    return symmray.FermionicArray(
+        indices, NEUTRAL, tensor.blocks, symmetry=_symmetry(tensor.modulus)
+    )
 
 
 def _blocks(array: Any) -> Blocks:
@@ -113,7 +115,9 @@ def batched_tensordot(
         block = block.transpose(*order, *range(shared + inner, block.ndim))
         outer = block.shape[shared + inner :]
         matrices = block.reshape(prod(block.shape[:shared]), -1, prod(outer))
-        partners[key[shared : shared + inner][::-1]].append((key[shared + inner :], outer, matrices))
+        partners[key[shared : shared + inner][::-1]].append(
+            (key[shared + inner :], outer, matrices)
+        )
     result: Blocks = {}
     for key, block in left.items():
         matrices = block.reshape(prod(block.shape[:shared]), prod(block.shape[shared:split]), -1)

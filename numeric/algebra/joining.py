@@ -25,7 +25,9 @@ def join_legs(
     [1.0, 0.0, 0.0, 1.0]
     """
     if not 0 <= start < stop <= len(tensor.legs):
-        raise ValueError(f"legs {start} to {stop - 1} do not exist in a tensor of shape {tensor.shape}")
+        raise ValueError(
+            f"legs {start} to {stop - 1} do not exist in a tensor of shape {tensor.shape}"
+        )
     parts = tensor.legs[start:stop]
     if conjugate is None:
         conjugate = next((part.conjugate for part in parts if not part.is_bosonic), False)
@@ -48,7 +50,9 @@ def _joiner(parts: Sequence[Leg], conjugate: bool, modulus: int) -> GrassmannTen
     count = len(parts)
     states = np.array([s[::-1] for s in product(*(range(p.dimension) for p in parts[::-1]))])
     flows = [
-        add_charges(modulus, *(p.flow(p.charges[i], modulus) for p, i in zip(parts, s, strict=True)))
+        add_charges(
+            modulus, *(p.flow(p.charges[i], modulus) for p, i in zip(parts, s, strict=True))
+        )
         for s in states.tolist()
     ]
     bosonic = all(part.is_bosonic for part in parts)
@@ -69,7 +73,9 @@ def _joiner(parts: Sequence[Leg], conjugate: bool, modulus: int) -> GrassmannTen
     return joiner.flip(*turned).transpose(*reversed(range(count)), count)
 
 
-def _replaced(tensor: GrassmannTensor, start: int, stop: int, by: GrassmannTensor) -> GrassmannTensor:
+def _replaced(
+    tensor: GrassmannTensor, start: int, stop: int, by: GrassmannTensor
+) -> GrassmannTensor:
     old = list(range(len(tensor.legs)))
     new = [-1 - n for n in range(len(by.legs) - (stop - start))]
     order = [*old[:start], *new, *old[stop:]]

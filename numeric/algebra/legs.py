@@ -59,7 +59,9 @@ class Leg:
         count = dimension.bit_length() - 1
         numbers = [0] * count if numbers is None else numbers
         if dimension < 1 or dimension != 1 << count or len(numbers) != count:
-            raise ValueError(f"n generators have 2ⁿ states and n charges, not {dimension}, {numbers}")
+            raise ValueError(
+                f"n generators have 2ⁿ states and n charges, not {dimension}, {numbers}"
+            )
         charges = (
             (state.bit_count() % 2, 0, sum(q for bit, q in enumerate(numbers) if state >> bit & 1))
             for state in range(dimension)

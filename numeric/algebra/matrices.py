@@ -47,7 +47,9 @@ class Side:
         """Rows give legs (*rows, bond), and columns (bond, *columns)."""
         sizes = {q: terms[0].shape[self.is_rows] for q, terms in matrices.items()}
         bond = Leg.from_sectors(sizes, conjugate=not self.is_rows)
-        terms: tuple[Blocks, ...] = tuple({} for _ in range(max(map(len, matrices.values()), default=1)))
+        terms: tuple[Blocks, ...] = tuple(
+            {} for _ in range(max(map(len, matrices.values()), default=1))
+        )
         for sector, coefficients in matrices.items():
             for blocks, matrix in zip(terms, coefficients, strict=False):
                 for key, place, shape in self.members[sector] if matrix.size else ():

@@ -44,7 +44,9 @@ def bra(tensor: GrassmannTensor, labels: str, open_labels: str, inner: str = "")
     return conjugate.transpose(*map(order.index, range(len(labels))))
 
 
-def gram(tensor: GrassmannTensor, labels: str, open_labels: str, inner: str = "") -> GrassmannTensor:
+def gram(
+    tensor: GrassmannTensor, labels: str, open_labels: str, inner: str = ""
+) -> GrassmannTensor:
     """Legs (*reversed bra, *ket) for the open and then the inner labels; the rest is summed."""
     kept = open_labels + inner
     upper = "".join(label.upper() if label in kept else label for label in labels)
@@ -82,7 +84,10 @@ def projectors(
         r_v = [term @ vh[:kept].conj().T for term in r_root]
         u_l = [u[:, :kept].conj().T @ term for term in l_root]
         inverse = inverse_root(values[:kept], series.product(u_l, r_v)[1:])
-        outgoing[sector], incoming[sector] = series.product(r_v, inverse), series.product(inverse, u_l)
+        outgoing[sector], incoming[sector] = (
+            series.product(r_v, inverse),
+            series.product(inverse, u_l),
+        )
     reverse = [*bras[::-1], count]
     on_left = reindexed(rows.tensor(outgoing), reverse).transpose(*reverse)
     return Projectors(on_left, columns.tensor(incoming), cut)

@@ -98,7 +98,9 @@ class _Halves:
     def bounds(self) -> dict[Charge, float]:
         first = _squared_bounds(self._factors[0], self._factors[1], self.rows)
         second = _squared_bounds(self._factors[2], self._factors[3], self.columns)
-        return {q: float(np.sqrt(first[q] * second[q])) for q in sorted(first.keys() & second.keys())}
+        return {
+            q: float(np.sqrt(first[q] * second[q])) for q in sorted(first.keys() & second.keys())
+        }
 
     def factors(self, sector: Charge) -> tuple[list[Array], list[Array]]:
         i, k = self._pairs(sector)
@@ -160,7 +162,9 @@ def _stacked(factor: GrassmannTensor, is_first: bool, dtype: type) -> dict[Charg
     return stacks
 
 
-def _squared_bounds(first: GrassmannTensor, second: GrassmannTensor, side: Side) -> dict[Charge, float]:
+def _squared_bounds(
+    first: GrassmannTensor, second: GrassmannTensor, side: Side
+) -> dict[Charge, float]:
     """Σ ‖F block‖² ‖G block‖² for each sector of a half."""
     left: dict[Charge, Array] = defaultdict(lambda: np.zeros(len(middle)))
     right: dict[Charge, Array] = defaultdict(lambda: np.zeros(len(middle)))

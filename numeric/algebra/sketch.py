@@ -66,7 +66,9 @@ def _leading_range(plain: list[Array], rank: int, seed: int) -> tuple[Array, flo
         # Transposed, because BLAS is faster with the thin factor on the left.
         return reduce(lambda x, matrix: x @ matrix.T, reversed(plain), rows).T
 
-    images = apply(np.random.default_rng(seed).standard_normal((rank + _PROBES, plain[-1].shape[1])))
+    images = apply(
+        np.random.default_rng(seed).standard_normal((rank + _PROBES, plain[-1].shape[1]))
+    )
     basis = np.linalg.qr(images[:, :rank])[0]
     for _ in range(POWER_STEPS):
         # Householder QR does not mind the graded columns, so one QR serves both passes.

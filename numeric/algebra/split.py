@@ -53,7 +53,9 @@ def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
     """The bond keeps S^bond_exponent of the singular values, and the two halves share the rest."""
     sketches, counts, cut = _leading(operator, chi)
     if not counts:
-        return Split(operator.rows.tensor({}), operator.columns.tensor({}), {}, series.log([0]), cut)
+        return Split(
+            operator.rows.tensor({}), operator.columns.tensor({}), {}, series.log([0]), cut
+        )
     top = sketches[max(counts, key=lambda sector: sketches[sector].values[0])]
     # Dividing by the largest value as a series keeps derivatives from growing with the volume.
     scale = [top.values[0], *(term[0, 0] for term in top.core)]

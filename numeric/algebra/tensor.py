@@ -45,7 +45,9 @@ class GrassmannTensor:
             raise ValueError(f"an array of shape {dense.shape} does not fit the legs {list(legs)}")
         if not np.isfinite(dense).all():
             raise ValueError("the coefficients must be finite")
-        dense = formats.to_internal(dense.astype(np.result_type(dense, float)), legs, format, encoder)
+        dense = formats.to_internal(
+            dense.astype(np.result_type(dense, float)), legs, format, encoder
+        )
         coordinates = np.argwhere(dense).T
         return GrassmannTensor.from_entries(legs, coordinates, [dense[dense != 0]])
 

@@ -1,10 +1,10 @@
 """The paper's two-stage compression of one layer, in the replica basis.
 
-          P ---------- top           First, hybrid isometries squeeze each fermionic leg of S
-         / \\     right               together with its link index. Then S, the deltas and P are
-    left    bottom                   joined, and each pair (fermion, link) on a bond is squeezed.
-     Lt        |
-      S ------ Lx                    The deltas are shared labels, and are never stored.
+      P ---------- top           First, hybrid isometries squeeze each fermionic leg of S
+     / \\     right               together with its link index. Then S, the deltas and P are
+left    bottom                   joined, and each pair (fermion, link) on a bond is squeezed.
+ Lt        |
+  S ------ Lx                    The deltas are shared labels, and are never stored.
 """
 
 from __future__ import annotations
@@ -92,7 +92,9 @@ def _squeeze_site(matter: Sheet) -> tuple[Sheet, list[Cut]]:
             return projectors(own, unit.flip(2), None)
         return projectors(units[0], own, None)
 
-    inner: dict[Bond, Projectors] = {(s, a): isometries(s, ("rx", "ut")[a]) for s, a in matter.bonds}
+    inner: dict[Bond, Projectors] = {
+        (s, a): isometries(s, ("rx", "ut")[a]) for s, a in matter.bonds
+    }
     outer = {(s, a): isometries(matter.neighbour(s, a), "ld"[a]) for s, a in matter.bonds}
     tensors = {}
     for site, tensor in matter.tensors.items():

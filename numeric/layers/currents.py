@@ -23,7 +23,12 @@ def signed_current(charge: Charge, order: int) -> int:
 def largest_jump(layers: Sequence[Sheet], order: int) -> int:
     """The largest total current through a link."""
     return sum(
-        max(abs(signed_current(q, order)) for t in layer.tensors.values() for leg in t.legs[:4] for q in leg.sizes)
+        max(
+            abs(signed_current(q, order))
+            for t in layer.tensors.values()
+            for leg in t.legs[:4]
+            for q in leg.sizes
+        )
         for layer in layers
     )
 

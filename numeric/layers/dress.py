@@ -1,8 +1,8 @@
 """Attaching the plaquette fluxes to the merged matter tensor.
 
-        NW | NE        Each corner weighs f^¼. A bond state is a matter state and one flux: the one
-      -----S-----      above an x bond, or left of a t bond. Gauss's law gives the flux on the other
-        SW | SE        side. States are ranked and chosen first, so the full tensor is never formed.
+  NW | NE        Each corner weighs f^¼. A bond state is a matter state and one flux: the one
+-----S-----      above an x bond, or left of a t bond. Gauss's law gives the flux on the other
+  SW | SE        side. States are ranked and chosen first, so the full tensor is never formed.
 """
 
 from __future__ import annotations
@@ -41,7 +41,10 @@ def dress(matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int) -> tuple[She
         near, far = norms[site][axis], norms[matter.neighbour(site, axis)][axis + 2]
         scores = {q: np.sqrt(near[q]) * np.sqrt(far[q]) for q in near}
         # The flux on the other side of a bond is larger by the current.
-        sides = {q: np.sqrt(rarity * np.append(rarity, 0)[fluxes.index(fluxes.values + q[1])]) for q in near}
+        sides = {
+            q: np.sqrt(rarity * np.append(rarity, 0)[fluxes.index(fluxes.values + q[1])])
+            for q in near
+        }
         choices[site, axis], cut = _choose(scores, sides, limit)
         cuts.append(cut)
     tensors = {
@@ -92,7 +95,9 @@ def _norms(
     return norms
 
 
-def _choose(scores: dict[Charge, Array], rarity: dict[Charge, Array], limit: int) -> tuple[Choice, Cut]:
+def _choose(
+    scores: dict[Charge, Array], rarity: dict[Charge, Array], limit: int
+) -> tuple[Choice, Cut]:
     own = np.concatenate([np.zeros(0), *(score.ravel() for score in scores.values())])
     ranked = np.concatenate([np.zeros(0), *((scores[q] * rarity[q]).ravel() for q in scores)])
     order = np.lexsort((-own, -ranked))
@@ -121,19 +126,21 @@ def _gathered(
     for key in tensor.blocks:
         if any(charge not in choice for charge, choice in zip(key, choices, strict=True)):
             continue
-        states, flux = zip(*(choice[q] for q, choice in zip(key, choices, strict=True)), strict=True)
+        states, flux = zip(
+            *(choice[q] for q, choice in zip(key, choices, strict=True)), strict=True
+        )
         table = corners[_currents(key)]
         r, u, left, d = np.ix_(*flux)
         allowed = (table.legs[0][u] == r) & (u == left) & (table.legs[3][u] == d)
         weights = [term[u] * allowed for term in table.weight]
         if weights[0].any():
             blocks = [blocks[key][np.ix_(*states)] for blocks in tensor.terms]
-            for target, block in zip(terms, series.product(blocks, weights, np.multiply), strict=True):
+            for target, block in zip(
+                terms, series.product(blocks, weights, np.multiply), strict=True
+            ):
                 target[key] = block
     legs = tuple(
         Leg.from_sectors({q: len(states) for q, (states, _) in choice.items()}, leg.conjugate)
         for leg, choice in zip(tensor.legs, choices, strict=True)
     )
     return GrassmannTensor(legs, terms, tensor.modulus)
-
-

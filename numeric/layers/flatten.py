@@ -86,7 +86,9 @@ class Flattener:
             )
         sheet = _planar(self._merged(sheets, limits, record, kept, None, announce))
         announce("attaching the fluxes")
-        sheet, record.compress_cuts = dress(sheet, kept, kept.rarity(jump, volume, 1), limits.compress)
+        sheet, record.compress_cuts = dress(
+            sheet, kept, kept.rarity(jump, volume, 1), limits.compress
+        )
         return sheet, record
 
     def prepared(self, prepare: Callable[[int], Sheet]) -> list[Sheet]:
@@ -97,7 +99,9 @@ class Flattener:
                 known[layer.identity] = prepare(number)
         return [known[layer.identity] for layer in self.layers]
 
-    def fluxes(self, sheets: Sequence[Sheet], tolerance: float, record: Record) -> tuple[Fluxes, int]:
+    def fluxes(
+        self, sheets: Sequence[Sheet], tolerance: float, record: Record
+    ) -> tuple[Fluxes, int]:
         """The fluxes to keep, and the largest difference between neighbouring ones."""
         jump = largest_jump(sheets, self.group.order)
         volume = min(self.lattice[0] * self.lattice[1], _SMALLEST_VOLUME)
@@ -110,7 +114,9 @@ class Flattener:
     def _may_wind(self, sheets: Sequence[Sheet], jump: int) -> bool:
         relative = fluxes(self.weight, self.stack.share, self.point, self.group).relative
         cost = -np.log(np.maximum(relative, 1e-16)).mean()
-        return bool(relative[relative > 0].size > 1 and abs(drift(sheets, self.group.order)) * jump > cost)
+        return bool(
+            relative[relative > 0].size > 1 and abs(drift(sheets, self.group.order)) * jump > cost
+        )
 
     def _compressed(
         self, number: int, limits: Limits, record: Record, announce: Callable[[str], None]
@@ -119,8 +125,12 @@ class Flattener:
         share = self.stack.layers[number].share
         plaquette = replica_plaquette(self.weight, share, self.point, self.group)
         if len(plaquette) > 1:
-            record.steep |= is_steep(fluxes(self.weight, share, self.point, self.group).weights, 1e-6)
-        sheet, cuts, report = compress(Sheet(self.layers[number].tensors), plaquette, limits.compress)
+            record.steep |= is_steep(
+                fluxes(self.weight, share, self.point, self.group).weights, 1e-6
+            )
+        sheet, cuts, report = compress(
+            Sheet(self.layers[number].tensors), plaquette, limits.compress
+        )
         record.compress_cuts += cuts
         record.compressions.append(report)
         return sheet
@@ -142,7 +152,9 @@ class Flattener:
             if key in known:
                 return known[key]
             if stop - start == 1:
-                return known.setdefault(key, sheets[start].each(lambda t: t.relabelled(self.layers[start].placed)))
+                return known.setdefault(
+                    key, sheets[start].each(lambda t: t.relabelled(self.layers[start].placed))
+                )
             middle = start + halfway(stop - start)
             lower, upper = merged(start, middle), merged(middle, stop)
             announce(f"merging {stop - start} flavors")
@@ -151,7 +163,9 @@ class Flattener:
                 runs = (start, middle), (middle, stop), (start, stop)
                 weights = Weights(*(gauge_weight(sheets[:a] + sheets[b:], flux) for a, b in runs))
             last = stop - start == len(sheets)
-            known[key], cuts, inner = merge(lower, upper, limits.flavor, weights, haar if last else None)
+            known[key], cuts, inner = merge(
+                lower, upper, limits.flavor, weights, haar if last else None
+            )
             record.merges.append((stop - start, cuts))
             record.inner_cuts += inner
             return known[key]

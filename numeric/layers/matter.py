@@ -40,9 +40,15 @@ class Matter:
         return charge[0], charge[1], charge[2] * NUMBER_BASE ** self.slots[0]
 
 
-def matter_layers(stack: Stack, point: Point, group: Group, links: bool, period: Site) -> list[Matter]:
+def matter_layers(
+    stack: Stack, point: Point, group: Group, links: bool, period: Site
+) -> list[Matter]:
     """Evaluate each distinct layer once. With `links`, on every pair of link values."""
-    used = [k for k in range(len(stack.layers[0].embedding)) if any(any(x.embedding[k]) for x in stack.layers)]
+    used = [
+        k
+        for k in range(len(stack.layers[0].embedding))
+        if any(any(x.embedding[k]) for x in stack.layers)
+    ]
     slot_of = {number: position % NUMBER_SLOTS for position, number in enumerate(used)}
     known: dict[object, tuple[dict[Site, GrassmannTensor], bool]] = {}
     layers: list[Matter] = []
@@ -54,7 +60,11 @@ def matter_layers(stack: Stack, point: Point, group: Group, links: bool, period:
         ]
         own = tuple(int(np.dot(weights, column)) for column in zip(*layer.embedding, strict=True))
         local = point.for_layer(layer.number)
-        below = {site: tensor.legs[5].dual for site, tensor in layers[-1].tensors.items()} if layers else {}
+        below = (
+            {site: tensor.legs[5].dual for site, tensor in layers[-1].tensors.items()}
+            if layers
+            else {}
+        )
         symbolic = (*layer.site_tensors.values(), *layer.chain_tensors.values())
         names = sorted({symbol.name for tensor in symbolic for symbol in tensor.symbols})
         values = tuple((local.values.get(name), name in local.moving) for name in names)
@@ -63,7 +73,10 @@ def matter_layers(stack: Stack, point: Point, group: Group, links: bool, period:
         if identity not in known:
             reader = _Reader(layer, local, group, own, weights, links)
             sites = [(x, t) for x in range(period[0]) for t in range(period[1])]
-            known[identity] = {site: reader.tensor(site, below.get(site)) for site in sites}, reader.steep
+            known[identity] = (
+                {site: reader.tensor(site, below.get(site)) for site in sites},
+                reader.steep,
+            )
         tensors, steep = known[identity]
         layers.append(Matter(tensors, tuple(slots), identity, steep))
     return layers
@@ -125,5 +138,3 @@ class _Reader:
 
 def _dot(weights: Sequence[int], charges: Sequence[int]) -> int:
     return sum(weight * charge for weight, charge in zip(weights, charges, strict=False))
-
-

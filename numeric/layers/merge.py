@@ -1,8 +1,8 @@
 """Merging two flavors: one HOTRG step along the flavor direction.
 
-    l -- X -- P -- Q -- Y -- u         Each layer is cut into the x legs (X), the legs that run
-    r --/     |    |     \\-- d         through the layers (P, Q), and the t legs (Y). Projectors
-             m,b,a n                   act on X X' and Y Y', so no tensor has eight plane legs.
+l -- X -- P -- Q -- Y -- u         Each layer is cut into the x legs (X), the legs that run
+r --/     |    |     \\-- d         through the layers (P, Q), and the t legs (Y). Projectors
+         m,b,a n                   act on X X' and Y Y', so no tensor has eight plane legs.
 """
 
 from __future__ import annotations
@@ -68,7 +68,9 @@ def merge(
         tensors[site] = _recombined(first, second, lower.maps_at(site, found), haar)
         inner_cuts += first.cuts + second.cuts
         share = 1 / len(lower.tensors)
-        log_scale = series.total((1, log_scale), (share, first.log_scale), (share, second.log_scale))
+        log_scale = series.total(
+            (1, log_scale), (share, first.log_scale), (share, second.log_scale)
+        )
     return Sheet(tensors, log_scale).balanced(), [pair.cut for pair in found.values()], inner_cuts
 
 
@@ -93,7 +95,9 @@ def _weighted(tensor: GrassmannTensor, weight: Weight, open_leg: str) -> Grassma
     )
 
 
-def _pair_gram(a: GrassmannTensor, b: GrassmannTensor, leg: str, haar: Array | None) -> GrassmannTensor:
+def _pair_gram(
+    a: GrassmannTensor, b: GrassmannTensor, leg: str, haar: Array | None
+) -> GrassmannTensor:
     """The Gram matrix of one leg of both layers, with the chain and the deltas between them."""
     if haar is not None and len(haar) > 1:
         weights = bosonic_tensor([haar])
@@ -129,7 +133,9 @@ def _decomposed(tensor: GrassmannTensor, limit: int) -> _Decomposed:
     right = split(Operator.of(einsum("fudn->fnud", middle.right), 2), limit)
     steps = (middle, left, right)
     log_scale = series.total(*((1, step.log_scale) for step in steps))
-    return _Decomposed(left.left, left.right, right.left, right.right, log_scale, [s.cut for s in steps])
+    return _Decomposed(
+        left.left, left.right, right.left, right.right, log_scale, [s.cut for s in steps]
+    )
 
 
 def _recombined(
@@ -137,8 +143,12 @@ def _recombined(
 ) -> GrassmannTensor:
     right, up, left, down = maps
     # Each layer takes one projector, so that no tensor has five wide legs.
-    x = einsum("slzR,slyL->RLzy", einsum("rlz,rsR->slzR", a.x, right), einsum("sky,lkL->slyL", b.x, left))
-    y = einsum("zvdU,yvdD->zyUD", einsum("zud,uvU->zvdU", a.y, up), einsum("yve,deD->yvdD", b.y, down))
+    x = einsum(
+        "slzR,slyL->RLzy", einsum("rlz,rsR->slzR", a.x, right), einsum("sky,lkL->slyL", b.x, left)
+    )
+    y = einsum(
+        "zvdU,yvdD->zyUD", einsum("zud,uvU->zvdU", a.y, up), einsum("yve,deD->yvdD", b.y, down)
+    )
     if a.p is None and b.p is None:
         return einsum("RLzy,zyUD->RULD", x, y).reshaped(0, 1, 2, 3, None, None, None, None)
     (p, q), (p2, q2) = _through(a), _through(b)

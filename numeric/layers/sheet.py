@@ -81,7 +81,9 @@ class Sheet:
                 far = state_norms(tensors[other], axis + 2)
                 gauge = {q: balancing_factor(near[q], far[q]) for q in near}
                 tensors[site] = tensors[site].scaled(axis, gauge)
-                tensors[other] = tensors[other].scaled(axis + 2, {q: 1 / g for q, g in gauge.items()})
+                tensors[other] = tensors[other].scaled(
+                    axis + 2, {q: 1 / g for q, g in gauge.items()}
+                )
                 sheet = Sheet(tensors, sheet.log_scale)
                 moved = max([moved, *(abs(np.log(g)).max() for g in gauge.values())])
             sheet = sheet.normalised()

@@ -102,4 +102,6 @@ def check(
         else:
             difference = float(abs(np.exp(volume * (contracted - direct)) - 1))
         comparisons.append(Comparison(lattice, contracted, direct, difference))
-    return Check("determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons)
+    return Check(
+        "determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons
+    )

@@ -48,7 +48,9 @@ def reference(**options: Any) -> complex:
     theory = build_theory(parsed)
     charges, graph = theory.parameters["charge"], theory.built
     where = parsed.lattice, parsed.boundary
-    return direct_log_z(theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where)
+    return direct_log_z(
+        theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where
+    )
 
 
 def is_determinant(lagrangian: Lagrangian) -> bool:
@@ -73,14 +75,22 @@ def direct_log_z(
     free = volume + 1 if group.order else 2 * volume
     exponent = free * np.log10(len(haar)) + np.log10(size**3 / 3 + 100 * volume)
     if exponent > np.log10(MAX_OPERATIONS):
-        raise TooLargeError(f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one")
+        raise TooLargeError(
+            f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one"
+        )
     pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
     integrate = _determinants if is_determinant(lagrangian) else _berezin
     logs = []
     for links, measure in _gauge_fields(group, lattice):
         amplitudes = [p.coefficient * np.exp(1j * p.charge * angles[links[p.link]]) for p in pieces]
-        constant = sum(a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators)
-        terms = [(a, piece.generators) for a, piece in zip(amplitudes, pieces, strict=True) if piece.generators]
+        constant = sum(
+            a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators
+        )
+        terms = [
+            (a, piece.generators)
+            for a, piece in zip(amplitudes, pieces, strict=True)
+            if piece.generators
+        ]
         weight = measure.astype(complex)
         if group.order != 1:
             sides = links[0], np.roll(links[1], -1, 0), np.roll(links[0], -1, 1), links[1]
@@ -96,7 +106,11 @@ def direct_log_z(
 
 
 def _pieces(
-    lagrangian: Lagrangian, values: Mapping[str, float], charges: Sequence[int], lattice: Site, boundary: Boundary
+    lagrangian: Lagrangian,
+    values: Mapping[str, float],
+    charges: Sequence[int],
+    lattice: Site,
+    boundary: Boundary,
 ) -> Iterator[_Piece]:
     starts = 2 * np.cumsum([0, *lagrangian.components])
     for x, t in product(*map(range, lattice)):
@@ -107,7 +121,10 @@ def _pieces(
             for mode in term.modes:
                 there = shifted((x, t), mode.offset, lattice)
                 for axis, start in enumerate((x, t)):
-                    if start + mode.offset[axis] == lattice[axis] and boundary[axis] == "antiperiodic":
+                    if (
+                        start + mode.offset[axis] == lattice[axis]
+                        and boundary[axis] == "antiperiodic"
+                    ):
                         number = -number
                 first = starts[-1] * (there[0] * lattice[1] + there[1]) + starts[mode.flavor - 1]
                 generators.append(int(first) + mode.generator)

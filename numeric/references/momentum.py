@@ -50,7 +50,9 @@ def momentum_sum(
         "susceptibility": lambda: 2 / determinant - (2 * scalar / determinant) ** 2,
     }
     if observable not in summands:
-        raise InputError(f"observable: use density, condensate or susceptibility, not {observable!r}")
+        raise InputError(
+            f"observable: use density, condensate or susceptibility, not {observable!r}"
+        )
     if not determinant.all():
         if observable is None:
             return -np.inf

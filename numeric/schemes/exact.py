@@ -39,7 +39,10 @@ class ExactContraction:
         self._variable: dict[str, Hashable] = {}
         self._flux = graph.graph["stage"] == "flux"
         gauge = self._flux_operands(flux_tolerance) if self._flux else self._replica_operands()
-        placed = [*gauge, *((node, self._matter_operand(node)) for node in nodes_of(graph, "S", "M"))]
+        placed = [
+            *gauge,
+            *((node, self._matter_operand(node)) for node in nodes_of(graph, "S", "M")),
+        ]
         self.operands = [operand for _, operand in placed]
         sites = [graph.nodes[node]["site"] for node, _ in placed]
         self.path, self.peak_elements, self.operations = contraction_order(self.operands, sites)
@@ -59,7 +62,9 @@ class ExactContraction:
         if excess > -np.log(RESOLUTION):
             log_z = series.log([0])
         lattice = self.graph.graph["lattice"]
-        return Torus(lattice, series.total((1 / self.volume, log_z)), float(np.exp(min(excess, 700))))
+        return Torus(
+            lattice, series.total((1 / self.volume, log_z)), float(np.exp(min(excess, 700)))
+        )
 
     def _replica_operands(self) -> Iterator[tuple[str, Labelled]]:
         if not nodes_of(self.graph, "L"):
@@ -111,7 +116,9 @@ class ExactContraction:
             if currents[link]:
                 plaquettes = [legs[sense].other for sense in ("along", "against")]
                 along, against = (kept(graph.nodes[node]["share"]).values for node in plaquettes)
-                size = float(np.prod([len(v) for v in (along, against, *values[link])], dtype=float))
+                size = float(
+                    np.prod([len(v) for v in (along, against, *values[link])], dtype=float)
+                )
                 require_memory(24 * size, "Gauss's law on one link", REMEDY)
                 law = self.group.reduce(sum(np.ix_(along, -against, *values[link]))) == 0
                 labels = [same[node] for node in plaquettes]
@@ -133,7 +140,9 @@ class ExactContraction:
         data, joined = self.graph.nodes[node], {end.leg: end for end in ends(self.graph, node)}
         symbolic = self.graph.graph["tensors"][data["tensor"]]
         point = self.point.for_layer(data["layer"])
-        legs = [Leg(tuple((s.parity, 0, 0) for s in leg.states), leg.conjugate) for leg in symbolic.legs]
+        legs = [
+            Leg(tuple((s.parity, 0, 0) for s in leg.states), leg.conjugate) for leg in symbolic.legs
+        ]
         labels: list[Hashable] = []
         seams = []
         for axis, leg in enumerate(symbolic.legs):
@@ -142,7 +151,9 @@ class ExactContraction:
                 legs[axis] = Leg.bosonic(1)
             elif end.outgoing and end.edge["sign"] < 0:
                 seams.append(axis)
-            labels.append((end.other, end.other_leg) if end and not end.outgoing else (node, leg.name))
+            labels.append(
+                (end.other, end.other_leg) if end and not end.outgoing else (node, leg.name)
+            )
         links = [joined[name] for name in ("link x", "link t") if name in joined]
         if links and not self._flux:
             phases = self.group.phases(self.graph.graph["layers"][data["layer"] - 1]["charge"])

@@ -44,23 +44,27 @@ def coarse_grain(
     # ln Z / V outside the tensors, for a lattice of ordinary ones and for the real one.
     ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), log_block))
     actual, grid = ordinary, [[tensor]]
+    loss = sum(cut.discarded**2 for cut in plane.cuts)
     while min(counts) > 1:
         axis = int(block[1] < block[0])
         announce(f"coarse-graining {counts[0]}x{counts[1]} tensors")
         grid, logs = _halved(grid, counts[axis], axis, chi, plane)
+        loss += plane.cuts[-1].discarded ** 2 / (block[0] * block[1])
         counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
         for i, j in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
             if number := (1 if i else counts[0] - 1) * (1 if j else counts[1] - 1):
                 actual = series.total((1, actual), (number / volume, logs[i][j]))
         ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))
         if block[0] == block[1] and min(counts) > 1:
-            square = block[0], block[1]
-            plane.tori.append(close(_mirrored(grid[0][0]), 1, 1, boundary, square, ordinary))
-    plane.tori.append(_closed(grid, counts, boundary, lattice, actual))
+            square = close(_mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
+            plane.tori.append(replace(square, loss=loss))
+    plane.tori.append(replace(_closed(grid, counts, boundary, lattice, actual), loss=loss))
     return plane
 
 
-def _closed(grid: Grid, counts: list[int], boundary: Boundary, lattice: Site, log_scale: Array) -> Torus:
+def _closed(
+    grid: Grid, counts: list[int], boundary: Boundary, lattice: Site, log_scale: Array
+) -> Torus:
     along = int(counts[0] == 1)
     row, last = (grid[-1][0] if along else grid[0][-1]), grid[-1][-1]
     if along:
@@ -75,7 +79,9 @@ def _mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
     return einsum("ruld->urdl", tensor)
 
 
-def _halved(grid: Grid, count: int, axis: int, chi: int, plane: Plane) -> tuple[Grid, list[list[Array]]]:
+def _halved(
+    grid: Grid, count: int, axis: int, chi: int, plane: Plane
+) -> tuple[Grid, list[list[Array]]]:
     if axis:
         turned = [[_mirrored(tensor) for tensor in row] for row in zip(*grid, strict=True)]
         result, logs = _halved(turned, count, 0, chi, plane)
@@ -92,7 +98,9 @@ def _halved(grid: Grid, count: int, axis: int, chi: int, plane: Plane) -> tuple[
         columns.append([(tensor, series.log([1])) for tensor in grid[-1]])
     elif len(grid) > 1:
         columns.append(merged(grid[-1]))
-    return [[t for t, _ in column] for column in columns], [[x for _, x in column] for column in columns]
+    return [[t for t, _ in column] for column in columns], [
+        [x for _, x in column] for column in columns
+    ]
 
 
 def _merged_cell(sheet: Sheet, chi: int, plane: Plane) -> tuple[GrassmannTensor, Array]:
@@ -130,4 +138,6 @@ def _merged(pair: Pair, above: Projectors, below: Projectors) -> GrassmannTensor
         slices.append(einsum("Dde,kuld,rvke,uvU->rUlD", narrow, a, b, above.outgoing))
     orders = range(max((len(piece.terms) for piece in slices), default=1))
     terms = tuple(add_blocks(piece.terms[n] for piece in slices) for n in orders)
-    return GrassmannTensor((b.legs[0], above.outgoing.legs[2], a.legs[2], down.legs[0]), terms, a.modulus)
+    return GrassmannTensor(
+        (b.legs[0], above.outgoing.legs[2], a.legs[2], down.legs[0]), terms, a.modulus
+    )

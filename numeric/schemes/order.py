@@ -9,7 +9,9 @@ Path = Sequence[Sequence[int]]
 _HUGE = 10**300
 
 
-def contraction_order(operands: Sequence[Labelled], sites: Sequence[Site]) -> tuple[Path, float, float]:
+def contraction_order(
+    operands: Sequence[Labelled], sites: Sequence[Site]
+) -> tuple[Path, float, float]:
     """A path for cotengra's convention, its peak number of entries, and its operations.
 
     The candidates are a seeded greedy search and the halving of the lattice; cotengra refines both.
@@ -29,7 +31,9 @@ def contraction_order(operands: Sequence[Labelled], sites: Sequence[Site]) -> tu
         for name, size in zip(term, tensor.shape, strict=True)
     }
     repeats = 32 if len(operands) < 200 else 1
-    greedy = cotengra.RandomGreedyOptimizer(max_repeats=repeats, seed=0, accel=False, parallel=False)
+    greedy = cotengra.RandomGreedyOptimizer(
+        max_repeats=repeats, seed=0, accel=False, parallel=False
+    )
     trees = [
         greedy.search(inputs, (), sizes),
         cotengra.ContractionTree.from_path(inputs, (), sizes, ssa_path=_halving(sites)),
@@ -37,7 +41,11 @@ def contraction_order(operands: Sequence[Labelled], sites: Sequence[Site]) -> tu
     if 1e8 < min(tree.total_flops() for tree in trees) < 1e16:
         trees += [tree.subtree_reconfigure(minimize="combo", seed=0) for tree in trees]
     best = min(trees, key=lambda tree: tree.total_flops() + 256 * tree.total_write())
-    return best.get_path(), float(min(best.peak_size(), _HUGE)), float(min(best.total_flops(), _HUGE))
+    return (
+        best.get_path(),
+        float(min(best.peak_size(), _HUGE)),
+        float(min(best.total_flops(), _HUGE)),
+    )
 
 
 def _halving(sites: Sequence[Site]) -> list[tuple[int, int]]:

@@ -30,6 +30,8 @@ class Torus:
     cancellation: float
     #: ln |λ| / V for the leading eigenvalues of the transfer matrix across the whole lattice.
     levels: Array = field(default_factory=lambda: np.zeros(0))
+    #: The squared discarded weights on the way here, each over the area of its tensor.
+    loss: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ def normalised(tensor: GrassmannTensor) -> tuple[GrassmannTensor, Array]:
     if not (norm := tensor.norm()):
         return tensor, series.log([0])
     overlaps = [
-        sum(np.vdot(block / norm, blocks[key]) for key, block in tensor.blocks.items() if key in blocks)
+        sum(
+            np.vdot(block / norm, blocks[key])
+            for key, block in tensor.blocks.items()
+            if key in blocks
+        )
         for blocks in tensor.terms[1:]
     ]
     scale = [norm, *overlaps]

@@ -12,7 +12,7 @@ Levin and Nave, Phys. Rev. Lett. 99, 120601; Adachi, Okubo and Todo, arXiv:2011.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...network.graph import Site
 from ...network.tiling import Boundary
@@ -48,7 +48,9 @@ class _Vertex:
     def traced(self, turn: int) -> GrassmannTensor:
         if self.weights is None:
             return _turned(self.factors[0], turn)
-        first = [factor.scaled(1, w) for factor, w in zip(self.factors[:2], self.weights, strict=False)]
+        first = [
+            factor.scaled(1, w) for factor, w in zip(self.factors[:2], self.weights, strict=False)
+        ]
         return Ring([*first, *self.factors[2:]]).traced(turn)
 
 
@@ -72,7 +74,7 @@ def coarse_grain(
     px, pt = sheet.period
     cell = [(0, 0), (1, 1), (1, 0), (0, 1)] if max(px, pt) > 1 else [(0, 0)]
     vertices = [_Vertex([sheet.tensors[x % px, t % pt]]) for x, t in cell]
-    plane, log_scale = Plane([], []), sheet.log_scale
+    plane, log_scale, loss = Plane([], []), sheet.log_scale, 0.0
     levels = min(lattice).bit_length() - 1
     with threads_over_sectors():
         for step in range(2 * levels):
@@ -81,9 +83,12 @@ def coarse_grain(
             plane.cuts.extend(part.cut for part in splits)
             share = 0.5**step / len(splits)
             log_scale = series.total((1, log_scale), *((share, part.log_scale) for part in splits))
+            loss += share * sum(part.cut.discarded**2 for part in splits)
             if step % 2 and (level := step // 2 + 1) < levels:
-                plane.tori.extend(_tori(vertices[0], level, (2**level,) * 2, boundary, log_scale))
-        plane.tori.extend(_tori(vertices[0], levels, lattice, boundary, log_scale))
+                (torus,) = _tori(vertices[0], level, (2**level, 2**level), boundary, log_scale)
+                plane.tori.append(replace(torus, loss=loss))
+        last = _tori(vertices[0], levels, lattice, boundary, log_scale)
+    plane.tori.extend(replace(torus, loss=loss) for torus in last)
     return plane
 
 
@@ -115,7 +120,9 @@ def _step(vertices: list[_Vertex], chi: int, exponent: float) -> tuple[list[_Ver
     return coarse, splits
 
 
-def _tori(vertex: _Vertex, level: int, lattice: Site, boundary: Boundary, log_scale: Array) -> list[Torus]:
+def _tori(
+    vertex: _Vertex, level: int, lattice: Site, boundary: Boundary, log_scale: Array
+) -> list[Torus]:
     """The square of one tensor, and its doublings up to `lattice`."""
     side = 2**level
     # Two steps turn the lattice by a right angle, so time lies along leg 0 at odd levels.

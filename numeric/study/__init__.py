@@ -1,0 +1,1 @@
+"""Studies: scans over parameters, their store, exports, plots and critical points."""

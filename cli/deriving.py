@@ -1,0 +1,140 @@
+"""What `flavortn derive` does and prints."""
+
+import json
+from typing import Any
+
+import sympy
+
+from ..network import Group
+from ..network.build import check_gauge_invariance
+from ..numeric import check
+from ..numeric.options import Options
+from ..numeric.references.checking import Check
+from ..numeric.theory import derive_for
+from ..symbolic import Derivation, InputError
+from ..symbolic.errors import suggestion
+from ..symbolic.export import ENDINGS
+from ..symbolic.export.data import derivation_data
+from ..symbolic.files import output_path
+from .console import note
+from .tables import show_table
+
+
+def derive_and_report(
+    words: dict[str, Any], insert: str | None, files: list[str], seed: int | None, as_json: bool
+) -> bool:
+    """False if the check, which a `seed` asks for, has failed."""
+    options = Options.parse(words)
+    targets = [output_path(file, ENDINGS) for file in files]
+    derivation = derive_for(options, insert, keep_set_free=True)
+    lagrangian = derivation.lagrangian
+    for name in options.set.keys() - {*lagrangian.parameters, *lagrangian.defaults}:
+        raise InputError(
+            f"--set: there is no symbol {name!r}; {suggestion(name, lagrangian.parameters)}"
+        )
+    charges = list(options.charge) * (len(derivation.layers) if len(options.charge) == 1 else 1)
+    if "group" in words:
+        check_gauge_invariance(lagrangian, Group.parse(options.group), charges)
+    elif any(term.power for term in lagrangian.terms):
+        # An action with link variables is meant for a gauge group, so its hops must suit one.
+        check_gauge_invariance(lagrangian, Group(0), charges, hops_only=True)
+
+    values: dict[str, complex] = dict(options.set)
+    for name, numbers in (("mass", options.mass), ("mu", options.mu)):
+        if numbers and len(set(numbers)) > 1:
+            raise InputError(f"--{name}: flavors share their tensor here, so give one value")
+        values |= {name: numbers[0]} if numbers else {}
+    for target in targets:
+        derivation.save(target, values)
+        note(f"Wrote {target}")
+    outcome = (
+        None
+        if seed is None
+        else check(derivation, group=words.get("group"), charge=charges, seed=seed)
+    )
+    if as_json:
+        print(
+            json.dumps(
+                derivation_data(derivation)
+                | ({} if outcome is None else {"check": _check_data(outcome)})
+            )
+        )
+    else:
+        _show_derivation(derivation, coefficients=outcome is None and not targets)
+        if outcome is not None:
+            _show_check(outcome)
+    return outcome is None or outcome.passed
+
+
+def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
+    lagrangian = derivation.lagrangian
+    print(
+        "{}: {} flavor(s), unit cell {}x{}".format(
+            lagrangian.name, len(derivation.layers), *lagrangian.period
+        )
+    )
+    fields = [
+        f"{name}{bar}[{a}]"
+        for name, count in zip(lagrangian.flavor_names, lagrangian.components, strict=True)
+        for a in range(count)
+        for bar in ("", ".bar")
+    ]
+    print(f"Conserved U(1) charges: {len(derivation.conserved_charges) or 'none, only parity'}")
+    for vector in derivation.conserved_charges:
+        print(
+            "  "
+            + ", ".join(f"{field}: {q:+}" for field, q in zip(fields, vector, strict=True) if q)
+        )
+    print()
+    show_table(
+        ["flavor", "site", "tensors"],
+        (
+            [layer.name, site, f"{name} {layer.chain_tensors.get(site, '')}"]
+            for layer in derivation.layers
+            for site, name in layer.site_tensors.items()
+        ),
+    )
+    for name, tensor in derivation.tensors.items():
+        print(f"{name}: {len(tensor.entries)} non-zero coefficients")
+        show_table(
+            ["leg", "kind", "dimension", "states", "parities", "charges"],
+            (
+                [
+                    leg.name,
+                    "conjugate" if leg.conjugate else "plain",
+                    leg.dimension,
+                    ", ".join(state.label for state in leg.states),
+                    " ".join(str(state.parity) for state in leg.states),
+                    " ".join(",".join(map(str, state.charges)) for state in leg.states),
+                ]
+                for leg in tensor.legs
+            ),
+        )
+        if coefficients:
+            print(
+                "\n".join(f"  {name}{list(i)} = {sympy.factor_terms(v)}" for i, v in tensor.entries)
+                + "\n"
+            )
+
+
+def _check_data(outcome: Check) -> dict[str, Any]:
+    comparisons = [{"lattice": c.lattice, "difference": c.difference} for c in outcome.comparisons]
+    return {**vars(outcome), "passed": outcome.passed, "comparisons": comparisons}
+
+
+def _show_check(outcome: Check) -> None:
+    at = ", ".join(f"{name} = {value:.4f}" for name, value in outcome.values.items())
+    print(f"Against {outcome.method}, group {outcome.group}, at {at}")
+    show_table(
+        ["lattice", "ln Z / V, network", "direct", "relative difference of Z"],
+        (
+            [
+                "{}x{}".format(*c.lattice),
+                f"{c.network.real:.12f}",
+                f"{c.direct.real:.12f}",
+                f"{c.difference:.1e}",
+            ]
+            for c in outcome.comparisons
+        ),
+    )
+    print("Check passed." if outcome.passed else "Check FAILED.")

@@ -1,0 +1,144 @@
+"""Results as tables for people."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..network.summary import sectors_text
+from ..numeric import Result, Transition
+from ..numeric.memory import format_bytes
+from ..numeric.result import with_error
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Cells are plain text, never markup, and are folded and not cut when they are long."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table, "")
+
+
+def _listed(values: Any) -> str:
+    values = values if isinstance(values, list) else [values]
+    return ",".join(f"{value:.10g}" for value in (values[:1] if len(set(values)) == 1 else values))
+
+
+def show_result(result: Result) -> None:
+    given = result.parameters
+    names = ["beta", "theta"] * (given["group"] != "none") + ["mass", "kappa", "mu"]
+    values = {name: given[name] for name in names if given[name] not in (None, [])} | given["set"]
+    words = [given["model"], f"group {given['group']}", f"Nf = {given['flavors']}"]
+    print(", ".join(words + [f"{name} = {_listed(value)}" for name, value in values.items()]))
+    method = (
+        "exact contraction"
+        if given["scheme"] == "exact"
+        else f"{given['scheme']}, χ = {given['chi']}"
+    )
+    print(method + f", {given['gauge_basis']} basis" * (given["group"] != "none") + "\n")
+    show_table(
+        ["lattice", "ln Z / V", *result.observables],
+        (
+            [
+                "{}x{}".format(*v.lattice),
+                with_error(v.log_z_density, v.error),
+                *v.observables.values(),
+            ]
+            for v in result.volumes
+        ),
+    )
+    for layer in result.truncation["compression"]:
+        print(
+            "compressed {original_size:.3g} → {compressed_size} entries, "
+            "D_x = {dimensions[0]}, D_y = {dimensions[1]}, error {error:.1e}".format(**layer)
+        )
+    if result.truncation["limited"]:
+        lost = result.truncation["discarded_weight"]
+        print("largest discarded weight: " + ", ".join(f"{k} {v:.1e}" for k, v in lost.items()))
+    if result.mass_gap:
+        print(f"mass gap at width {result.mass_gap_width}: {result.mass_gap}")
+    print(f"ln Z / V = {with_error(result.log_z_density, result.error)}")
+
+
+def show_network(summary: dict[str, Any]) -> None:
+    print(
+        "{model}, group {group}, stage {stage}, unit cell {unit_cell[0]}x{unit_cell[1]}\n".format(
+            **summary
+        )
+    )
+    names = ["shared", *(f"{f['name']} (charge {f['charge']})" for f in summary["flavors"])]
+    layers: dict[int, list[str]] = {}
+    for entry in summary["nodes"]:
+        layers.setdefault(entry["layer"], []).append("{count} {kind}".format(**entry))
+    show_table(
+        ["layer", "flavor", "nodes"],
+        ([n, names[n], ", ".join(kinds)] for n, kinds in layers.items()),
+    )
+    show_table(
+        ["node", "leg", "statistics", "dimension", "joins", "charge: states"],
+        (
+            [
+                leg["node"],
+                leg["leg"],
+                leg["statistics"],
+                leg["dimension"] or "∞",
+                leg["to"],
+                sectors_text(leg["sectors"]),
+            ]
+            for leg in summary["legs"]
+            if leg["node"][0] not in "LU"
+        ),
+    )
+    if summary["ties"]:
+        rows = (
+            [tie["link"], ", ".join(tie["nodes"]), ", ".join(map(str, tie["layers"]))]
+            for tie in summary["ties"]
+        )
+        show_table(["link", "deltas tied into one variable", "layers"], rows)
+    print(
+        "Estimated plan for {lattice[0]}x{lattice[1]}, {scheme}, {gauge_basis} basis".format(
+            **summary
+        )
+    )
+    if summary["plan"]:
+        show_table(
+            ["stage", "bond", "largest array", "memory", "operations"],
+            (
+                [
+                    s["name"],
+                    s["bond"] or "",
+                    f"{s['elements']:.1e}",
+                    format_bytes(s["memory"]),
+                    f"{s['operations']:.1e}",
+                ]
+                for s in summary["plan"]
+            ),
+        )
+    print(
+        f"Peak memory: about {format_bytes(summary['peak_memory'])}"
+        if summary["plan"]
+        else f"None: {summary['remark']}"
+    )
+    print(
+        "All flavors in one dense tensor would have bond {bond}, "
+        "10^{log10_elements:.1f} entries and 10^{log10_bytes:.1f} bytes.".format(**summary["naive"])
+    )
+
+
+def show_transition(transition: Transition) -> None:
+    if transition.peaks:
+        rows = (
+            [f"{p.size}x{p.size}", f"{p.location:.7g}", f"{p.height:.5g}"] for p in transition.peaks
+        )
+        show_table(["lattice", f"peak at {transition.parameter}", "height"], rows)
+    print(transition.message)
+    if transition.central_charge:
+        print(f"Central charge there: {transition.central_charge}")

@@ -1,0 +1,99 @@
+"""The network as node-link JSON, which loads back to an equal graph."""
+
+from __future__ import annotations
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from ..symbolic import InputError
+from ..symbolic.files import read_text
+from ..symbolic.serialize import expression_data, expression_from, tensor_data, tensor_from
+from .graph import Network
+from .validate import validate
+
+FORMAT = "flavortn-network"
+FORMAT_VERSION = 1
+STAGES = ("built", "flux", "compressed", "merged")
+
+
+def json_text(graph: Network) -> str:
+    data = nx.node_link_data(graph, edges="edges")
+    data["graph"] = {
+        **graph.graph,
+        "tensors": {name: tensor_data(tensor) for name, tensor in graph.graph["tensors"].items()},
+        "plaquette_weight": expression_data(graph.graph["plaquette_weight"]),
+    }
+    return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **data}) + "\n"
+
+
+def load(path: str | PathLike[str]) -> Network:
+    """Read and validate a network that `save` wrote as JSON. Nothing in the file is executed."""
+    try:
+        data = json.loads(read_text(Path(path), "--load"))
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{path} is cut short or is not JSON ({error}); export it again"
+        ) from error
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path} is not a flavortn network; write one with inspect --out net.json")
+    if data.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {data.get('format_version')!r}, and this flavortn reads "
+            f"version {FORMAT_VERSION}; upgrade flavortn"
+        )
+    try:
+        graph = _network(data)
+        validate(graph)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(
+            f"{path} is damaged ({type(error).__name__}: {error}); export it again"
+        ) from error
+    return graph
+
+
+def _network(data: dict[str, Any]) -> Network:
+    facts = data["graph"]
+    if facts["stage"] not in STAGES:
+        raise ValueError(f"unknown stage {facts['stage']!r}")
+    graph = Network()
+    graph.graph.update(
+        facts,
+        model=str(facts["model"]),
+        **{key: _tupled(facts[key]) for key in ("period", "lattice", "boundary")},
+        layers=[
+            {
+                "name": str(x["name"]),
+                "charge": int(x["charge"]),
+                "embedding": _tupled(x["embedding"]),
+            }
+            for x in facts["layers"]
+        ],
+        tensors={name: tensor_from(tensor) for name, tensor in facts["tensors"].items()},
+        plaquette_weight=expression_from(facts["plaquette_weight"]),
+        values={name: float(value) for name, value in facts["values"].items()},
+    )
+    for node in data["nodes"]:
+        graph.add_node(node["id"], **{k: _tupled(v) for k, v in node.items() if k != "id"})
+    for edge in data["edges"]:
+        attributes = {k: _tupled(v) for k, v in edge.items() if k not in ("source", "target")}
+        graph.add_edge(edge["source"], edge["target"], **attributes)
+    return graph
+
+
+def _tupled(value: Any) -> Any:
+    return tuple(map(_tupled, value)) if isinstance(value, list) else value

@@ -1,0 +1,66 @@
+"""A network in a few tables: its nodes, its legs and its ties."""
+
+from collections import Counter
+from typing import Any
+
+from .graph import Network, ends, link_variables, nodes_of
+from .validate import fermionic_legs
+
+
+def summarise(cell: Network) -> dict[str, Any]:
+    """Plain data. Nodes that differ only in their site are listed once."""
+    counts = Counter((data["layer"], data["kind"]) for _, data in cell.nodes(data=True))
+    at_origin = [node for node, site in cell.nodes(data="site") if site == (0, 0)]
+    return {
+        "model": cell.graph["model"],
+        "group": cell.graph["group"],
+        "stage": cell.graph["stage"],
+        "unit_cell": list(cell.graph["period"]),
+        "flavors": [{"name": x["name"], "charge": x["charge"]} for x in cell.graph["layers"]],
+        "nodes": [
+            {"layer": layer, "kind": kind, "count": n}
+            for (layer, kind), n in sorted(counts.items())
+        ],
+        "legs": [{"node": node, **leg} for node in at_origin for leg in describe_legs(cell, node)],
+        "ties": [
+            {"link": cell.nodes[nodes[0]]["axis"], "nodes": nodes, "layers": _layers(cell, nodes)}
+            for nodes in link_variables(cell)
+            if nodes[0] in at_origin
+        ],
+    }
+
+
+def describe_legs(graph: Network, node: str) -> list[dict[str, Any]]:
+    """Each leg of a node, with its charge sectors if it is a leg of a symbolic tensor."""
+    symbolic, legs = fermionic_legs(graph, node), []
+    for end in ends(graph, node):
+        states = symbolic[end.leg].states if end.leg in symbolic else ()
+        sectors = Counter((state.parity, state.charges) for state in states)
+        legs.append(
+            {
+                "leg": end.leg,
+                "statistics": end.edge["kind"],
+                "dimension": end.edge["dimension"],
+                "to": end.other,
+                "sectors": [
+                    {"parity": parity, "charges": list(charges), "states": count}
+                    for (parity, charges), count in sorted(
+                        sectors.items(), key=lambda s: s[0][::-1]
+                    )
+                ],
+            }
+        )
+    return legs
+
+
+def sectors_text(sectors: list[dict[str, Any]]) -> str:
+    """For example `-1: 1 odd, 0: 2 even, 1: 1 odd`."""
+    return ", ".join(
+        f"{' '.join(map(str, s['charges'])) or 'any'}: {s['states']} {('even', 'odd')[s['parity']]}"
+        for s in sectors
+    )
+
+
+def _layers(cell: Network, deltas: list[str]) -> list[int]:
+    touched = {end.other for node in deltas for end in ends(cell, node)}
+    return sorted({cell.nodes[node]["layer"] for node in touched & set(nodes_of(cell, "S", "T"))})

@@ -1,0 +1,198 @@
+"""Where everything goes. Positions follow the lattice, in units of its spacing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...symbolic import InputError, TooLargeError
+from ...symbolic.errors import suggestion
+from ..graph import SHARED, Network, extent_of, nodes_of
+from .style import flavor_name
+
+VIEWS = ("auto", "cell", "plane", "stack", "chain")
+Point = NDArray[np.float64]
+
+_IN_CELL = {"S": (0, 0), "T": (0, 0), "P": (0.64, 0.64), "Lx": (0.64, 0.24), "Lt": (0.24, 0.64)}
+_IN_CELL |= {"Ux": _IN_CELL["Lx"], "Ut": _IN_CELL["Lt"], "M": (-0.22, -0.3)}
+_MARGIN = (-0.42, -0.06)
+_SHEAR, _SQUASH = 0.37, 0.55
+#: Ties run on a rail beside the nodes, so that each layer shows whether it is joined to it.
+_RAIL = np.array([0.115, 0])
+
+
+class Line(NamedTuple):
+    points: list[Point]
+    style: str
+    layers: tuple[int, ...]
+    #: The dimension, and what lines of the same meaning share; one of those gets the label.
+    label: str = ""
+    family: tuple[Any, ...] = ()
+
+
+@dataclass
+class Scene:
+    radius: float
+    nodes: dict[str, Point] = field(default_factory=dict)
+    lines: list[Line] = field(default_factory=list)
+    planes: dict[int, list[Point]] = field(default_factory=dict)
+    captions: dict[int, tuple[Point, str]] = field(default_factory=dict)
+    #: The directions of x and t on the page.
+    axes: tuple[Point, Point] | None = None
+
+    @property
+    def bounds(self) -> tuple[Point, Point]:
+        points = [*self.nodes.values(), *(p for line in self.lines for p in line.points)]
+        points += [p for plane in self.planes.values() for p in plane]
+        return np.min(points, axis=0) - 3 * self.radius, np.max(points, axis=0) + 3 * self.radius
+
+
+def lay_out(graph: Network, view: str, max_nodes: int) -> Scene:
+    view = _resolved(graph, view)
+    if view == "chain":
+        graph = graph.subgraph(
+            n for n in nodes_of(graph, "S", "M") if graph.nodes[n]["site"] == (0, 0)
+        )
+    elif view != "stack":
+        first = min(graph.nodes[node]["layer"] for node in nodes_of(graph, "S", "T") or graph)
+        shown = [
+            n
+            for n, d in graph.nodes(data=True)
+            if d["layer"] in (SHARED, first) and d["kind"] != "U"
+        ]
+        graph = graph.subgraph(shown)
+    if len(graph) > max_nodes:
+        raise TooLargeError(
+            f"--lattice: {len(graph):,} nodes are too many to draw, the limit is {max_nodes:,}; "
+            "use a smaller lattice such as 3x3, or export .json or .graphml"
+        )
+    return _chain(graph) if view == "chain" else _layers(graph, oblique=view == "stack")
+
+
+def _resolved(graph: Network, view: str) -> str:
+    if view not in VIEWS:
+        raise InputError(f"--view: unknown view {view!r}; {suggestion(view, VIEWS)}")
+    if view == "chain" and not nodes_of(graph, "M"):
+        raise InputError(
+            "--view: this network has no interaction chain; use stack, or --stage built"
+        )
+    if view == "auto":
+        return (
+            "stack"
+            if len({graph.nodes[n]["layer"] for n in nodes_of(graph, "S", "T")}) > 1
+            else "plane"
+        )
+    return view
+
+
+def _layers(graph: Network, oblique: bool) -> Scene:
+    extent = np.array(extent_of(graph))
+    gap = _SQUASH * (extent[1] + 0.36) + 0.3
+
+    def project(place: Any, layer: float) -> Point:
+        x, t = place
+        return np.array([x + _SHEAR * t, _SQUASH * t + gap * layer] if oblique else [x, t], float)
+
+    def place(node: str) -> Point:
+        data = graph.nodes[node]
+        return np.add(data["site"], _IN_CELL[data["kind"] + data["axis"]], dtype=float)
+
+    scene = Scene(0.066 if oblique else 0.075, axes=(project((1, 0), 0), project((0, 1), 0)))
+    for node, data in graph.nodes(data=True):
+        scene.nodes[node] = project(place(node), data["layer"]) + _RAIL * (data["kind"] == "U")
+    low, high = _MARGIN[0], extent + _MARGIN[1]
+    layers = sorted({layer for _, layer in graph.nodes(data="layer")})
+    for layer in layers if oblique else layers[-1:]:
+        corners = [(low, low), (high[0], low), high, (low, high[1])]
+        scene.planes[layer] = [project(corner, layer) for corner in corners]
+        name = f"{layer}: {flavor_name(graph, layer)}" if layer else "shared"
+        if oblique or (layer and len(graph.graph["layers"]) > 1):
+            scene.captions[layer] = project((high[0] + 0.12, (low + high[1]) / 2), layer), name
+        for axis, boundary in enumerate(graph.graph["boundary"] or ()):
+            if boundary == "antiperiodic" and (layer or not oblique):
+                at = extent[axis] - 0.16
+                seam = [(at, low), (at, high[1])] if axis == 0 else [(low, at), (high[0], at)]
+                scene.lines.append(Line([project(end, layer) for end in seam], "seam", (layer,)))
+    for source, target, edge in graph.edges(data=True):
+        scene.lines += _edge_lines(graph, source, target, edge, place, project, oblique)
+    return scene
+
+
+def _edge_lines(
+    graph: Network,
+    source: str,
+    target: str,
+    edge: dict[str, Any],
+    place: Callable[[str], Point],
+    project: Callable[[Any, float], Point],
+    oblique: bool,
+) -> Iterator[Line]:
+    a, b = graph.nodes[source], graph.nodes[target]
+    start, end = place(source), place(target)
+    layers = (a["layer"], b["layer"])
+    label = str(edge["dimension"] or "∞")
+    if edge["kind"] == "bosonic" and edge["direction"] == "flavor" and oblique:
+        rail = _RAIL * (b["kind"] == "U")
+        points = [project(start, layers[0]), *(project(end, layer) + rail for layer in layers)]
+        yield Line(points, "tie", layers, label, ("tie", label))
+        return
+    family = edge["kind"], edge["direction"], a["kind"] + b["kind"], label
+    wrap = np.add(a["site"], edge["offset"]) - b["site"]
+    segments = [(start, end)]
+    if wrap.any():
+        # An edge around the torus leaves by one side of the plane and enters by the other.
+        axis, step = int(wrap[1] != 0), end + wrap - start
+        leaves = (wrap[axis] + _MARGIN[1] - start[axis]) / step[axis]
+        enters = (end[axis] - _MARGIN[0]) / step[axis]
+        segments = [(start, start + leaves * step), (end - min(enters, 1) * step, end)]
+    for segment in segments:
+        points = [project(point, layer) for point, layer in zip(segment, layers, strict=True)]
+        yield Line(points, edge["kind"], layers, label, family)
+
+
+def _chain(graph: Network) -> Scene:
+    scene = Scene(0.075)
+    for node, data in graph.nodes(data=True):
+        layer, centre = data["layer"], np.array([1.0 * data["layer"], 0.6 * (data["kind"] == "M")])
+        scene.nodes[node] = centre
+        if data["kind"] == "M":
+            scene.captions[layer] = (
+                centre + np.array([-0.15, 0.2]),
+                f"{layer}: {flavor_name(graph, layer)}",
+            )
+            continue
+        tensor = graph.graph["tensors"][data["tensor"]]
+        for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
+            size = str(tensor.leg(f"+{axis}").dimension)
+            scene.lines.append(
+                Line([centre, centre + step], "fermionic", (layer,), size, (node, axis))
+            )
+            scene.lines.append(Line([centre - step, centre], "fermionic", (layer,)))
+    for source, target, edge in graph.edges(data=True):
+        if edge["direction"] == "flavor":
+            points = [scene.nodes[source], scene.nodes[target]]
+            layers = graph.nodes[source]["layer"], graph.nodes[target]["layer"]
+            scene.lines.append(
+                Line(points, "fermionic", layers, str(edge["dimension"]), (source, target))
+            )
+    return scene
+
+
+def outline(centre: Point, radius: float, corners: int, turn: float) -> list[Point]:
+    angles = np.radians(turn) + np.linspace(0, 2 * np.pi, corners or 40, endpoint=False)
+    return list(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+
+def arrowhead(line: Line, size: float) -> list[Point]:
+    start, end = line.points[-2:]
+    along = (end - start) / np.linalg.norm(end - start) * size
+    across, middle = np.array([-along[1], along[0]]), (start + end) / 2
+    return [
+        middle + 0.5 * along,
+        middle - 0.4 * along + 0.32 * across,
+        middle - 0.4 * along - 0.32 * across,
+    ]

@@ -1,0 +1,110 @@
+"""A network as one self-contained web page."""
+
+import json
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from ..graph import Network
+from ..summary import describe_legs, sectors_text
+from .labels import dimension_labels
+from .layout import arrowhead, lay_out, outline
+from .style import EDGE_STYLES, NODE_STYLES, flavor_name, meaning, title
+
+MAX_NODES = 6000
+_PIXELS = 200
+
+
+def page_text(graph: Network, view: str) -> str:
+    scene = lay_out(graph, view, MAX_NODES)
+    low, high = scene.bounds
+
+    def pixels(points: Any) -> Any:
+        return (np.asarray(points) * (_PIXELS, -_PIXELS)).round(1).tolist()
+
+    kinds = {graph.nodes[node]["kind"] for node in scene.nodes}
+    data = {
+        "title": title(graph),
+        "box": [*pixels((low[0], high[1])), *((high - low + (0.6, 0)) * _PIXELS).tolist()],
+        "font": scene.radius * _PIXELS * 1.15,
+        "layers": {
+            layer: flavor_name(graph, layer) or "shared"
+            for layer in sorted({graph.nodes[node]["layer"] for node in scene.nodes})
+        },
+        "kinds": {
+            kind: {
+                **style._asdict(),
+                "meaning": meaning(graph, kind),
+                "shape": pixels(
+                    outline(np.zeros(2), scene.radius * style.radius, style.corners, style.turn)
+                ),
+            }
+            for kind, style in NODE_STYLES.items()
+            if kind in kinds
+        },
+        "styles": {
+            name: {**style._asdict(), "meaning": meaning(graph, name)}
+            for name, style in EDGE_STYLES.items()
+            if any(line.style == name for line in scene.lines)
+        },
+        "planes": [[layer, pixels(corners)] for layer, corners in scene.planes.items()],
+        "captions": [[layer, pixels(spot), text] for layer, (spot, text) in scene.captions.items()],
+        "labels": [
+            [line.layers, pixels(spot), line.label] for spot, line in dimension_labels(scene)
+        ],
+        "lines": [
+            [line.layers, line.style, pixels(line.points), pixels(arrowhead(line, scene.radius))]
+            for line in scene.lines
+        ],
+        "nodes": [
+            {**_node_data(graph, node), "at": pixels(at)} for node, at in scene.nodes.items()
+        ],
+        "tensors": {
+            name: {
+                "order": [leg.name for leg in tensor.legs],
+                "rows": [
+                    [", ".join(map(str, index)), str(value)] for index, value in tensor.entries
+                ],
+            }
+            for name, tensor in graph.graph["tensors"].items()
+        },
+    }
+    # With no "<" left in the data, no name can end the script element.
+    embedded = json.dumps(data).replace("<", "\\u003c")
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return template.replace("NETWORK_DATA", embedded)
+
+
+def _node_data(graph: Network, node: str) -> dict[str, Any]:
+    data = graph.nodes[node]
+    legs = [
+        [
+            leg["leg"],
+            leg["statistics"],
+            leg["dimension"] or "∞",
+            leg["to"],
+            sectors_text(leg["sectors"]),
+        ]
+        for leg in describe_legs(graph, node)
+    ]
+    return {
+        "name": node,
+        "kind": data["kind"],
+        "layer": data["layer"],
+        "tensor": data.get("tensor"),
+        "formula": _formula(graph, data),
+        "legs": legs,
+    }
+
+
+def _formula(graph: Network, data: dict[str, Any]) -> str:
+    flux = graph.graph["stage"] == "flux"
+    if data["kind"] == "P":
+        weight = f"({graph.graph['plaquette_weight']})^{data['share']:.4g}"
+        return (
+            f"f_n on four equal fluxes n, where Σ f_n exp(i n phi) = {weight}" if flux else weight
+        )
+    if data["kind"] == "L" and flux:
+        return "1 if flux(against) = flux(along) + Σ currents, else 0"
+    return "1 if all legs hold the same link value, else 0" if data["kind"] in "LU" else ""

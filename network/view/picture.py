@@ -1,0 +1,156 @@
+"""A network as a matplotlib figure."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..graph import Network
+from .labels import dimension_labels
+from .layout import Scene, arrowhead, lay_out, outline
+from .style import EDGE_STYLES, NODE_STYLES, meaning, title
+
+MAX_NODES = 700
+#: Text stays text, and the same network gives the same file.
+RC: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "flavortn",
+    "text.parse_math": False,
+}
+
+
+def picture_bytes(graph: Network, view: str, format: str) -> bytes:
+    with matplotlib.rc_context(RC):
+        return figure_bytes(draw(graph, view), format)
+
+
+def figure_bytes(figure: Figure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
+    dpi = min(150, 6000 / max(figure.get_size_inches()))
+    figure.savefig(buffer, format=format, dpi=dpi, bbox_inches="tight", metadata=undated)
+    return buffer.getvalue()
+
+
+def draw(graph: Network, view: str = "auto") -> Figure:
+    scene = lay_out(graph, view, MAX_NODES)
+    low, high = scene.bounds
+    inches = float(np.clip(5.0 / max(high - low), 1.45, 2.4))
+    figure = Figure(figsize=tuple((high - low) * inches))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set_axis_off()
+    font = 72 * inches * scene.radius * 1.15
+    planes = list(scene.planes.values())
+    axes.add_collection(
+        PolyCollection(planes, facecolor="#f1f3f6", edgecolor="#d0d4da", linewidth=0.6)
+    )
+    _draw_lines(axes, scene)
+    for node, centre in scene.nodes.items():
+        style = NODE_STYLES[kind := graph.nodes[node]["kind"]]
+        shape = outline(centre, scene.radius * style.radius, style.corners, style.turn)
+        axes.add_collection(
+            PolyCollection([shape], facecolor=style.fill, edgecolor="k", linewidth=0.7, zorder=4)
+        )
+        axes.text(
+            *centre, kind, size=font, color=style.ink, ha="center", va="center_baseline", zorder=5
+        )
+    for spot, line in dimension_labels(scene):
+        colour = EDGE_STYLES[line.style].colour
+        axes.text(
+            *spot,
+            line.label,
+            size=font,
+            color=colour,
+            weight="bold",
+            ha="center",
+            va="center_baseline",
+        )
+    for spot, caption in scene.captions.values():
+        axes.text(*spot, caption, size=9, va="center", parse_math=False)
+    if scene.axes:
+        origin = next(iter(scene.planes.values()))[0] - 1.5 * scene.radius
+        for name, direction in zip("xt", scene.axes, strict=True):
+            arrow = {"arrowstyle": "<-", "color": "#555555", "shrinkA": 1, "shrinkB": 0}
+            tip = origin + 0.4 * direction / np.linalg.norm(direction)
+            axes.annotate(
+                name,
+                tuple(origin),
+                tuple(tip),
+                arrowprops=arrow,
+                size=9,
+                ha="center",
+                va="center",
+                style="italic",
+            )
+    axes.set_title(title(graph), size=10, parse_math=False)
+    axes.legend(
+        handles=_legend(graph, scene),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        frameon=False,
+        ncols=2 if figure.get_figwidth() < 6.5 else 3,
+        fontsize=8.5,
+        handlelength=2.8,
+        title="numbers are bond dimensions",
+        title_fontsize=8.5,
+    )
+    return figure
+
+
+def _draw_lines(axes: Axes, scene: Scene) -> None:
+    for name, style in EDGE_STYLES.items():
+        paths = [line.points for line in scene.lines if line.style == name]
+        if name == "tie":
+            # Ties share their rail. Drawn from the common end, their dots coincide.
+            paths = [points[::-1] for points in paths]
+        dashes = (0, style.dashes or None)
+        lines = LineCollection(paths, color=style.colour, linewidth=style.width, linestyle=dashes)
+        axes.add_collection(lines)
+    heads = [arrowhead(line, scene.radius) for line in scene.lines if line.style == "fermionic"]
+    axes.add_collection(
+        PolyCollection(heads, color=EDGE_STYLES["fermionic"].colour, linewidth=0, zorder=3)
+    )
+
+
+def _legend(graph: Network, scene: Scene) -> list[Line2D]:
+    handles = []
+    for kind, node in NODE_STYLES.items():
+        if any(graph.nodes[name]["kind"] == kind for name in scene.nodes):
+            marker: Any = (node.corners, 0, node.turn - 90) if node.corners else "o"
+            label = f"{kind}: {meaning(graph, kind)}"
+            handles.append(
+                Line2D(
+                    [],
+                    [],
+                    ls="",
+                    marker=marker,
+                    ms=10,
+                    mfc=node.fill,
+                    mec="k",
+                    mew=0.7,
+                    label=label,
+                )
+            )
+    for name, edge in EDGE_STYLES.items():
+        if any(line.style == name for line in scene.lines):
+            handles.append(
+                Line2D(
+                    [],
+                    [],
+                    color=edge.colour,
+                    lw=edge.width,
+                    ls=(0, edge.dashes or None),
+                    marker=">" if name == "fermionic" else "",
+                    ms=4,
+                    label=meaning(graph, name),
+                )
+            )
+    return handles

@@ -1,0 +1,57 @@
+"""How each kind of node and edge looks. Shapes and lightness differ, so greyscale loses nothing."""
+
+from typing import NamedTuple
+
+from ..graph import KINDS, Network
+
+
+class NodeStyle(NamedTuple):
+    """A regular polygon; with no corners, a circle."""
+
+    corners: int
+    turn: float
+    radius: float
+    fill: str
+    ink: str
+
+
+class EdgeStyle(NamedTuple):
+    meaning: str
+    colour: str
+    width: float
+    dashes: tuple[float, ...]
+
+
+NODE_STYLES = {
+    "S": NodeStyle(0, 0, 1.0, "#17457a", "#ffffff"),
+    "P": NodeStyle(4, 45, 1.15, "#f3c54b", "#000000"),
+    "L": NodeStyle(4, 0, 1.0, "#ffffff", "#000000"),
+    "U": NodeStyle(3, 90, 1.35, "#9fd6b4", "#000000"),
+    "M": NodeStyle(6, 0, 1.1, "#b8432f", "#ffffff"),
+    "T": NodeStyle(8, 22.5, 1.2, "#54357f", "#ffffff"),
+}
+EDGE_STYLES = {
+    "fermionic": EdgeStyle("fermionic bond, ψ → ψ̄", "#111111", 1.3, ()),
+    "bosonic": EdgeStyle("gauge bond", "#666666", 0.9, (3, 2)),
+    "tie": EdgeStyle("tie through the layers", "#1c7c4c", 1.1, (1, 1.4)),
+    "seam": EdgeStyle("antiperiodic seam", "#c2185b", 1.6, (7, 2, 1, 2)),
+}
+_IN_FLUX_BASIS = {"P": "plaquette flux", "L": "Gauss's law", "tie": "current of a layer"}
+
+
+def meaning(graph: Network, kind: str) -> str:
+    """The legend's words for a kind of node or edge."""
+    usual = KINDS[kind] if kind in KINDS else EDGE_STYLES[kind].meaning
+    return _IN_FLUX_BASIS.get(kind, usual) if graph.graph["stage"] == "flux" else usual
+
+
+def flavor_name(graph: Network, layer: int) -> str:
+    return str(graph.graph["layers"][layer - 1]["name"]) if layer else ""
+
+
+def title(graph: Network) -> str:
+    facts = graph.graph
+    where = "{} × {}".format(*facts["lattice"]) if facts["lattice"] else "unit cell"
+    stage = {"built": "as built", "flux": "flux basis", "merged": "flavors merged"}
+    group = "no gauge field" if facts["group"] == "none" else facts["group"]
+    return f"{facts['model']}, Nf = {len(facts['layers'])}, {group}; {where}, {stage.get(facts['stage'], facts['stage'])}"

@@ -1,0 +1,154 @@
+"""`inspect`: a network with its summary and the plan of its run, before any contraction."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from math import log10, prod
+from os import PathLike
+from typing import Any
+
+from .. import network
+from ..network import Network, stages
+from ..network.graph import group_of, nodes_of
+from ..network.nodelink import STAGES
+from ..network.saving import ENDINGS
+from ..network.summary import summarise
+from ..symbolic import InputError, TooLargeError
+from ..symbolic.errors import suggestion
+from ..symbolic.files import output_path
+from .evaluate import Point
+from .observables import observables
+from .options import Options, Settings
+from .passes import Contractor, Rung
+from .plan import Stage, plan
+from .theory import build_theory
+
+#: Sizes do not depend on the values of symbols, so those with none get a generic one.
+_GENERIC_VALUE = 0.37
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`graph` is a networkx graph, and `summary` is what `inspect --json` prints."""
+
+    graph: Network
+    summary: dict[str, Any]
+
+    def _repr_svg_(self) -> str | None:
+        return self.graph._repr_svg_()
+
+
+def inspect(
+    *,
+    stage: str | None = None,
+    out: str | PathLike[str] | None = None,
+    view: str = "auto",
+    load: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Inspection:
+    """Build a network from the options of `run`, or `load` one, and describe it.
+
+    The graph is the unit cell, or its tiling if `lattice` is given. `out` saves or draws it.
+
+    >>> inspect(group="Z2", flavors=2).summary["ties"][0]["layers"]
+    [1, 2]
+    """
+    if stage not in (None, *STAGES):
+        raise InputError(f"--stage: unknown stage {stage!r}; {suggestion(str(stage), STAGES)}")
+    if out is not None:
+        output_path(out, ENDINGS)
+    given = {name: value for name, value in options.items() if value is not None}
+    parsed = Options.parse(given)
+    if load is None:
+        theory = build_theory(parsed, need_values=False)
+        cell, contracted = theory.built, theory.network
+    else:
+        for name in given.keys() - Settings.model_fields.keys():
+            raise InputError(f"--{name.replace('_', '-')}: the loaded network fixes this; drop it")
+        cell = contracted = network.load(load)
+        if cell.graph["lattice"]:
+            fixed = {key: cell.graph[key] for key in ("lattice", "boundary")}
+            parsed = parsed.model_copy(update={**fixed, "scheme": "exact"})
+        elif cell.graph["stage"] == "built" and group_of(cell).has_flux_basis:
+            contracted = network.to_flux(cell)
+    if "scheme" not in given and parsed.scheme == "btrg" and not _suits_trg(parsed, cell):
+        parsed = parsed.model_copy(update={"scheme": "hotrg"})
+
+    steps, remark = [], "this stage holds no tensors"
+    if not nodes_of(cell, "T"):
+        try:
+            steps, remark = _plan(contracted, parsed), ""
+        except TooLargeError as error:
+            remark = str(error)
+    graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
+    summary = summarise(graph) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
+    if "lattice" in given and not graph.graph["lattice"] and view != "cell":
+        small = len(graph) * prod(parsed.lattice) <= 50_000
+        graph = network.tile(graph, parsed.lattice, parsed.boundary) if small or out else graph
+    if out is not None:
+        network.save(graph, out, view)
+    return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])})
+
+
+def _suits_trg(settings: Settings, cell: Network) -> bool:
+    powers = all(extent & (extent - 1) == 0 for extent in settings.lattice)
+    return powers and min(settings.lattice) >= max(cell.graph["period"])
+
+
+def _plan(graph: Network, settings: Settings) -> list[Stage]:
+    names = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
+    names |= {s.name for s in graph.graph["plaquette_weight"].free_symbols} - {"phi", "theta"}
+    values = {"theta": 0.0, **dict.fromkeys(names, _GENERIC_VALUE), **graph.graph["values"]}
+    order = max((o.order for o in observables(settings.observables, values)), default=0)
+    contractor = Contractor(graph, settings, lambda _: None)
+    return plan(
+        contractor, Point(values), Rung.of(settings), order * (settings.derivatives == "forward")
+    )
+
+
+def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage]) -> Network:
+    if stage == cell.graph["stage"]:
+        return cell
+    if cell.graph["stage"] != "built" or cell.graph["lattice"]:
+        raise InputError("--stage: only a unit cell as built can be taken to another stage")
+    if stage == "flux":
+        return network.to_flux(cell)
+    bonds = [
+        cell.edges[edge]["dimension"]
+        for edge in cell.edges
+        if edge[2] == "+x" and cell.nodes[edge[0]]["site"] == (0, 0)
+    ]
+    if stage == "merged":
+        if settings.scheme == "exact":
+            raise InputError("--stage: the exact scheme merges no flavors; choose another scheme")
+        first = [
+            step.bond for step in steps if step.name.split()[0] in ("compress", "merge", "attach")
+        ]
+        return stages.merged(cell, (first or bonds)[-1] or 1)
+    if group_of(cell).size is None:
+        raise InputError("--stage: layers are compressed in the replica basis; give --nodes for U1")
+    replica = _plan(cell, settings.model_copy(update={"scheme": "hotrg"}))
+    widths = [step.bond for step in replica if step.name.startswith("compress") and step.bond]
+    return stages.compressed(cell, widths * max(len(bonds), 1) or bonds)
+
+
+def _costs(
+    cell: Network, contracted: Network, settings: Settings, steps: list[Stage]
+) -> dict[str, Any]:
+    sites = [cell.nodes[node] for node in nodes_of(cell, "S") if cell.nodes[node]["site"] == (0, 0)]
+    shapes = [cell.graph["tensors"][site["tensor"]].shape[:4] for site in sites]
+    links = group_of(cell).size or 1
+    return {
+        "lattice": list(settings.lattice),
+        "scheme": settings.scheme,
+        "gauge_basis": "flux" if contracted.graph["stage"] == "flux" else "replica",
+        "plan": [asdict(step) for step in steps],
+        "peak_memory": max((step.memory for step in steps), default=None),
+        "operations": sum(step.operations for step in steps) if steps else None,
+        # All flavors in one dense complex tensor, with the link value on every bond.
+        "naive": {
+            "bond": links * prod(shape[0] for shape in shapes),
+            "log10_elements": log10(links**4 * prod(map(prod, shapes))),
+            "log10_bytes": log10(16 * links**4 * prod(map(prod, shapes))),
+        },
+    }

@@ -1,0 +1,133 @@
+"""`plot`: a quantity against a parameter, from a store."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...network.saving import PICTURES
+from ...symbolic import InputError, TooLargeError
+from ...symbolic.errors import suggestion
+from ...symbolic.files import output_path, write_atomically
+from .grid import option_name
+from .store import Notify
+from .table import read_table, sort_key
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_CURVES = 24
+_MARKERS = "osD^v<>P"
+_LABELS = {
+    "mu": "μ",
+    "kappa": "κ",
+    "beta": "β",
+    "theta": "θ",
+    "chi": "χ",
+    "flavors": "Nf",
+    "log_z_density": "ln Z / V",
+}
+
+
+def plot(
+    folder: str | PathLike[str],
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    by: str | None = None,
+    out: str | PathLike[str] | None = None,
+    per_flavor: bool = False,
+    axes: Axes | None = None,
+    notify: Notify = warnings.warn,
+) -> Axes:
+    """Draw `y` against `x` with error bands, into `axes` or a new figure, and save it as `out`.
+
+    There is a curve for each value of every other parameter that varies. If none does, or with
+    `by="volume"`, there is one for each volume; `by="none"` keeps to the final volume.
+    """
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from ...network.view.picture import RC, figure_bytes
+
+    target = None if out is None else output_path(out, PICTURES)
+    table = read_table(folder, False, notify)
+    differing = table.differing()
+    usual = [name for name in table.varied if name in differing and name not in ("flavors", "chi")]
+    x = _column(
+        "--x", option_name(x or next(iter(usual + differing + table.varied))), table.parameters
+    )
+    measured = [name for row in table.rows for name in filter(None, row["observables"].split(","))]
+    results = [name for name in table.columns if name not in table.parameters]
+    y = _column("--y", y or next(iter(measured), "log_z_density"), results)
+    curves = [name for name in differing if name != x]
+    if by not in (None, "none", "volume"):
+        curves = list(
+            dict.fromkeys([_column("--by", option_name(str(by)), table.parameters), *curves])
+        )
+    if by == "volume" or (by is None and not curves and x != "lattice"):
+        table, curves = read_table(folder, True, lambda _: None), [*curves, "volume"]
+
+    groups: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
+    for row in table.rows:
+        if isinstance(row.get(y), int | float) and row.get(x) is not None:
+            groups[tuple(row.get(name) for name in curves)].append(row)
+    if not groups:
+        raise InputError(f"--y: no point in {folder} has a number for {y}; scan with --observables")
+    if len(groups) > _MAX_CURVES:
+        raise TooLargeError(
+            f"this would be {len(groups)} curves; select from open_store({str(folder)!r}) instead"
+        )
+    if failed := sum(row["status"] == "failed" for row in table.rows):
+        notify(f"{failed} failed point(s) are not drawn")
+
+    with rc_context(RC):
+        figure = Figure(figsize=(6, 4), layout="constrained")
+        axes = axes or figure.add_subplot()
+        for key in sorted(groups, key=lambda key: list(map(sort_key, key))):
+            parts = (
+                v if n == "volume" else f"{_LABELS.get(n, n)} = {v}"
+                for n, v in zip(curves, key, strict=True)
+            )
+            _draw_curve(
+                axes,
+                sorted(groups[key], key=lambda row: sort_key(row[x])),
+                x,
+                y,
+                per_flavor,
+                ", ".join(parts),
+            )
+        axes.set_xlabel(_LABELS.get(x, x))
+        axes.set_ylabel(_LABELS.get(y, y.replace("_", " ")) + " / Nf" * per_flavor)
+        axes.grid(alpha=0.3)
+        if curves:
+            axes.legend(fontsize=8)
+        if target and isinstance(axes.figure, Figure):
+            write_atomically(target, figure_bytes(axes.figure, target.suffix.lower()[1:]))
+    return axes
+
+
+def _column(option: str, name: str, choices: list[str]) -> str:
+    found = next((choice for choice in choices if choice in (name, name.replace("-", "_"))), None)
+    if found is None:
+        raise InputError(f"{option}: the store has no {name!r}; {suggestion(name, choices)}")
+    return found
+
+
+def _draw_curve(
+    axes: Axes, rows: list[dict[str, Any]], x: str, y: str, per_flavor: bool, label: str
+) -> None:
+    divisor = np.array([max(row["flavors"], 1) if per_flavor else 1 for row in rows])
+    values = np.array([row[y] for row in rows]) / divisor
+    error_column = "error" if y == "log_z_density" else f"{y}_error"
+    errors = np.array([row.get(error_column) or 0.0 for row in rows]) / divisor
+    places = [row[x] for row in rows]
+    marker = _MARKERS[len(axes.lines) % len(_MARKERS)]
+    (line,) = axes.plot(places, values, marker=marker, markersize=3.5, linewidth=1, label=label)
+    axes.fill_between(
+        places, values - errors, values + errors, color=line.get_color(), alpha=0.22, linewidth=0
+    )

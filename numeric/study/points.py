@@ -1,0 +1,80 @@
+"""One point of a scan: what identifies it, and its computation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import fspath
+from typing import Any
+
+import sympy
+
+from ...network import Group
+from ...symbolic import InputError
+from ...symbolic.loader import ActionFile, Model, load_action, resolve
+from ...symbolic.terms import read_action
+from ..contraction import run
+from ..observables import standard_name
+from ..options import Options
+from ..theory import LISTS, flavor_count
+from .store import Record, digest, new_record
+
+_STORED = (
+    "log_z_density",
+    "error",
+    "phase",
+    "observables",
+    "volumes",
+    "mass_gap",
+    "mass_gap_width",
+)
+
+
+class Describer:
+    """Turns options into a record, so that equal points get equal ones however they are spelt."""
+
+    def __init__(self, model: Model, varied: list[str]) -> None:
+        self.model, self._varied = resolve(model), varied
+        self._actions: dict[int | None, tuple[str, int, str]] = {}
+
+    def record(self, words: Mapping[str, Any]) -> Record:
+        options = Options.parse(words)
+        parameters = options.model_dump(exclude={"model"}, mode="json")
+        action_hash, name = "", "invalid"
+        try:
+            action_hash, parameters["flavors"], name = self._action(flavor_count(options))
+            parameters["group"] = Group.parse(options.group).name
+        except InputError:
+            pass  # The computation fails with the same message, and that is recorded.
+        for key in LISTS:
+            if parameters[key] and len(set(parameters[key])) == 1:
+                parameters[key] = parameters[key][0]
+        parameters["gauge_basis"] = options.basis
+        parameters["observables"] = sorted(set(map(standard_name, options.observables)))
+        parameters["model"] = fspath(self.model) if isinstance(self.model, ActionFile) else name
+        return new_record(parameters, action_hash, self._varied)
+
+    def _action(self, flavors: int | None) -> tuple[str, int, str]:
+        if flavors not in self._actions:
+            action, copies = load_action(self.model, flavors)
+            read = read_action(action, free=action._defaults.keys(), copies=copies)
+            terms = sorted(repr((str(t.coefficient), t.modes, t.power)) for t in read.terms)
+            content = [terms, read.components, sympy.sstr(read.plaquette_weight), read.defaults]
+            self._actions[flavors] = digest(content), len(read.components), read.name
+        return self._actions[flavors]
+
+
+def compute(words: Mapping[str, Any]) -> Record:
+    """The `status` of a point, with its `result` or the `cause` of its failure."""
+    try:
+        data = run(**words).to_dict()
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return failure(cause)
+    result = {key: data[key] for key in (*_STORED, "converged", "warnings")}
+    result["discarded_weight"] = data["truncation"]["discarded_weight"]
+    result |= {key: data["parameters"][key] for key in ("chi", "chi_flavor", "chi_compress")}
+    return {"status": "done", "result": result}
+
+
+def failure(cause: str) -> Record:
+    return {"status": "failed", "cause": cause}

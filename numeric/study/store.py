@@ -1,0 +1,126 @@
+"""The store: a folder with one JSON file for each point."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ...symbolic import InputError
+from ...symbolic.files import write_atomically
+from ..result import package_version
+
+FORMAT = "flavortn-point"
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+Notify = Callable[[str], None]
+
+_VOLUME_KEYS = {"lattice", "log_z_density", "error", "phase", "observables", "central_charge"}
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def new_record(parameters: dict[str, Any], action_hash: str, varied: list[str]) -> Record:
+    """A point that is still to be given a `status`, and a `result` or a `cause`."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "version": package_version(),
+        "action_hash": action_hash,
+        "parameters": parameters,
+        "varied": varied,
+    }
+
+
+def file_name(record: Record) -> str:
+    """What identifies a point: its parameters and what its action says, not where that is kept."""
+    parameters = {key: value for key, value in record["parameters"].items() if key != "model"}
+    return f"point-{digest([record['action_hash'], parameters])}.json"
+
+
+class Store:
+    """`notify` hears of each damaged file."""
+
+    def __init__(self, folder: str | PathLike[str], notify: Notify) -> None:
+        self.folder, self._notify = Path(folder), notify
+
+    def create(self) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"--out: cannot make the folder {self.folder}: {error.strerror}"
+            ) from error
+
+    def is_done(self, record: Record) -> bool:
+        path = self.folder / file_name(record)
+        stored = self._read(path, "it is computed again") if path.exists() else None
+        if stored and file_name(stored) != path.name:
+            self._notify(f"{path} is damaged (it holds another point); it is computed again")
+            return False
+        return stored is not None and stored["status"] == "done"
+
+    def write(self, record: Record) -> None:
+        if record["status"] == "done" or not self.is_done(record):
+            write_atomically(
+                self.folder / file_name(record), json.dumps(record, allow_nan=False) + "\n"
+            )
+
+    def records(self) -> Iterator[Record]:
+        paths = sorted(self.folder.glob("point-*.json"))
+        if not paths:
+            problem = "holds no points" if self.folder.is_dir() else "is not a folder"
+            raise InputError(f"{self.folder} {problem}; give the --out folder of a scan")
+        for path in paths:
+            if record := self._read(path, "it is left out; run the scan again to compute it"):
+                yield record
+
+    def _read(self, path: Path, consequence: str) -> Record | None:
+        try:
+            record: Record = json.loads(path.read_bytes())
+            newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
+            if not newer:
+                _check(record)
+                return record
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+            OSError,
+        ) as error:
+            self._notify(f"{path} is damaged ({type(error).__name__}: {error}); {consequence}")
+            return None
+        raise InputError(
+            f"{path} has format version {record['format_version']}, and this flavortn reads "
+            f"version {FORMAT_VERSION}; upgrade flavortn"
+        )
+
+
+def _check(record: Record) -> None:
+    texts = (
+        record["version"],
+        record["action_hash"],
+        *record["varied"],
+        *record["parameters"]["set"],
+    )
+    if record["format"] != FORMAT or not all(isinstance(text, str) for text in texts):
+        raise ValueError("it is not a flavortn point")
+    if record["status"] == "failed" and isinstance(record["cause"], str):
+        return
+    result = record["result"]
+    if record["status"] != "done" or not {"mass_gap", "converged", "warnings"} <= result.keys():
+        raise ValueError("its result is incomplete")
+    for volume in (result["volumes"][-1], *result["volumes"]):
+        numbers = [volume["log_z_density"], volume["error"], volume["phase"]]
+        numbers += [x[key] for x in volume["observables"].values() for key in ("value", "error")]
+        if not volume.keys() >= _VOLUME_KEYS or any(
+            isinstance(x, str | list | dict) for x in numbers
+        ):
+            raise ValueError("its result is incomplete")
