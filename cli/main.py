@@ -173,9 +173,8 @@ def scan(
     if as_json:
         _print_json({**vars(done), "out": str(done.out)})
     else:
-        print(
-            f"{done.computed} computed, {done.skipped} already done, {len(done.failures)} failed, in {done.out}"
-        )
+        counts = f"{done.computed} computed, {done.skipped} already done"
+        print(f"{counts}, {len(done.failures)} failed, in {done.out}")
     if done.failures:
         raise typer.Exit(FAILED)
 
@@ -230,7 +229,7 @@ def critical(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Locate a transition by finite-size scaling. Here --chi defaults to 24 and --lattice to 512."""
+    """Locate a transition by finite-size scaling. Defaults: --chi 24, --lattice 512."""
     numeric = _numeric()
     from . import console, tables
 

@@ -22,6 +22,7 @@ from .graph import (
     node_name,
     nodes_of,
     shifted,
+    sites_of,
 )
 from .groups import Group
 
@@ -59,7 +60,7 @@ def unit_cell(
         plaquette_weight=lagrangian.plaquette_weight,
         values={},
     )
-    sites = list(product(*map(range, lagrangian.period)))
+    sites = sites_of(lagrangian.period)
     for (number, layer), site in product(enumerate(layers, start=1), sites):
         add_node(graph, "S", number, site, tensor=layer.site_tensors[site])
         if layer.chain_tensors:
@@ -100,7 +101,7 @@ def check_gauge_invariance(
 def add_gauge_field(graph: Network, layer: int, share: float, dimension: int | None) -> None:
     """Plaquettes that weigh (plaquette weight)^share, and the link nodes between them."""
     period = graph.graph["period"]
-    sites = list(product(*map(range, period)))
+    sites = sites_of(period)
     for site in sites:
         add_node(graph, "P", layer, site, share=share)
         for axis in AXES:

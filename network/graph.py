@@ -106,6 +106,10 @@ def nodes_of(graph: Network, *kinds: str) -> list[str]:
     return [node for node, kind in graph.nodes(data="kind") if kind in kinds]
 
 
+def sites_of(extent: Site) -> list[Site]:
+    return [(x, t) for x in range(extent[0]) for t in range(extent[1])]
+
+
 def shifted(site: Site, offset: Site, extent: Site) -> Site:
     return (site[0] + offset[0]) % extent[0], (site[1] + offset[1]) % extent[1]
 

@@ -87,7 +87,7 @@ class Group:
         return np.asarray(np.pi - (np.pi - total) % (2 * np.pi))
 
     def class_quadrature(self, panels: int) -> tuple[Array, Array]:
-        """Angles and weights that average a function of one plaquette, even one with a jump at π."""
+        """Angles and weights that average a function of one plaquette; it may jump at π."""
         if self.order:
             return self.haar()
         points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)

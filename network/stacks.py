@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
 
 import networkx as nx
 
@@ -19,6 +18,7 @@ from .graph import (
     follow,
     link_variables,
     nodes_of,
+    sites_of,
 )
 from .validate import NetworkError, validate
 
@@ -98,7 +98,7 @@ def _check_square(cell: Network, node: str) -> None:
 
 
 def _stack(cell: Network, part: Network) -> Stack:
-    sites = list(product(*map(range, cell.graph["period"])))
+    sites = sites_of(cell.graph["period"])
     variables = [nodes for nodes in link_variables(part) if nodes_of(part.subgraph(nodes), "L")]
     if len(variables) not in (0, len(AXES) * len(sites)):
         raise _irregular("some layers are tied on a part of their links, or interact untied")

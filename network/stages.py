@@ -3,7 +3,18 @@
 from collections.abc import Sequence
 from itertools import product
 
-from .graph import AXES, SHARED, STEP, Network, add_edge, add_node, group_of, node_name, shifted
+from .graph import (
+    AXES,
+    SHARED,
+    STEP,
+    Network,
+    add_edge,
+    add_node,
+    group_of,
+    node_name,
+    shifted,
+    sites_of,
+)
 from .stacks import stacks
 
 
@@ -13,7 +24,7 @@ def compressed(cell: Network, bonds: Sequence[int]) -> Network:
     for stack in stacks(cell):
         for layer in stack.layers:
             _add_plane(graph, layer.number, bonds[max(layer.number - 1, 0)])
-        for layer, site in product(stack.layers, product(*map(range, cell.graph["period"]))):
+        for layer, site in product(stack.layers, sites_of(cell.graph["period"])):
             here = node_name("T", layer.number, site)
             for axis in AXES if stack.gauged else ():
                 owner = SHARED if 1 in (x.number for x in stack.layers) else stack.layers[0].number
@@ -37,7 +48,7 @@ def merged(cell: Network, bond: int) -> Network:
 
 def _add_plane(graph: Network, layer: int, bond: int) -> None:
     period = graph.graph["period"]
-    sites = list(product(*map(range, period)))
+    sites = sites_of(period)
     for site in sites:
         add_node(graph, "T", layer, site)
     for site, axis in product(sites, AXES):

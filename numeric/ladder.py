@@ -42,9 +42,8 @@ def spread(value: Array, rungs: Sequence[Array]) -> Array:
         distances = [
             weight * abs(rung - value) for (_, weight), rung in zip(RUNGS, rungs, strict=False)
         ]
-        return np.nan_to_num(
-            np.max([np.zeros(np.shape(value)), *distances], axis=0), nan=np.inf, posinf=np.inf
-        )
+        largest: Array = np.max([np.zeros(np.shape(value)), *distances], axis=0)
+    return np.where(np.isnan(largest), np.inf, largest)
 
 
 def rounding(measurement: Measurement) -> Array:

@@ -205,9 +205,10 @@ class _Planner:
     def _plane(self, bond: _Bond, contractor: Contractor, chi: int) -> None:
         settings = contractor.settings
         steps = 2 * (min(settings.lattice) - 1).bit_length()
-        if not steps:
-            return
         elements = bond.filling * float(bond.dimension) ** 4
+        if not steps:
+            self.add("close the torus", bond.dimension, elements, 2, elements)
+            return
         if settings.scheme != "hotrg":
             self.add(
                 "split the first tensor",

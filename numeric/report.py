@@ -18,11 +18,13 @@ from .passes import Pass, Rung
 from .result import Estimate, Result, Volume
 
 #: Errors above these, relative to the value or to 1, count as not converged.
-LOG_Z_TARGET = 1e-3
+LOG_Z_TARGET = 2e-3
 OBSERVABLE_TARGET = 2e-2
 _SPECTRUM_LENGTH = 256
 #: The change of a parameter over which the error of ln Z / V is taken to change.
 _SCALE = 0.2
+#: A truncated Z that vanishes exactly still leaves about this part of its terms.
+_SUSPECT_CANCELLATION = 8
 
 
 def report(
@@ -44,7 +46,7 @@ def report(
         return [
             Estimate(
                 float(value.real),
-                float(error) if settings.error else None,
+                float(error) if settings.error and np.isfinite(value.real) else None,
                 float(value.imag) if abs(value.imag) > 1e-9 * max(1, abs(value.real)) else 0.0,
             )
             for value, error in zip(values, errors, strict=True)
@@ -83,7 +85,7 @@ def report(
         )
         for n, torus in enumerate(tori)
     ]
-    resolved = [n for n, gap in enumerate(gaps) if np.isfinite([gap.value, gap.error or 0]).all()]
+    resolved = [n for n, gap in enumerate(gaps) if gap.value > (gap.error or 0)]
     doubts = _doubts(volumes[-1], settings)
     return Result(
         volumes=volumes,
@@ -132,10 +134,13 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         for name, estimate in final.observables.items()
         if not np.isfinite(estimate.value)
     ]
-    if (final.phase_error or 0) > 0.1:
+    if done.truncated and (cancellation := done.tori[-1].cancellation) > _SUSPECT_CANCELLATION:
         notes.append(
-            "The phase of Z is not resolved on this lattice; Re ln Z does not depend on it."
+            f"The terms of Z cancel to 1 part in {cancellation:.3g}, which magnifies truncation "
+            "errors, and Z may be zero. Compare with a larger --chi or with --scheme exact."
         )
+    if (final.phase_error or 0) > 0.1:
+        notes.append("The phase of Z is not resolved on this lattice; ln Z / V is that of |Z|.")
     elif abs(final.phase) > 1e-6:
         kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
         notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")

@@ -44,7 +44,7 @@ class Volume:
 
 @dataclass(frozen=True)
 class Result:
-    """ln Z / V and observables. `volumes` holds every lattice on the way, the requested one last."""
+    """ln Z / V and observables. `volumes` holds each lattice on the way, the requested last."""
 
     volumes: list[Volume]
     parameters: dict[str, Any]

@@ -67,7 +67,8 @@ def flavor_count(options: Options) -> int | None:
     for name, length in lengths.items():
         if length != count:
             raise InputError(
-                f"--{name}: {length} values for {count} flavors; give one value, or one for each flavor"
+                f"--{name}: {length} values for {count} flavors; "
+                "give one value, or one for each flavor"
             )
     return count
 
@@ -119,8 +120,8 @@ def _values(
         if set(given.values()) - heard:
             option = "kappa" if name == "mass" and options.kappa else name
             raise InputError(
-                f"--{option}: {lagrangian.name} does not use psi.{name} of every flavor, so a value "
-                f"would be ignored; drop it, or use the symbol in the action"
+                f"--{option}: {lagrangian.name} does not use psi.{name} of every flavor, "
+                "so a value would be ignored; drop it, or use the symbol in the action"
             )
         values |= given
     settable = (used | in_plaquette | lagrangian.defaults.keys()) - values.keys()

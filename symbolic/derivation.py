@@ -75,7 +75,7 @@ def derive(
     reduced: bool = True,
     insert: str | Grassmann | None = None,
 ) -> Derivation:
-    """Derive the tensors of a built-in model, an action file, an `Action` or a function of `flavors`.
+    """Derive the tensors of a built-in model, a file, an `Action` or a function of `flavors`.
 
     `free` names parameters to keep as symbols although they have a default. `reduced=False` gives
     each field component its own link fermion, as the paper does. `insert` multiplies the site

@@ -189,7 +189,7 @@ class Grassmann:
         # Even monomials commute with everything, and any odd element squares to zero.
         factors = [Grassmann(self.algebra, {0: sympy.S.One, **odd})]
         factors += [Grassmann(self.algebra, {0: sympy.S.One, m: v}) for m, v in even.items()]
-        return self.algebra.product(factors) * sympy.exp(self.terms.get(0, 0))
+        return self.algebra.product(factors).__mul__(sympy.exp(self.terms.get(0, 0)))
 
     def diff(self, generator: Grassmann) -> Grassmann:
         """The left derivative."""

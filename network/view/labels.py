@@ -19,7 +19,8 @@ def dimension_labels(scene: Scene) -> list[tuple[Point, Line]]:
         if line.label:
             families[line.family].append(line)
     segments = np.array([pair for line in scene.lines for pair in pairwise(line.points)])
-    discs = [*scene.nodes.values()]
+    arrows = [(x.points[-2] + x.points[-1]) / 2 for x in scene.lines if x.style == "fermionic"]
+    discs = [*scene.nodes.values(), *arrows]
     labels = []
     for lines in families.values():
         spots = [

@@ -99,7 +99,7 @@ def _layers(graph: Network, oblique: bool) -> Scene:
 
     def place(node: str) -> Point:
         data = graph.nodes[node]
-        return np.add(data["site"], _IN_CELL[data["kind"] + data["axis"]], dtype=float)
+        return np.array(data["site"], float) + _IN_CELL[data["kind"] + data["axis"]]
 
     scene = Scene(0.066 if oblique else 0.075, axes=(project((1, 0), 0), project((0, 1), 0)))
     for node, data in graph.nodes(data=True):
@@ -111,7 +111,7 @@ def _layers(graph: Network, oblique: bool) -> Scene:
         scene.planes[layer] = [project(corner, layer) for corner in corners]
         name = f"{layer}: {flavor_name(graph, layer)}" if layer else "shared"
         if oblique or (layer and len(graph.graph["layers"]) > 1):
-            scene.captions[layer] = project((high[0] + 0.12, (low + high[1]) / 2), layer), name
+            scene.captions[layer] = project((high[0] + 0.08, high[1] - 0.2), layer), name
         for axis, boundary in enumerate(graph.graph["boundary"] or ()):
             if boundary == "antiperiodic" and (layer or not oblique):
                 at = extent[axis] - 0.16

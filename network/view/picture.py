@@ -60,12 +60,20 @@ def draw(graph: Network, view: str = "auto") -> Figure:
             PolyCollection([shape], facecolor=style.fill, edgecolor="k", linewidth=0.7, zorder=4)
         )
         axes.text(
-            *centre, kind, size=font, color=style.ink, ha="center", va="center_baseline", zorder=5
+            centre[0],
+            centre[1],
+            kind,
+            size=font,
+            color=style.ink,
+            ha="center",
+            va="center_baseline",
+            zorder=5,
         )
     for spot, line in dimension_labels(scene):
         colour = EDGE_STYLES[line.style].colour
         axes.text(
-            *spot,
+            spot[0],
+            spot[1],
             line.label,
             size=font,
             color=colour,
@@ -74,9 +82,9 @@ def draw(graph: Network, view: str = "auto") -> Figure:
             va="center_baseline",
         )
     for spot, caption in scene.captions.values():
-        axes.text(*spot, caption, size=9, va="center", parse_math=False)
+        axes.text(spot[0], spot[1], caption, size=9, va="center", parse_math=False)
     if scene.axes:
-        origin = next(iter(scene.planes.values()))[0] - 1.5 * scene.radius
+        origin = next(iter(scene.planes.values()))[0] - np.array([3.5, 1.5]) * scene.radius
         for name, direction in zip("xt", scene.axes, strict=True):
             arrow = {"arrowstyle": "<-", "color": "#555555", "shrinkA": 1, "shrinkB": 0}
             tip = origin + 0.4 * direction / np.linalg.norm(direction)
@@ -90,7 +98,7 @@ def draw(graph: Network, view: str = "auto") -> Figure:
                 va="center",
                 style="italic",
             )
-    axes.set_title(title(graph), size=10, parse_math=False)
+    axes.set_title(title(graph), size=10, pad=14, parse_math=False)
     axes.legend(
         handles=_legend(graph, scene),
         loc="upper center",

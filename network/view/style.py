@@ -54,4 +54,5 @@ def title(graph: Network) -> str:
     where = "{} × {}".format(*facts["lattice"]) if facts["lattice"] else "unit cell"
     stage = {"built": "as built", "flux": "flux basis", "merged": "flavors merged"}
     group = "no gauge field" if facts["group"] == "none" else facts["group"]
-    return f"{facts['model']}, Nf = {len(facts['layers'])}, {group}; {where}, {stage.get(facts['stage'], facts['stage'])}"
+    theory = f"{facts['model']}, Nf = {len(facts['layers'])}, {group}"
+    return f"{theory}; {where}, {stage.get(facts['stage'], facts['stage'])}"

@@ -123,7 +123,9 @@ class _Halves:
     def _half(self, side: Side, sector: Charge, start: int, i: Array, k: Array) -> list[Array]:
         """H[(i, k), (a, b)] = Σ_j F[i, a, j] G[j, b, k], as many small products at once."""
         orders = max(len(factor.terms) for factor in self._factors)
-        result = [np.empty((len(i), side.sizes[sector]), self._dtype) for _ in range(orders)]
+        result: list[Array] = [
+            np.empty((len(i), side.sizes[sector]), self._dtype) for _ in range(orders)
+        ]
         for (charge_a, charge_b), place, shape in side.members[sector]:
             left, right = self._stacks[start][charge_a], self._stacks[start + 1][charge_b]
             step = max(1, _CHUNK // (left[0].shape[2] * max(shape)))
@@ -147,7 +149,7 @@ def _stacked(factor: GrassmannTensor, is_first: bool, dtype: type) -> dict[Charg
     """
     far, middle = (0, 2) if is_first else (2, 0)
     states, width = factor.legs[far], max(factor.legs[middle].sizes.values(), default=1)
-    stacks = {
+    stacks: dict[Charge, list[Array]] = {
         charge: [
             np.zeros((states.dimension, *((size, width) if is_first else (width, size))), dtype)
             for _ in factor.terms
@@ -166,9 +168,9 @@ def _squared_bounds(
     first: GrassmannTensor, second: GrassmannTensor, side: Side
 ) -> dict[Charge, float]:
     """Σ ‖F block‖² ‖G block‖² for each sector of a half."""
+    middle = {charge: number for number, charge in enumerate(first.legs[2].sizes)}
     left: dict[Charge, Array] = defaultdict(lambda: np.zeros(len(middle)))
     right: dict[Charge, Array] = defaultdict(lambda: np.zeros(len(middle)))
-    middle = {charge: number for number, charge in enumerate(first.legs[2].sizes)}
     for sums, factor, axis in ((left, first, 2), (right, second, 0)):
         for key, block in factor.blocks.items():
             sums[key[1]][middle[key[axis]]] += np.vdot(block, block).real

@@ -86,7 +86,7 @@ class GrassmannTensor:
         self, format: formats.Format = "matrix", encoder: formats.Encoder = "canonical"
     ) -> Array:
         """Dense coefficients. For the standard format or the other encoder, see `formats`."""
-        dense = np.zeros(self.shape, dtype=self.dtype)
+        dense: Array = np.zeros(self.shape, dtype=self.dtype)
         for key, block in self.blocks.items():
             states = (leg.positions[charge] for leg, charge in zip(self.legs, key, strict=True))
             dense[np.ix_(*states)] = block
@@ -143,7 +143,7 @@ class GrassmannTensor:
         return replace(self, terms=terms)
 
     def dagger(self, rows: int = 1) -> GrassmannTensor:
-        """The Hermitian conjugate of the matrix whose rows are the first legs. Legs are reversed."""
+        """The Hermitian conjugate, with the first legs as rows. The legs come out reversed."""
         # Joined into a matrix, rows are conjugate and columns plain; any other leg costs a sign.
         turned = [n for n, leg in enumerate(self.legs) if leg.conjugate != (n < rows)]
         terms = tuple(
@@ -153,7 +153,7 @@ class GrassmannTensor:
         return GrassmannTensor(tuple(leg.dual for leg in self.legs[::-1]), terms, self.modulus)
 
     def scaled(self, axis: int, weights: Mapping[Charge, Any]) -> GrassmannTensor:
-        """Multiply each state of a leg by a number; `weights` has a number or vector by sector."""
+        """Multiply each state of a leg by a weight; each sector has a number or a vector."""
         shape = [-1 if n == axis else 1 for n in range(len(self.legs))]
         shaped = {charge: np.reshape(weight, shape) for charge, weight in weights.items()}
         return self.mapped(lambda key, block: block * shaped[key[axis]])

@@ -79,7 +79,7 @@ def compress(
 
 
 def _squeeze_site(matter: Sheet) -> tuple[Sheet, list[Cut]]:
-    """Stage one. It loses nothing, and leaves each fermionic bond as narrow as the far site allows."""
+    """Stage one. It loses nothing, and makes each bond as narrow as the far site allows."""
     labels = "ruldbaxt"
 
     def isometries(site: Site, legs: str) -> Projectors:

@@ -55,7 +55,7 @@ def gauge_weight(others: Sequence[Sheet], fluxes: Fluxes) -> Weight:
 
 
 def drift(layers: Sequence[Sheet], order: int) -> float:
-    """The shift of μ/q that makes the tensors smallest. It is large if matter wants a net current."""
+    """The shift of μ/q that makes the tensors smallest; large if matter wants a net current."""
     histograms = []
     for layer in layers:
         weights: dict[float, float] = defaultdict(float)

@@ -65,7 +65,7 @@ def _corner_table(matter: Sheet, fluxes: Fluxes) -> dict[tuple[int, ...], _Corne
     # One corner takes the sign of f and its derivatives.
     largest = abs(fluxes.weights[0]).max() or 1
     signed = [term / largest / safe**3 for term in fluxes.weights]
-    table = {}
+    table: dict[tuple[int, ...], _Corners] = {}
     for right, up, left in {_currents(k) for t in matter.tensors.values() for k in t.blocks}:
         north_west = np.arange(len(fluxes.values))
         north_east, south_west, south_east = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...network import Group
-from ...network.graph import Site
+from ...network.graph import Site, sites_of
 from ...network.stacks import Stack, StackLayer
 from ...symbolic import SymbolicTensor
 from ...symbolic.tensor import State
@@ -72,9 +72,8 @@ def matter_layers(
         identity = (tuple(map(id, symbolic)), values, own, layer.charge, layer.share, chain)
         if identity not in known:
             reader = _Reader(layer, local, group, own, weights, links)
-            sites = [(x, t) for x in range(period[0]) for t in range(period[1])]
             known[identity] = (
-                {site: reader.tensor(site, below.get(site)) for site in sites},
+                {site: reader.tensor(site, below.get(site)) for site in sites_of(period)},
                 reader.steep,
             )
         tensors, steep = known[identity]

@@ -40,7 +40,7 @@ def merge(
 ) -> tuple[Sheet, list[Cut], list[Cut]]:
     """The merged sheet, the cuts of its bonds, and those inside the layers.
 
-    With `haar`, the weights of the link values, these are the last two layers, and m and n are summed.
+    `haar`, the weights of the link values, marks the last merge, which sums over m and n.
     """
 
     def pair_gram(site: Site, leg: str) -> GrassmannTensor:

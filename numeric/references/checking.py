@@ -59,7 +59,7 @@ def check(
 ) -> Check:
     """Compare a model, or a `Derivation`, with a route that has no link fermions.
 
-    The parameters are random. The group is by default Z3, or else Z2 or none if the action needs it.
+    The parameters are random. The default group is Z3, or Z2 or none if the action needs it.
 
     >>> check("staggered").passed
     True
@@ -80,7 +80,8 @@ def check(
     values = {name: float(random.uniform(0.2, 0.9)) for name in sorted(names)}
 
     px, pt = lagrangian.period
-    quadratic, comparisons = is_determinant(lagrangian), []
+    quadratic = is_determinant(lagrangian)
+    comparisons: list[Comparison] = []
     for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in _LATTICES):
         generators = 2 * sum(lagrangian.components) * lattice[0] * lattice[1]
         if comparisons and not quadratic and generators > _MAX_GENERATORS:

@@ -175,7 +175,8 @@ def _berezin(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Arr
                     polynomial[old | mask] = polynomial.get(old | mask, 0) + term
             if len(polynomial) * max(1, count // 500) > MAX_MONOMIALS:
                 raise TooLargeError(
-                    f"--lattice: direct integration needs over {MAX_MONOMIALS:,} monomials; use a smaller one"
+                    f"--lattice: direct integration needs over {MAX_MONOMIALS:,} monomials; "
+                    "use a smaller one"
                 )
         # No later term holds this generator, so monomials without it integrate to zero.
         polynomial = {mask: value for mask, value in polynomial.items() if mask >> generator & 1}

@@ -1,5 +1,6 @@
 """Free fermions in momentum space."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def momentum_sum(
     boundary: Any = None,
     observable: str | None = None,
 ) -> float:
-    """Re ln Z / V of one free Wilson or staggered flavor; or its density, condensate or susceptibility.
+    """Re ln Z / V of one free flavor; or its density, condensate or susceptibility.
 
     >>> round(momentum_sum(1.0, mu=1.0, lattice=128), 10)
     2.2598014192
@@ -28,11 +29,11 @@ def momentum_sum(
     settings = Settings.parse({"lattice": lattice, "boundary": boundary})
     if settings.lattice[0] * settings.lattice[1] > _MAX_MOMENTA:
         raise TooLargeError(f"lattice: more than {_MAX_MOMENTA:,} momenta; use a smaller one")
-    p1, p2 = (
+    in_space, in_time = (
         2 * np.pi * (np.arange(extent) + (side == "antiperiodic") / 2) / extent
         for extent, side in zip(settings.lattice, settings.boundary, strict=True)
     )
-    p1, p2 = p1[:, None], p2 - 1j * mu
+    p1, p2 = in_space[:, None], in_time - 1j * mu
     if model == "staggered":
         if any(extent % 2 for extent in settings.lattice):
             raise InputError("lattice: the staggered momentum sum needs even extents")
@@ -43,7 +44,7 @@ def momentum_sum(
         raise InputError(f"model: {model!r} has no momentum sum; use wilson or staggered")
     scalar = mass + r * (2 - np.cos(p1) - np.cos(p2))
     determinant = scalar**2 + np.sin(p1) ** 2 + np.sin(p2) ** 2
-    summands = {
+    summands: dict[str | None, Callable[[], Any]] = {
         None: lambda: np.log(determinant),
         "density": lambda: -2j * np.sin(p2) * (r * scalar + np.cos(p2)) / determinant,
         "condensate": lambda: 2 * scalar / determinant,

@@ -44,8 +44,8 @@ class ExactContraction:
             *((node, self._matter_operand(node)) for node in nodes_of(graph, "S", "M")),
         ]
         self.operands = [operand for _, operand in placed]
-        sites = [graph.nodes[node]["site"] for node, _ in placed]
-        self.path, self.peak_elements, self.operations = contraction_order(self.operands, sites)
+        places = ([graph.nodes[node][key] for node, _ in placed] for key in ("site", "layer"))
+        self.path, self.peak_elements, self.operations = contraction_order(self.operands, *places)
         is_complex = any(tensor.dtype is complex for tensor, _ in self.operands)
         orders = max(len(tensor.terms) for tensor, _ in self.operands)
         self.memory = 1.5 * self.peak_elements * orders * (16 if is_complex else 8)
@@ -185,7 +185,11 @@ def _contracted(operands: Sequence[Labelled], path: Path) -> Array:
     for step in path:
         taken = [pending.pop(position) for position in sorted(step, reverse=True)]
         keep = {label for _, labels in pending for label in labels}
-        push(contract_pair(*taken, keep) if len(taken) == 2 else reduce_alone(taken[0], keep))
+        push(
+            contract_pair(taken[0], taken[1], keep)
+            if len(taken) == 2
+            else reduce_alone(taken[0], keep)
+        )
     number = reduce_alone(pending[0], ())[0]
     return series.total((1, log_z), (1, series.log([complex(b.get((), 0)) for b in number.terms])))
 

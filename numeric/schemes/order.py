@@ -1,6 +1,7 @@
 """The order in which to contract a tiled network."""
 
 from collections.abc import Hashable, Sequence
+from functools import reduce
 
 from ...network.graph import Site
 from ..algebra.einsum import Labelled
@@ -10,11 +11,12 @@ _HUGE = 10**300
 
 
 def contraction_order(
-    operands: Sequence[Labelled], sites: Sequence[Site]
+    operands: Sequence[Labelled], sites: Sequence[Site], layers: Sequence[int]
 ) -> tuple[Path, float, float]:
     """A path for cotengra's convention, its peak number of entries, and its operations.
 
-    The candidates are a seeded greedy search and the halving of the lattice; cotengra refines both.
+    The candidates are a seeded greedy search, the halving of the lattice, and a sweep through
+    the layers. cotengra refines them.
     """
     if len(operands) == 1:
         return [], 1.0, 1.0
@@ -37,6 +39,7 @@ def contraction_order(
     trees = [
         greedy.search(inputs, (), sizes),
         cotengra.ContractionTree.from_path(inputs, (), sizes, ssa_path=_halving(sites)),
+        cotengra.ContractionTree.from_path(inputs, (), sizes, ssa_path=_sweep(sites, layers)),
     ]
     if 1e8 < min(tree.total_flops() for tree in trees) < 1e16:
         trees += [tree.subtree_reconfigure(minimize="combo", seed=0) for tree in trees]
@@ -64,4 +67,19 @@ def _halving(sites: Sequence[Site]) -> list[tuple[int, int]]:
         return len(sites) + len(steps) - 1
 
     contract(list(range(len(sites))))
+    return steps
+
+
+def _sweep(sites: Sequence[Site], layers: Sequence[int]) -> list[tuple[int, int]]:
+    """Contract each layer's operands at a site, and absorb those site by site, layer by layer."""
+    steps: list[tuple[int, int]] = []
+
+    def join(first: int, second: int) -> int:
+        steps.append((first, second))
+        return len(sites) + len(steps) - 1
+
+    groups: dict[tuple[int, Site], list[int]] = {}
+    for number, place in enumerate(zip(layers, sites, strict=True)):
+        groups.setdefault(place, []).append(number)
+    reduce(join, [reduce(join, groups[place]) for place in sorted(groups)])
     return steps

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def normalised(tensor: GrassmannTensor) -> tuple[GrassmannTensor, Array]:
         )
         for blocks in tensor.terms[1:]
     ]
-    scale = [norm, *overlaps]
+    scale: list[Any] = [norm, *overlaps]
     return tensor.times(series.power(scale, -1)), series.log(scale)
 
 

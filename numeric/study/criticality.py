@@ -83,7 +83,10 @@ def critical(
     peaks = search.follow(sizes)
     facts: dict[str, Any] = {"parameter": name, "peaks": peaks, "parameters": search.parameters}
     if len(peaks) < 3 or peaks[-1].size != largest:
-        message = f"No transition for {name} from {low:g} to {high:g}: the susceptibility has no peak there that lasts up to {largest}x{largest}."
+        message = (
+            f"No transition for {name} from {low:g} to {high:g}: the susceptibility has no peak "
+            f"there that lasts up to {largest}x{largest}."
+        )
         return Transition(message=message, **facts)
 
     lowered = {key: max(2, int(_LOWER_CHI * search.parameters[key])) for key in ("chi",)}
@@ -102,7 +105,8 @@ def critical(
     if not sharp:
         message = (
             f"No sharp transition for {name} from {low:g} to {high:g}: the peak at {where} stops "
-            "growing with the volume. It is a crossover, a transition of higher order, or rounded by --chi."
+            "growing with the volume. It is a crossover, a transition of higher order, "
+            "or rounded by --chi."
         )
         return Transition(message=message, **facts)
     charge = _central_charge(with_value(words, name, value), largest)
@@ -226,7 +230,7 @@ def _extrapolated(peaks: list[Peak], sharp: bool) -> tuple[float, float]:
 
 
 def _central_charge(words: dict[str, Any], largest: int) -> Estimate | None:
-    """Where it changes least between sizes: small ones feel the lattice, large ones the distance."""
+    """Where it changes least with size: small sizes feel the spacing, large ones the gap."""
     volumes = run(**words | {"lattice": largest // 2}).volumes
     charges = [volume.central_charge for volume in volumes if volume.central_charge]
     steps = [(abs(b.value - a.value), b) for a, b in pairwise(charges)]

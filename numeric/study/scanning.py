@@ -25,7 +25,7 @@ from .studyfile import read_study
 
 @dataclass
 class Scan:
-    """What a scan has done. `failures` holds the varied values and the cause of each failed point."""
+    """What a scan has done. `failures` holds each failed point's varied values and cause."""
 
     out: Path
     total: int
@@ -127,6 +127,7 @@ def _refuse_if_hopeless(grid: Grid) -> None:
         if f"no symbol {name!r}" in str(errors[0]):
             known = Options.model_fields
             raise InputError(
-                f"--vary: {name!r} is no option and no symbol of the action; {suggestion(name, known)}"
+                f"--vary: {name!r} is no option and no symbol of the action; "
+                f"{suggestion(name, known)}"
             )
     raise errors[0]

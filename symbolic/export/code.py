@@ -19,9 +19,9 @@ from ..text import ascii_text
 from .header import header_lines
 
 _RESERVED = (
-    "numpy tensor imaginary im pi e exp log sin cos tan sinh cosh tanh asin acos atan sqrt abs sign "
-    "min max erf gamma zeros real complex end function begin let local do module using quote macro "
-    "struct const export true false elseif catch baremodule result"
+    "numpy tensor imaginary im pi e exp log sin cos tan sinh cosh tanh asin acos atan sqrt abs "
+    "sign min max erf gamma zeros real complex end function begin let local do module using quote "
+    "macro struct const export true false elseif catch baremodule result"
 )
 
 
