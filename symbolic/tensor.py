@@ -65,7 +65,7 @@ class SymbolicTensor:
     def latex_rows(self, name: str = "T") -> list[str]:
         """One aligned equation for each coefficient."""
         return [
-            f"{latex_text(name)}_{{{','.join(map(str, index))}}} &= {latex_expression(value)}"
+            f"{latex_text(name)}[{','.join(map(str, index))}] &= {latex_expression(value)}"
             for index, value in self.entries
         ]
 

@@ -20,14 +20,15 @@ def dimension_labels(scene: Scene) -> list[tuple[Point, Line]]:
             families[line.family].append(line)
     segments = np.array([pair for line in scene.lines for pair in pairwise(line.points)])
     arrows = [(x.points[-2] + x.points[-1]) / 2 for x in scene.lines if x.style == "fermionic"]
-    discs = [*scene.nodes.values(), *arrows]
+    discs = [(*centre, 1.2 * scene.radius) for centre in scene.nodes.values()]
+    discs += [(*centre, 0.3 * scene.radius) for centre in arrows]
     labels = []
     for lines in families.values():
         spots = [
             (spot, line) for line in lines[-_TRIED_LINES:] for spot in _beside(line, scene.radius)
         ]
         spot, line = max(spots, key=lambda s: _room(s[0], segments, np.array(discs), scene.radius))
-        discs.append(spot)
+        discs.append((*spot, 1.2 * scene.radius))
         labels.append((spot, line))
     return labels
 
@@ -49,5 +50,5 @@ def _room(spot: Point, segments: Any, discs: Any, radius: float) -> float:
     along = (((spot - starts) * steps).sum(1) / np.maximum((steps**2).sum(1), 1e-12)).clip(0, 1)
     to_lines = np.unique(np.linalg.norm(starts + along[:, None] * steps - spot, axis=1).round(6))
     nearest = to_lines[0] if to_lines[0] < 0.84 * radius or len(to_lines) == 1 else to_lines[1]
-    to_discs = np.linalg.norm(discs - spot, axis=1).min() - 1.2 * radius
+    to_discs = (np.linalg.norm(discs[:, :2] - spot, axis=1) - discs[:, 2]).min()
     return float(min(nearest, to_discs, 2.5 * radius))

@@ -93,6 +93,7 @@ def draw(graph: Network, view: str = "auto") -> Figure:
                 tuple(origin),
                 tuple(tip),
                 arrowprops=arrow,
+                annotation_clip=False,
                 size=9,
                 ha="center",
                 va="center",

@@ -20,7 +20,8 @@ DEFAULTS = {"chi": 24, "lattice": 512}
 _SMALLEST = 8
 _FIRST_POINTS = 9
 _MAX_REFINEMENTS = 12
-_LOWER_CHI = 0.7
+#: Lower χ at which the peak is found again, and how much of its shift counts as error.
+_LOWER_CHI = ((0.7, 2.0), (0.5, 1.0))
 #: A peak that gains less than this part of its earlier gain for each doubling has saturated.
 _SATURATED = 0.5
 
@@ -64,7 +65,7 @@ def critical(
     """Locate a transition in `vary="kappa=0.37:0.39"`. The other keywords are those of `run`.
 
     The peak of the second derivative of ln Z / V is followed from 8 × 8 up to `lattice`,
-    extrapolated in 1/L, and found again at a lower χ.
+    extrapolated in 1/L, and found again at two lower χ.
     """
     name, low, high = _range(vary)
     words = {**DEFAULTS, **{key: value for key, value in options.items() if value is not None}}
@@ -89,18 +90,16 @@ def critical(
         )
         return Transition(message=message, **facts)
 
-    lowered = {key: max(2, int(_LOWER_CHI * search.parameters[key])) for key in ("chi",)}
-    again = _Search(name, low, high, words | lowered, search.announce).follow(
-        sizes[-3:], peaks[-4:][0]
-    )
     sharp = _sharpens(peaks)
     value, size_error = _extrapolated(peaks, sharp)
-    chi_error = abs(_extrapolated(again, sharp)[0] - value) if len(again) == 3 else peaks[-1].width
-    error = math.hypot(size_error, 2 * chi_error)
-    facts |= {
-        "peak": Estimate(value, error),
-        "error_parts": {"size": size_error, "chi": 2 * chi_error},
-    }
+    chi_error = 0.0
+    for fraction, weight in _LOWER_CHI:
+        lower = words | {"chi": max(2, int(fraction * parsed.chi))}
+        again = _Search(name, low, high, lower, search.announce).follow(sizes[-3:], peaks[-4:][0])
+        shift = _extrapolated(again, sharp)[0] - value if len(again) == 3 else peaks[-1].width
+        chi_error = max(chi_error, weight * abs(shift))
+    error = math.hypot(size_error, chi_error)
+    facts |= {"peak": Estimate(value, error), "error_parts": {"size": size_error, "chi": chi_error}}
     where = f"{name} = {with_error(value, error)}"
     if not sharp:
         message = (

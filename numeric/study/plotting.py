@@ -51,6 +51,7 @@ def plot(
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
 
     from ...network.view.picture import RC, figure_bytes
 
@@ -104,6 +105,8 @@ def plot(
         axes.set_xlabel(_LABELS.get(x, x))
         axes.set_ylabel(_LABELS.get(y, y.replace("_", " ")) + " / Nf" * per_flavor)
         axes.grid(alpha=0.3)
+        if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=5)
         if curves:
             axes.legend(fontsize=8)
         if target and isinstance(axes.figure, Figure):
