@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any, NamedTuple
@@ -54,9 +54,18 @@ class _Charges(Symmetry):  # type: ignore[misc]
 _symmetry = lru_cache(maxsize=None)(_Charges)
 
 
-def _array(tensor: Graded) -> Any:
-    # symmray contracts (dual, plain) without a sign, and we do so with (ψ, ψ̄).
-    indices = [symmray.BlockIndex(leg.sizes, dual=not leg.conjugate) for leg in tensor.legs]
+def _array(tensor: Graded, receiving: Collection[int] = ()) -> Any:
+    """symmray contracts (dual, plain) without a sign, and we do so with (ψ, ψ̄).
+
+    It wants opposite directions on a bosonic bond too, or it fuses charges with the wrong sign.
+    So the bosonic legs in `receiving` are turned round.
+    """
+    indices = [
+        symmray.BlockIndex(
+            leg.sizes, dual=not (n in receiving if leg.is_bosonic else leg.conjugate)
+        )
+        for n, leg in enumerate(tensor.legs)
+    ]
     return symmray.FermionicArray(
         indices, NEUTRAL, tensor.blocks, symmetry=_symmetry(tensor.modulus)
     )
@@ -81,12 +90,7 @@ def trace(tensor: Graded, first: int, second: int) -> Blocks:
     labels = letters[: len(tensor.legs)]
     labels[second] = labels[first]
     equation = f"{''.join(labels)}->{''.join(x for x in labels if x != labels[first])}"
-    array = _array(tensor)
-    if tensor.legs[first].is_bosonic:
-        indices = list(array.indices)
-        indices[second] = indices[second].conj()
-        array.modify(indices=tuple(indices))
-    return _blocks(array.einsum(equation, preserve_array=True))
+    return _blocks(_array(tensor, [second]).einsum(equation, preserve_array=True))
 
 
 def tensordot(a: Graded, b: Graded, axes_a: Sequence[int], axes_b: Sequence[int]) -> Blocks:
@@ -94,7 +98,7 @@ def tensordot(a: Graded, b: Graded, axes_a: Sequence[int], axes_b: Sequence[int]
     if not a.blocks or not b.blocks:
         return {}
     axes = (tuple(axes_a), tuple(axes_b))
-    return _blocks(_array(a).tensordot(_array(b), axes, preserve_array=True))
+    return _blocks(_array(a).tensordot(_array(b, axes_b), axes, preserve_array=True))
 
 
 def batched_tensordot(
