@@ -1,0 +1,93 @@
+"""Wall time and memory. Run it on an idle machine; docs/benchmarks.md explains each part."""
+
+import math
+import os
+import statistics
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg
+from harness import MAIN_JOB, MAIN_VALUE, flavortn, main, process, seconds, show
+
+DERIVE = (
+    "import sys, time; from flavortn.symbolic import derive; start = time.perf_counter(); "
+    "derive(sys.argv[1], int(sys.argv[2])); print(time.perf_counter() - start)"
+)
+
+
+def startup():
+    show("flavortn --help", flavortn("--help", 7))
+    for model in ("wilson 1", "staggered 1", "gross-neveu 3", "gross-neveu 8", "domain-wall 4"):
+        inside = process([sys.executable, "-c", DERIVE, *model.split()]).json
+        show(f"derive {model}", f"{inside:.2f} s")
+
+
+def main_job():
+    """The runs alternate, so that a change in the machine's speed touches both."""
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(2048, 2048)) + 1j * random.normal(size=(2048, 2048))
+    floors, plain, estimated, density = [], [], [], []
+    for _ in range(5):
+        floors.append(56 * seconds(scipy.linalg.svd, matrix))
+        plain.append(flavortn(f"{MAIN_JOB} --chi 64 --no-error --json"))
+        estimated.append(flavortn(f"{MAIN_JOB} --chi 64 --json"))
+        density.append(flavortn(f"{MAIN_JOB} --chi 64 --no-error --observables density"))
+    floor = statistics.median(floors)
+    plain, estimated, density = (sorted(runs)[2] for runs in (plain, estimated, density))
+    show("dense floor", f"{floor:.0f} s")
+    show("--no-error", plain, f"1/{floor / plain.seconds:.0f} of the floor")
+    show("with the error estimate", estimated, f"{estimated.seconds / plain.seconds:.2f} times")
+    show("with the density", density, f"{density.seconds / plain.seconds:.2f} times")
+    show("ln Z / V", estimated.json["log_z_density"], estimated.json["error"])
+
+
+def peer():
+    if not (python := os.environ.get("PEER_PYTHON")):
+        show("skipped: set PEER_PYTHON to the Python of an environment with grassmanntn 1.2.3")
+        return
+    theirs = process([python, Path(__file__).with_name("peer_job.py")])
+    ours = flavortn(f"{MAIN_JOB} --chi 32 --chi-flavor 32 --no-error --json", 5)
+    for name, measured in (("grassmanntn", theirs), ("flavortn", ours)):
+        value = measured.json["log_z_density"]
+        show(name, measured, f"{value:.5f}", f"off by {value - MAIN_VALUE:.1e}")
+    show("ratio", f"{theirs.seconds / ours.seconds:.0f}")
+
+
+def scaling():
+    runs = {}
+    for chi in (64, 96, 128, 192):
+        runs[chi] = flavortn(f"{MAIN_JOB} --chi {chi} --no-error --json")
+        show(f"χ = {chi}", runs[chi], f"{runs[chi].json['log_z_density']:.5f}")
+    show("exponent", f"{math.log(runs[192].seconds / runs[64].seconds, 3):.2f}")
+
+
+def large_jobs():
+    for options in (
+        "--group U1 --beta 10 --flavors 2 --mass 0.1",
+        "--group Z64 --beta 2 --mass 0.1",
+        "--model gross-neveu --flavors 3 --mass 0.2 --set g2=0.3",
+        *(f"--group Z2 --beta 1 --mass 1 --flavors {count}" for count in (4, 8, 16)),
+    ):
+        measured = flavortn(f"run {options} --chi 64 --json")
+        show(options, measured, "{log_z_density:.4f} ± {error:.1e}".format(**measured.json))
+
+
+def memory():
+    for options in (
+        "--mass 1 --chi 144 --lattice 8",
+        "--group Z2 --beta 0 --kappa 0.38 --chi 80 --lattice 16 --observables susceptibility",
+        "--mass 0.5 --scheme hotrg --chi 56 --lattice 16",
+        "--group Z2 --beta 1 --mass 1 --flavors 4 --chi 64 --chi-flavor 200 --lattice 2",
+        "--group Z16 --beta 1 --mass 1 --gauge-basis replica --lattice 2",
+        "--model domain-wall --flavors 3 --mass 0.1 --scheme exact --lattice 2",
+    ):
+        estimate = flavortn(f"inspect {options} --json").json["peak_memory"] / 1e9
+        measured = flavortn(f"run {options} --no-error")
+        show(
+            options, measured, f"estimate {estimate:.2f} GB", f"{estimate / measured.gigabytes:.2f}"
+        )
+
+
+if __name__ == "__main__":
+    main(startup, main_job, peer, scaling, large_jobs, memory)

@@ -1,0 +1,55 @@
+"""Error estimates, warnings and --tolerance."""
+
+import pytest
+
+from flavortn.numeric import momentum_sum, reference, run
+from flavortn.numeric.result import with_error
+
+
+@pytest.mark.parametrize(
+    ("mass", "mu", "flavors", "lattice", "chi"),
+    [(0, 0, 1, "64", 16), (1, 1, 1, "128", 24), (0.2, 0.5, 1, "64x16", 32), (1, 0.5, 4, "16", 24)],
+)
+def test_the_estimate_brackets_the_true_error(mass, mu, flavors, lattice, chi):
+    result = run(mass=mass, mu=mu, flavors=flavors, lattice=lattice, chi=chi, factorise=False)
+    true = abs(result.log_z_density - flavors * momentum_sum(mass, mu, lattice))
+    assert true < result.error < 300 * true
+
+
+@pytest.mark.parametrize(
+    "limit", [{"chi_flavor": 6}, {"chi_compress": 8}, {"flux_tolerance": 0.3}], ids=str
+)
+def test_the_estimate_covers_truncations_before_the_plane(limit):
+    job = {"group": "Z4", "beta": 1, "mass": [0.5, 0.5], "mu": 0.3, "lattice": "1x2"}
+    result = run(**job, chi=96, **limit)
+    assert 1e-9 < abs(result.log_z_density - reference(**job).real) < 3 * result.error
+
+
+def test_a_poor_result_is_warned_of_and_a_good_one_is_not():
+    poor, good = run(mass=0, lattice=16, chi=3), run(mass=1, lattice=16)
+    assert (poor.converged, good.converged, good.warnings) == (False, True, [])
+    assert "has not converged" in poor.warnings[-1]
+
+
+def test_tolerance_raises_chi_until_it_is_met():
+    result = run(mass=1, lattice=16, chi=8, tolerance=1e-4)
+    assert result.parameters["chi"] > 8
+    assert abs(result.log_z_density - momentum_sum(1, 0, 16)) < result.error <= 1e-4
+
+
+def test_tolerance_says_why_it_stopped():
+    result = run(mass=0, lattice=16, chi=8, tolerance=1e-9, max_chi=12)
+    assert not result.converged
+    assert "reached --max-chi 12" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1.23456, 0.021, "1.235 ± 0.021"),
+        (1234.5, 260, "1230 ± 260"),
+        (-1e-9, 0.01, "0.000 ± 0.010"),
+    ],
+)
+def test_only_supported_digits_are_printed(value, error, text):
+    assert with_error(value, error) == text

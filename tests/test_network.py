@@ -1,0 +1,136 @@
+"""The graph: its validator, its rewrites, its files and its summary."""
+
+import json
+import shutil
+import subprocess
+
+import networkx as nx
+import pytest
+
+from flavortn import network
+from flavortn.numeric import contract, inspect, reference
+from flavortn.symbolic import InputError, TooLargeError, derive
+
+VALUES = {"beta": 1.0, "mass_1": 0.3, "mass_2": 0.8, "mu_1": 0.4, "mu_2": -0.2}
+JOB = {"group": "Z3", "beta": 1, "mass": [0.3, 0.8], "mu": [0.4, -0.2]}
+
+
+@pytest.fixture
+def cell():
+    return network.unit_cell(derive("wilson", 2), "Z3")
+
+
+def test_tiling_repeats_the_cell_and_marks_the_seam(cell):
+    graph = network.tile(cell, (3, 2))
+    network.validate(graph)
+    assert (len(graph), graph.size()) == (6 * len(cell), 6 * cell.size())
+    seam = [edge for *_, edge in graph.edges(data=True) if edge["sign"] < 0]
+    assert [(edge["kind"], edge["direction"]) for edge in seam] == [("fermionic", "t")] * 6
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (None, "dangles"),
+        ({"dimension": 5}, "edge 5"),
+        ({"kind": "bosonic"}, "is bosonic"),
+        ({"target_leg": "-t"}, "dangles"),
+    ],
+)
+def test_the_validator_rejects_a_broken_bond(cell, change, message):
+    edge = ("S1(0,0)", "S1(0,0)", "+x")
+    if change is None:
+        cell.remove_edge(*edge)
+    else:
+        cell.edges[edge].update(change)
+    with pytest.raises(network.NetworkError, match=message):
+        network.validate(cell)
+
+
+@pytest.mark.parametrize("method", [{"scheme": "exact"}, {"chi": 144}, "flux"])
+def test_removing_the_deltas_gives_two_independent_theories(cell, method):
+    untied = network.untie(cell, 2)
+    if method == "flux":
+        untied, method = network.to_flux(untied), {"chi": 144}
+    # Each layer holds half of the plaquette action.
+    alone = [
+        reference(group="Z3", beta=0.5, mass=mass, mu=mu, lattice=2).real
+        for mass, mu in zip(JOB["mass"], JOB["mu"], strict=True)
+    ]
+    result = contract(untied, VALUES, lattice=2, **method)
+    assert result.log_z_density == pytest.approx(sum(alone), abs=1e-11)
+    assert abs(result.log_z_density - reference(**JOB, lattice=2).real) > 0.01
+
+
+def test_the_exact_scheme_follows_an_edited_edge(cell):
+    graph = network.tile(cell, (1, 2))
+    for *_, edge in graph.edges(data=True):
+        edge["sign"] = 1
+    periodic = reference(**JOB, lattice="1x2", boundary="periodic").real
+    assert contract(graph, VALUES).log_z_density == pytest.approx(periodic, abs=1e-11)
+
+
+@pytest.mark.parametrize("where", [{}, {"lattice": "2x1"}, {"stage": "flux"}])
+@pytest.mark.parametrize("model", [{}, {"model": "gross-neveu", "set": {"g2": 0.3}}])
+def test_json_loads_to_an_equal_graph_that_contracts(tmp_path, model, where):
+    graph = inspect(**JOB, **model, **where, out=tmp_path / "net.json").graph
+    loaded = network.load(tmp_path / "net.json")
+    assert nx.utils.graphs_equal(loaded, graph)
+    expected = reference(**JOB, **model, lattice="2x1").real
+    result = contract(loaded, lattice="2x1", scheme="exact")
+    assert result.log_z_density == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:500], "cut short"),
+        (lambda text: '{"nodes": []}', "not a flavortn network"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "version 99"),
+        (lambda text: text.replace('["exp"', '["sympify"'), "not an expression"),
+    ],
+)
+def test_a_damaged_file_is_refused(cell, tmp_path, damage, message):
+    path = tmp_path / "net.json"
+    network.save(cell, path)
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(InputError, match=message):
+        network.load(path)
+
+
+def test_networkx_reads_the_graphml(tmp_path, odd_action, odd_name):
+    graph = inspect(model=odd_action, group="Z2", lattice=2, out=tmp_path / "n.graphml").graph
+    read = nx.read_graphml(tmp_path / "n.graphml")
+    assert dict(read.nodes(data="kind")) == dict(graph.nodes(data="kind"))
+    assert read.size() == graph.size()
+    assert (read.nodes["S1(0,0)"]["flavor"], read.nodes["S1(0,0)"]["layer"]) == (odd_name, 1)
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_graphviz_renders_the_dot(tmp_path, odd_action):
+    graph = inspect(model=odd_action, group="Z2", lattice=2, out=tmp_path / "n.dot").graph
+    drawn = subprocess.check_output(["dot", "-Tsvg", tmp_path / "n.dot"], text=True)
+    assert drawn.count('class="node"') == len(graph)
+    assert "&lt;b&gt;&quot;x&quot;&amp;" in drawn
+
+
+def test_the_summary(cli):
+    summary = cli("inspect --group Z2 --beta 1 --flavors 3 --chi 64 --json").json
+    assert {"layer": 3, "kind": "L", "count": 2} in summary["nodes"]
+    assert [tie["layers"] for tie in summary["ties"]] == [[1, 2, 3]] * 2
+    assert summary["naive"]["bond"] == 2 * 4**3
+    assert [stage["bond"] for stage in summary["plan"]] == [16, 64, 96, 96, 64]
+    assert "Peak memory" in cli("inspect --model gross-neveu --flavors 2").out
+
+
+def test_the_memory_guard_uses_the_estimate_of_inspect(cli, monkeypatch):
+    options = "--mass 1 --lattice 4 --chi 24"
+    peak = json.loads(cli(f"inspect {options} --json").out)["peak_memory"]
+    for factor, status in ((0.99, 2), (1.01, 0)):
+        monkeypatch.setenv("FLAVORTN_MEMORY_GB", str(factor * peak / 1e9))
+        assert cli(f"run {options}").status == status
+
+
+def test_a_tiling_too_large_to_hold_is_refused(cell):
+    with pytest.raises(TooLargeError, match="nodes"):
+        network.tile(cell, (4096, 4096))
