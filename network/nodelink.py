@@ -33,7 +33,7 @@ def json_text(graph: Network) -> str:
 def load(path: str | PathLike[str]) -> Network:
     """Read and validate a network that `save` wrote as JSON. Nothing in the file is executed."""
     try:
-        data = json.loads(read_text(Path(path), "--load"))
+        data = json.loads(read_text(Path(path), "--load"), parse_float=_number)
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
@@ -45,7 +45,7 @@ def load(path: str | PathLike[str]) -> Network:
     if data.get("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {data.get('format_version')!r}, and this flavortn reads "
-            f"version {FORMAT_VERSION}; upgrade flavortn"
+            f"version {FORMAT_VERSION}; upgrade flavortn, or export it again"
         )
     try:
         graph = _network(data)
@@ -64,6 +64,11 @@ def load(path: str | PathLike[str]) -> Network:
             f"{path} is damaged ({type(error).__name__}: {error}); export it again"
         ) from error
     return graph
+
+
+def _number(text: str) -> float:
+    """Other programs write a count as 2.0."""
+    return int(value) if (value := float(text)).is_integer() else value
 
 
 def _network(data: dict[str, Any]) -> Network:

@@ -98,6 +98,14 @@ def test_a_damaged_file_is_refused(cell, tmp_path, damage, message):
         network.load(path)
 
 
+def test_whole_numbers_may_have_a_point(cell, tmp_path):
+    path = tmp_path / "net.json"
+    network.save(cell, path)
+    path.write_text(json.dumps(json.loads(path.read_text(), parse_int=float)))
+    result = contract(network.load(path), VALUES, lattice="1x2", scheme="exact")
+    assert result.log_z_density == pytest.approx(reference(**JOB, lattice="1x2").real)
+
+
 def test_networkx_reads_the_graphml(tmp_path, odd_action, odd_name):
     graph = inspect(model=odd_action, group="Z2", lattice=2, out=tmp_path / "n.graphml").graph
     read = nx.read_graphml(tmp_path / "n.graphml")

@@ -24,7 +24,7 @@ def read_study(path: Path) -> dict[str, Any]:
         hint = (
             "use straight quotes"
             if re.search("[“”‘’]", text)
-            else 'put text in quotes, as in group = "Z2"'
+            else 'write one option on each line, with text in quotes, as in group = "Z2"'
         )
         raise InputError(f"{path} is not valid TOML: {error}; {hint}") from error
     words: dict[str, Any] = {}

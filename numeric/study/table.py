@@ -90,6 +90,8 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
     for volume in result["volumes"] if all_volumes else result["volumes"][-1:]:
         row = {"volume": "{}x{}".format(*volume["lattice"])} if all_volumes else {}
         row |= {name: volume[name] for name in ("log_z_density", "error", "phase")}
+        if record["parameters"]["tolerance"]:
+            row["final_chi"] = result["chi"]
         spectrum = {"mass_gap": result["mass_gap"], "central_charge": volume["central_charge"]}
         for name, estimate in (volume["observables"] | spectrum).items():
             row[name], row[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
