@@ -10,12 +10,13 @@ from ..network.build import check_gauge_invariance
 from ..numeric import check
 from ..numeric.options import Options
 from ..numeric.references.checking import Check
-from ..numeric.theory import derive_for
+from ..numeric.theory import derive_for, flavor_count
 from ..symbolic import Derivation, InputError
 from ..symbolic.errors import suggestion
 from ..symbolic.export import ENDINGS
 from ..symbolic.export.data import derivation_data
 from ..symbolic.files import output_path
+from ..symbolic.loader import zero_defaults
 from .console import note
 from .tables import show_table
 
@@ -26,7 +27,10 @@ def derive_and_report(
     """False if the check, which a `seed` asks for, has failed."""
     options = Options.parse(words)
     targets = [output_path(file, ENDINGS) for file in files]
-    derivation = derive_for(options, insert, keep_set_free=True)
+    free = [*options.set]
+    if seed is not None:
+        free += zero_defaults(options.model, flavor_count(options))
+    derivation = derive_for(options, insert, free)
     lagrangian = derivation.lagrangian
     for name in options.set.keys() - {*lagrangian.parameters, *lagrangian.defaults}:
         raise InputError(
@@ -73,6 +77,8 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
             lagrangian.name, len(derivation.layers), *lagrangian.period
         )
     )
+    for name, value in lagrangian.substituted.items():
+        print(f"The default {name} = {value:g} has been put in; --set keeps it as a symbol.")
     fields = [
         f"{name}{bar}[{a}]"
         for name, count in zip(lagrangian.flavor_names, lagrangian.components, strict=True)

@@ -7,7 +7,7 @@ from ..symbolic.tensor import SymbolicLeg
 from .graph import AXES, KINDS, PLAQUETTE_SIDES, End, Network, ends, extent_of, group_of, shifted
 
 _EDGE_KEYS = {"source_leg", "target_leg", "kind", "dimension", "direction", "offset", "sign"}
-_BOSONIC_PARTNERS = {"S": "L", "P": "L", "L": "SPUL", "U": "L"}
+_BOSONIC_PARTNERS = {"S": "L", "P": "L", "L": "SPUL", "U": "LT"}
 
 
 class NetworkError(InputError):

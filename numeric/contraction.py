@@ -8,6 +8,7 @@ from typing import Any
 
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
+from ..symbolic.action import WILSON_PLAQUETTE
 from . import ladder
 from .evaluate import Point
 from .measure import measure
@@ -138,4 +139,10 @@ def _estimated(
             lower = ladder.lowered(rung, main.main, fraction)
             stage = f"error estimate at χ = {lower.chi}: "
             rungs.append(measure(contractor, values, wanted, lower, main, 1 / fraction))
-    return report(main, rungs, wanted, settings, rung)
+    result = report(main, rungs, wanted, settings, rung)
+    if "plaquette" in result.observables and graph.graph["plaquette_weight"] != WILSON_PLAQUETTE:
+        result.warnings.append(
+            "The plaquette is 1 + ∂β ln Z / V, which is ⟨cos φ⟩ only for the weight "
+            "exp(−β(1 − cos φ)). This action has its own weight; d:beta is the plain derivative."
+        )
+    return result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,15 @@ from .algebra.legs import Array
 from .algebra.truncation import Cut
 from .measure import Measurement
 from .passes import Pass, Rung
+from .schemes.torus import Loss
 
 #: Each rung's share of the bond dimensions, and how much of its distance counts as error.
 RUNGS = ((0.6, 1.5), (0.4, 1.0))
-#: Rungs can agree by chance, or lose the same states. The error of ln Z / V is therefore at least
-#: this part of the squared discarded weights. All these numbers are fitted to known answers.
-_LOSS_SHARE = 0.3
+#: Rungs can agree by chance, or lose the same states, so the discarded weights set a floor.
+#: These shares of them, and the weights of the rungs, are fitted to known answers.
+_BULK_SHARE, _CLOSING_SHARE = 0.3, 0.5
+#: The change of a parameter over which the error made on single sites is taken to change.
+SCALE = 0.2
 _ROUNDING = 2e-15
 
 
@@ -55,8 +58,29 @@ def rounding(measurement: Measurement) -> Array:
     return np.asarray(_ROUNDING * (10 + 4 * size + cancellation) + fluxes)
 
 
-def least_error(done: Pass) -> Array:
-    """What the discarded weights alone say about the error of ln Z / V."""
+def least_error(done: Pass, gain: Callable[[float], float] = lambda _: 1.0) -> Array:
+    """What the discarded weights alone say about the error of ln Z / V on each torus.
+
+    `gain(scale)` turns that into the error of a derivative. A block of side L answers to changes
+    of 1 / L in a parameter, so late truncations count for more there.
+    """
     cuts = done.compress_cuts + done.flavor_cuts + done.inner_cuts
-    layers = max((cut.discarded for cut in cuts), default=0.0) ** 2
-    return _LOSS_SHARE * np.array([torus.loss + layers for torus in done.tori])
+    layers = Loss(max((cut.discarded for cut in cuts), default=0.0), 1)
+    bulk = [
+        sum(
+            times * discarded**2 / area * gain(min(SCALE, area**-0.5))
+            for discarded, area, times in (layers, *torus.losses)
+        )
+        for torus in done.tori
+    ]
+    return np.maximum(_BULK_SHARE * np.array(bulk), gain(SCALE) * closing_error(done))
+
+
+def closing_error(done: Pass) -> Array:
+    """The last tensors close on themselves, which sees what they lost at first order."""
+    errors = []
+    for torus in done.tori:
+        largest = max((loss.area for loss in torus.losses), default=1)
+        last = sum(x.times * x.discarded for x in torus.losses if 2 * x.area >= largest)
+        errors.append(_CLOSING_SHARE * last / (2 * largest))
+    return np.array(errors)

@@ -144,5 +144,5 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
                 size = max(len(levels), len(torus.levels))
                 levels = np.sort(np.add.outer(levels, torus.levels).ravel())[::-1][:size]
     cancellation = max(torus.cancellation for torus, _ in pairs)
-    loss = sum(count * torus.loss for torus, count in pairs)
-    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, loss)
+    losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
+    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, losses)

@@ -21,8 +21,6 @@ from .result import Estimate, Result, Volume
 LOG_Z_TARGET = 2e-3
 OBSERVABLE_TARGET = 2e-2
 _SPECTRUM_LENGTH = 256
-#: The change of a parameter over which the error of ln Z / V is taken to change.
-_SCALE = 0.2
 #: A truncated Z that vanishes exactly still leaves about this part of its terms.
 _SUSPECT_CANCELLATION = 8
 
@@ -65,13 +63,16 @@ def report(
     measured = {
         o.name: estimates(
             _reader(o.name),
-            floor * o.gain(main.steps.get(o.name, _SCALE) / 4),
-            least * o.gain(_SCALE),
+            floor * o.gain(main.steps.get(o.name, ladder.SCALE) / 4),
+            ladder.least_error(main.main, o.gain),
         )
         for o in wanted
     }
-    charges = estimates(lambda m: spectrum.central_charges(m.main.tori), floor * sizes)
-    gaps = estimates(lambda m: spectrum.mass_gaps(m.main.tori), floor * np.sqrt(sizes))
+    closing, sides = ladder.closing_error(main.main), np.sqrt(sizes)
+    charges = estimates(
+        lambda m: spectrum.central_charges(m.main.tori), floor * sizes, closing * sizes
+    )
+    gaps = estimates(lambda m: spectrum.mass_gaps(m.main.tori), floor * sides, 4 * closing * sides)
     volumes = [
         Volume(
             lattice=torus.lattice,

@@ -70,6 +70,14 @@ class Result:
         return self.volumes[-1].phase
 
     @property
+    def phase_error(self) -> float | None:
+        return self.volumes[-1].phase_error
+
+    @property
+    def energies(self) -> list[float]:
+        return self.volumes[-1].energies
+
+    @property
     def observables(self) -> dict[str, Estimate]:
         return self.volumes[-1].observables
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
@@ -53,8 +54,9 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
         "flavors": count,
         "gauge_basis": basis,
     }
-    if options.kappa:
-        parameters["mass"] = _masses(lists)
+    for name, given in (("mass", _masses(lists)), ("mu", lists["mu"])):
+        if given:
+            parameters[name] = [values.get(f"{name}_{n}", v) for n, v in enumerate(given, start=1)]
     return Theory(
         derivation, built, to_flux(built) if basis == "flux" else built, parameters, warnings
     )
@@ -74,15 +76,13 @@ def flavor_count(options: Options) -> int | None:
 
 
 def derive_for(
-    options: Options, insert: str | None = None, keep_set_free: bool = False
+    options: Options, insert: str | None = None, keep_free: Collection[str] = ()
 ) -> Derivation:
-    """A default stays a symbol if it is differentiated or set to another value."""
-    count, free = flavor_count(options), moved_symbols(options.observables)
+    """A default stays a symbol if it is differentiated, set to another value, or in `keep_free`."""
+    count, free = flavor_count(options), {*moved_symbols(options.observables), *keep_free}
     if options.set:
         defaults = load_action(options.model, count)[0]._defaults
-        free |= {
-            k for k, v in options.set.items() if keep_set_free or float(defaults.get(k, v)) != v
-        }
+        free |= {k for k, v in options.set.items() if float(defaults.get(k, v)) != v}
     return derive(options.model, count, free=free, reduced=options.reduced, insert=insert)
 
 
@@ -125,9 +125,10 @@ def _values(
             )
         values |= given
     settable = (used | in_plaquette | lagrangian.defaults.keys()) - values.keys()
+    settable |= {name for name in used if name.startswith(("mass_", "mu_"))}
     for name in options.set.keys() - settable:
-        if (word := name.partition("_")[0]) in ("mass", "mu", "beta", "theta", "kappa"):
-            raise InputError(f"--set: {name} has an option of its own; use --{word}")
+        if name in ("mass", "mu", "beta", "theta", "kappa"):
+            raise InputError(f"--set: {name} has an option of its own; use --{name}")
         raise InputError(
             f"--set: {lagrangian.name} has no symbol {name!r}; {suggestion(name, sorted(settable))}"
         )
@@ -136,6 +137,10 @@ def _values(
         holders = (
             t.source for t in lagrangian.terms if name in map(str, t.coefficient.free_symbols)
         )
+        if name.startswith("mass_") and own_kappa:
+            raise InputError(
+                f"--mass: --kappa sets this action's own kappa; give --set {name}=VALUE"
+            )
         if name.startswith("mass_"):
             raise InputError(f"--mass: {lagrangian.name} needs a mass; give --mass or --kappa")
         raise InputError(

@@ -52,6 +52,19 @@ class Action:
     heavy: -mass_1 psi1 psibar1
     """
 
+    # A misspelt attribute is then an error, and not a setting that is ignored.
+    __slots__ = (
+        "_algebra",
+        "_defaults",
+        "_links",
+        "_modes",
+        "_signs",
+        "_statements",
+        "flavors",
+        "name",
+        "plaquette_weight",
+    )
+
     def __init__(self, name: str = "action") -> None:
         self.name = str(name)
         self.flavors: list[Field] = []
@@ -79,7 +92,8 @@ class Action:
             value = as_scalar(default)
             if value is None or not value.is_real or not value.is_number:
                 raise ActionError(f"the default of {name} must be a real number, not {default!r}")
-            self._defaults[name] = value
+            if self._defaults.setdefault(name, value) != value:
+                raise ActionError(f"{name} already has the default {self._defaults[name]}")
         return symbol(name)
 
     def sign(self, direction: int) -> Symbol:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Callable
@@ -16,6 +17,13 @@ from .action import Action
 from .errors import ActionError, suggestion
 from .files import read_text
 from .models import BUILT_IN
+
+#: Python's words for the usual slips in an action, and the way out of each.
+_HINTS = {
+    r"^KeyError: [034]$": "the gamma matrices are gamma[1], gamma[2] and gamma[5]",
+    r"unsupported operand.* [-+]=?:.*Matrix": "write the unit matrix as `one`",
+    r"ufunc|Cannot convert expression": "use SymPy's functions on symbols, not NumPy's or math's",
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,11 @@ def load_action(model: Model, flavors: int | None = None) -> tuple[Action, int]:
         raise _located(error, path) from error
 
 
+def zero_defaults(model: Model, flavors: int | None) -> list[str]:
+    """The symbols whose terms vanish unless they are kept free."""
+    return [name for name, value in load_action(model, flavors)[0]._defaults.items() if value == 0]
+
+
 def _find_action(namespace: dict[str, Any]) -> Any:
     found = namespace.get("action")
     if isinstance(found, Action) or callable(found):
@@ -106,4 +119,5 @@ def _located(error: BaseException, path: Path) -> ActionError:
         line, cause = error.lineno, error.msg
     if not isinstance(error, ActionError):
         cause = f"{type(error).__name__}: {cause}"
+        cause += "".join(f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, cause))
     return ActionError(f"{path}{f', line {line}' if line else ''}: {cause}")

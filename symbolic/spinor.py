@@ -37,6 +37,10 @@ class Spinor:
         self.row = row
 
     def __getitem__(self, index: int) -> Grassmann:
+        if not -len(self.components) <= index < len(self.components):
+            raise ActionError(
+                f"there is no component {index}; they run from 0 to {len(self.components) - 1}"
+            )
         return self.components[index]
 
     # No __iter__ or __len__: SymPy would take a spinor for a matrix of its own.

@@ -60,6 +60,12 @@ class Lagrangian:
         symbols = {s for term in self.terms for s in term.coefficient.free_symbols}
         return sorted(s.name for s in symbols - set(SIGN.values()))
 
+    @property
+    def substituted(self) -> dict[str, float]:
+        """The defaults that were put in, and so are no symbols any more."""
+        free = {*self.parameters, *map(str, self.plaquette_weight.free_symbols)}
+        return {name: value for name, value in self.defaults.items() if name not in free}
+
     def at(self, site: tuple[int, int]) -> list[Term]:
         """The terms that start at a site, with its alternating signs filled in."""
         signs = {SIGN[nu]: sympy.Integer(-1) ** site[nu - 1] for nu in (1, 2)}
@@ -106,6 +112,11 @@ def read_terms(
         source = f"the term {shown} ({origin})"
         if mask.bit_count() % 2:
             raise ActionError(f"{source} is odd; each term needs an even number of fermion fields")
+        if "phi" in map(str, coefficient.free_symbols):
+            raise ActionError(
+                f"{source} holds the plaquette angle phi; put exp(−that term) in "
+                "action.plaquette_weight, or give your symbol another name"
+            )
         factors = [modes[bit] for bit in bits(mask)]
         x, t = min((mode.offset for mode in factors), default=(0, 0))
         moved = tuple(m._replace(offset=(m.offset[0] - x, m.offset[1] - t)) for m in factors)
@@ -130,7 +141,7 @@ def read_terms(
             if part.free_symbols & links.keys():
                 raise ActionError(
                     f"{source} is not gauge covariant: it may hold only whole powers of its own "
-                    "flavor's link variable, on the link that it crosses"
+                    "flavor's link variable, on the link that it crosses; write U† as 1 / U"
                 )
             part = _by_name(part, fixed, source, flavor, skip=signs).xreplace(signs)
             if (part := sympy.expand(part)) != 0:

@@ -153,6 +153,11 @@ def test_sparse_tensor_runs_over_the_link_values():
         ("action += Symbol('w') * psi.bar * psi", ["line 5", "symbol w", "--set w=VALUE"]),
         ("action += psi.bar * (psi", ["line 5", "SyntaxError"]),
         ("action += undefined", ["line 5", "NameError"]),
+        ("action.plaquete_weight = 1", ["line 5", "plaquete_weight"]),
+        ("action += psi[2]", ["line 5", "from 0 to 1"]),
+        ("action += 1 - Matrix.eye(2)", ["line 5", "`one`"]),
+        ("action += Symbol('phi')", ["line 5", "plaquette_weight"]),
+        ("action.parameter('g', 1), action.parameter('g', 2)", ["line 5", "default 1"]),
         ("del action", ["no action"]),
     ],
 )
@@ -161,6 +166,14 @@ def test_a_wrong_action_is_named_with_its_line(cli, tmp_path, line, words):
     outcome = cli("run --model mine.py --group Z3 --lattice 2")
     assert outcome.status == 2
     assert [word for word in ["mine.py", *words] if word not in outcome.err] == []
+
+
+def test_the_check_reaches_a_term_that_is_off_by_default(cli, tmp_path):
+    terms = "action += psi.bar * psi + action.parameter('h', 0) * psi[0] * psi[1]"
+    (tmp_path / "mine.py").write_text(HEAD + terms)
+    assert "The default h = 0 has been put in" in cli("derive mine.py").out
+    assert "h" in cli("derive mine.py --check --json").json["check"]["values"]
+    assert "h" in check(tmp_path / "mine.py").values
 
 
 def test_an_action_too_large_to_expand_is_refused_with_its_size():

@@ -25,6 +25,20 @@ def test_the_estimate_covers_truncations_before_the_plane(limit):
     assert 1e-9 < abs(result.log_z_density - reference(**job).real) < 3 * result.error
 
 
+@pytest.mark.parametrize(("flavors", "scheme", "chi"), [(2, "hotrg", 16), (1, "btrg", 8)])
+def test_the_estimate_holds_on_a_tiny_torus(flavors, scheme, chi):
+    job = {"group": "Z2", "beta": 1, "mass": 1, "flavors": flavors, "lattice": 2}
+    result = run(**job, scheme=scheme, chi=chi)
+    assert abs(result.log_z_density - reference(**job).real) < 3 * result.error
+    assert not result.converged
+
+
+@pytest.mark.parametrize("mu", [0.7, 1.4])
+def test_the_estimate_of_the_density_holds_at_the_band_edges(mu):
+    density = run(mass=1, mu=mu, observables="density").observables["density"]
+    assert abs(density.value - momentum_sum(1, mu, observable="density")) < 3 * density.error
+
+
 def test_a_poor_result_is_warned_of_and_a_good_one_is_not():
     poor, good = run(mass=0, lattice=16, chi=3), run(mass=1, lattice=16)
     assert (poor.converged, good.converged, good.warnings) == (False, True, [])

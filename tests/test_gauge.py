@@ -81,7 +81,9 @@ def test_a_plaquette_weight_of_ones_own():
     job = {"group": "Z4", "beta": 0.9, "mass": 0.3, "mu": 0.2, "lattice": 2}
     expected = reference(model=action, **job).real
     assert abs(expected - reference(**job).real) > 0.1
-    assert run(model=action, **job, scheme="exact").log_z_density == pytest.approx(expected, 1e-12)
+    result = run(model=action, **job, scheme="exact", observables="plaquette")
+    assert result.log_z_density == pytest.approx(expected, 1e-12)
+    assert "has its own weight" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,14 @@ def test_a_damaged_file_is_refused(cell, tmp_path, damage, message):
         network.load(path)
 
 
+@pytest.mark.parametrize("stage", ["compressed", "merged"])
+def test_a_later_stage_loads_but_holds_nothing_to_contract(tmp_path, stage):
+    graph = inspect(**JOB, stage=stage, out=tmp_path / "net.json").graph
+    assert nx.utils.graphs_equal(network.load(tmp_path / "net.json"), graph)
+    with pytest.raises(network.NetworkError, match="holds no tensors"):
+        contract(graph)
+
+
 def test_whole_numbers_may_have_a_point(cell, tmp_path):
     path = tmp_path / "net.json"
     network.save(cell, path)

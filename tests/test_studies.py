@@ -123,6 +123,22 @@ def test_a_study_file_as_people_save_it_means_the_same(tmp_path, saved):
     assert (again.computed, again.skipped) == (0, 2)
 
 
+def test_the_caller_overrides_a_study_file(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    assert scan(tmp_path / "study.toml", mu=0.2, kappa=0.25, group="none").total == 1
+    (row,) = rows_of(export(tmp_path / "points"))
+    assert float(row["log_z_density"]) == pytest.approx(momentum_sum(0, 0.2, "1x2"))
+    with pytest.raises(InputError, match="both varied and given"):
+        scan(tmp_path / "study.toml", vary="beta=0,1", beta=2)
+
+
+def test_one_flavors_mass_can_vary_and_a_default_is_a_value(tmp_path):
+    job = {"vary": "mass_2=0.5", "flavors": 2, "out": tmp_path, **SMALL}
+    assert (scan(**job).computed, scan(**job, set={"r": 1}).computed) == (1, 0)
+    expected = momentum_sum(1, 0, "2x4") + momentum_sum(0.5, 0, "2x4")
+    assert open_store(tmp_path).log_z_density.item() == pytest.approx(expected)
+
+
 def test_a_misspelt_key_is_refused_with_the_nearest(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY.replace("lattice", "latice"))
     with pytest.raises(InputError, match="unknown key 'latice'; did you mean 'lattice'"):

@@ -78,7 +78,7 @@ def _resolved(graph: Network, view: str) -> str:
         raise InputError(f"--view: unknown view {view!r}; {suggestion(view, VIEWS)}")
     if view == "chain" and not nodes_of(graph, "M"):
         raise InputError(
-            "--view: this network has no interaction chain; use stack, or --stage built"
+            "--view: only a model whose flavors interact has a chain, as built; use stack"
         )
     if view == "auto":
         return (

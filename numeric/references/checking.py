@@ -10,6 +10,7 @@ import numpy as np
 from ...network import Group, tile, unit_cell
 from ...network.tiling import DEFAULT_BOUNDARY
 from ...symbolic import Derivation, InputError, TooLargeError, derive
+from ...symbolic.loader import zero_defaults
 from ...symbolic.terms import gauge_conditions
 from ..evaluate import Point
 from ..schemes.exact import ExactContraction
@@ -64,7 +65,9 @@ def check(
     >>> check("staggered").passed
     True
     """
-    derivation = model if isinstance(model, Derivation) else derive(model, flavors)
+    derivation = model
+    if not isinstance(model, Derivation):
+        derivation = derive(model, flavors, free=zero_defaults(model, flavors))
     lagrangian = derivation.lagrangian
     if derivation.insertion is not None:
         raise InputError("--check compares Z, so it cannot go with --insert; drop one of them")

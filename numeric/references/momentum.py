@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...symbolic import InputError, TooLargeError
-from ..options import Settings
+from ..options import Options
 
 _MAX_MOMENTA = 2**26
 
@@ -26,7 +26,12 @@ def momentum_sum(
     >>> round(momentum_sum(1.0, mu=1.0, lattice=128), 10)
     2.2598014192
     """
-    settings = Settings.parse({"lattice": lattice, "boundary": boundary})
+    settings = Options.parse({"mass": mass, "mu": mu, "lattice": lattice, "boundary": boundary})
+    if not settings.mass or len(settings.mass + settings.mu) > 2:
+        raise InputError(
+            "momentum_sum is for one flavor; give one mass and one μ, and add flavors up"
+        )
+    mass, mu = settings.mass[0], settings.mu[0]
     if settings.lattice[0] * settings.lattice[1] > _MAX_MOMENTA:
         raise TooLargeError(f"lattice: more than {_MAX_MOMENTA:,} momenta; use a smaller one")
     in_space, in_time = (

@@ -26,7 +26,7 @@ from ..algebra.legs import Array, Leg
 from ..algebra.projectors import Projectors, gram, projectors
 from ..algebra.tensor import GrassmannTensor, add_blocks
 from ..layers.sheet import Sheet
-from .torus import Plane, Torus, close, normalised
+from .torus import Loss, Plane, Torus, close, normalised
 
 Pair = tuple[GrassmannTensor, GrassmannTensor]
 #: grid[i][j] is the tensor of the ordinary (0) or the last (−1) column i and row j.
@@ -44,12 +44,12 @@ def coarse_grain(
     # ln Z / V outside the tensors, for a lattice of ordinary ones and for the real one.
     ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), log_block))
     actual, grid = ordinary, [[tensor]]
-    loss = sum(cut.discarded**2 for cut in plane.cuts)
+    losses = tuple(Loss(cut.discarded, 1) for cut in plane.cuts)
     while min(counts) > 1:
         axis = int(block[1] < block[0])
         announce(f"coarse-graining {counts[0]}x{counts[1]} tensors")
         grid, logs = _halved(grid, counts[axis], axis, chi, plane)
-        loss += plane.cuts[-1].discarded ** 2 / (block[0] * block[1])
+        losses += (Loss(plane.cuts[-1].discarded, block[0] * block[1]),)
         counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
         for i, j in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
             if number := (1 if i else counts[0] - 1) * (1 if j else counts[1] - 1):
@@ -57,8 +57,8 @@ def coarse_grain(
         ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))
         if block[0] == block[1] and min(counts) > 1:
             square = close(_mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
-            plane.tori.append(replace(square, loss=loss))
-    plane.tori.append(replace(_closed(grid, counts, boundary, lattice, actual), loss=loss))
+            plane.tori.append(replace(square, losses=losses))
+    plane.tori.append(replace(_closed(grid, counts, boundary, lattice, actual), losses=losses))
     return plane
 
 

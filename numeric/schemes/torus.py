@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ RESOLUTION = 3e-14
 _LEVELS = 12
 
 
+class Loss(NamedTuple):
+    """A cut's discarded weight, the sites in its tensor, and how often it is made on that area."""
+
+    discarded: float
+    area: float
+    times: float = 1.0
+
+
 @dataclass(frozen=True)
 class Torus:
     """ln Z / V on one lattice, as a complex Taylor series."""
@@ -31,8 +39,8 @@ class Torus:
     cancellation: float
     #: ln |λ| / V for the leading eigenvalues of the transfer matrix across the whole lattice.
     levels: Array = field(default_factory=lambda: np.zeros(0))
-    #: The squared discarded weights on the way here, each over the area of its tensor.
-    loss: float = 0.0
+    #: The truncations on the way here.
+    losses: tuple[Loss, ...] = ()
 
 
 @dataclass(frozen=True)

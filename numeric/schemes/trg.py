@@ -25,7 +25,7 @@ from ..algebra.split import Operator, Split, split
 from ..algebra.tensor import GrassmannTensor
 from ..layers.sheet import Sheet
 from ..threads import parallel_map, threads_over_sectors
-from .torus import Plane, Torus, close
+from .torus import Loss, Plane, Torus, close
 
 BOND_EXPONENT = {"trg": 0.0, "btrg": -0.5}
 _THREADED_CHI = 40
@@ -74,7 +74,8 @@ def coarse_grain(
     px, pt = sheet.period
     cell = [(0, 0), (1, 1), (1, 0), (0, 1)] if max(px, pt) > 1 else [(0, 0)]
     vertices = [_Vertex([sheet.tensors[x % px, t % pt]]) for x, t in cell]
-    plane, log_scale, loss = Plane([], []), sheet.log_scale, 0.0
+    plane, log_scale = Plane([], []), sheet.log_scale
+    losses: tuple[Loss, ...] = ()
     levels = min(lattice).bit_length() - 1
     with threads_over_sectors():
         for step in range(2 * levels):
@@ -83,12 +84,12 @@ def coarse_grain(
             plane.cuts.extend(part.cut for part in splits)
             share = 0.5**step / len(splits)
             log_scale = series.total((1, log_scale), *((share, part.log_scale) for part in splits))
-            loss += share * sum(part.cut.discarded**2 for part in splits)
+            losses += tuple(Loss(part.cut.discarded, 2.0**step, 1 / len(splits)) for part in splits)
             if step % 2 and (level := step // 2 + 1) < levels:
                 (torus,) = _tori(vertices[0], level, (2**level, 2**level), boundary, log_scale)
-                plane.tori.append(replace(torus, loss=loss))
+                plane.tori.append(replace(torus, losses=losses))
         last = _tori(vertices[0], levels, lattice, boundary, log_scale)
-    plane.tori.extend(replace(torus, loss=loss) for torus in last)
+    plane.tori.extend(replace(torus, losses=losses) for torus in last)
     return plane
 
 

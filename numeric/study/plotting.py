@@ -75,7 +75,8 @@ def plot(
 
     groups: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
     for row in table.rows:
-        if isinstance(row.get(y), int | float) and row.get(x) is not None:
+        drawable = isinstance(row.get(y), int | float) and row.get(x) is not None
+        if drawable and (row["flavors"] or not per_flavor):
             groups[tuple(row.get(name) for name in curves)].append(row)
     if not groups:
         raise InputError(f"--y: no point in {folder} has a number for {y}; scan with --observables")
@@ -106,7 +107,7 @@ def plot(
         axes.set_ylabel(_LABELS.get(y, y.replace("_", " ")) + " / Nf" * per_flavor)
         axes.grid(alpha=0.3)
         if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
-            locator.set_params(nbins=5)
+            locator.set_params(nbins=6)
         if curves:
             axes.legend(fontsize=8)
         if target and isinstance(axes.figure, Figure):
@@ -124,7 +125,7 @@ def _column(option: str, name: str, choices: list[str]) -> str:
 def _draw_curve(
     axes: Axes, rows: list[dict[str, Any]], x: str, y: str, per_flavor: bool, label: str
 ) -> None:
-    divisor = np.array([max(row["flavors"], 1) if per_flavor else 1 for row in rows])
+    divisor = np.array([row["flavors"] if per_flavor else 1 for row in rows])
     values = np.array([row[y] for row in rows]) / divisor
     error_column = "error" if y == "log_z_density" else f"{y}_error"
     errors = np.array([row.get(error_column) or 0.0 for row in rows]) / divisor

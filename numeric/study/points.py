@@ -11,7 +11,7 @@ import sympy
 from ...network import Group
 from ...symbolic import InputError
 from ...symbolic.loader import ActionFile, Model, load_action, resolve
-from ...symbolic.terms import read_action
+from ...symbolic.terms import Lagrangian, read_action
 from ..contraction import run
 from ..observables import standard_name
 from ..options import Options
@@ -34,14 +34,16 @@ class Describer:
 
     def __init__(self, model: Model, varied: list[str]) -> None:
         self.model, self._varied = resolve(model), varied
-        self._actions: dict[int | None, tuple[str, int, str]] = {}
+        self._actions: dict[int | None, tuple[str, Lagrangian]] = {}
 
     def record(self, words: Mapping[str, Any]) -> Record:
         options = Options.parse(words)
         parameters = options.model_dump(exclude={"model"}, mode="json")
         action_hash, name = "", "invalid"
         try:
-            action_hash, parameters["flavors"], name = self._action(flavor_count(options))
+            action_hash, action = self._action(flavor_count(options))
+            name, parameters["flavors"] = action.name, len(action.components)
+            parameters["set"] = action.defaults | options.set
             parameters["group"] = Group.parse(options.group).name
         except InputError:
             pass  # The computation fails with the same message, and that is recorded.
@@ -53,13 +55,13 @@ class Describer:
         parameters["model"] = fspath(self.model) if isinstance(self.model, ActionFile) else name
         return new_record(parameters, action_hash, self._varied)
 
-    def _action(self, flavors: int | None) -> tuple[str, int, str]:
+    def _action(self, flavors: int | None) -> tuple[str, Lagrangian]:
         if flavors not in self._actions:
             action, copies = load_action(self.model, flavors)
             read = read_action(action, free=action._defaults.keys(), copies=copies)
             terms = sorted(repr((str(t.coefficient), t.modes, t.power)) for t in read.terms)
             content = [terms, read.components, sympy.sstr(read.plaquette_weight), read.defaults]
-            self._actions[flavors] = digest(content), len(read.components), read.name
+            self._actions[flavors] = digest(content), read
         return self._actions[flavors]
 
 

@@ -17,10 +17,10 @@ from ..options import Options
 from ..passes import Contractor
 from ..theory import build_theory
 from . import workers as backends
-from .grid import Grid, Vary, specifications
+from .grid import Grid, Vary
 from .points import Describer
 from .store import Notify, Store
-from .studyfile import read_study
+from .studyfile import combined, read_study
 
 
 @dataclass
@@ -55,17 +55,9 @@ def scan(
     ...     scan(vary="mu=0:1:3", mass=1, lattice=2, out=folder).computed
     3
     """
-    words = read_study(Path(study)) if study is not None else {}
     given = {**options, "out": out, "workers": workers, "scheduler": scheduler}
     given = {name: value for name, value in given.items() if value is not None}
-    if "set" in words and "set" in given:
-        given["set"] = (
-            Options.parse({"set": words["set"]}).set | Options.parse({"set": given["set"]}).set
-        )
-    axes = specifications(words.pop("vary")) if "vary" in words else {}
-    axes = {name: values for name, values in axes.items() if name not in given}
-    axes |= specifications(vary or ()) if vary or not axes else {}
-    words |= given
+    words, axes = combined(read_study(Path(study)) if study is not None else {}, given, vary)
     folder, count, address = (words.pop(name, None) for name in ("out", "workers", "scheduler"))
     grid = Grid(axes, words)
     if folder is None:

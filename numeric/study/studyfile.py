@@ -9,6 +9,7 @@ from ...symbolic import InputError
 from ...symbolic.errors import suggestion
 from ...symbolic.files import read_text
 from ..options import Options
+from .grid import Vary, specifications
 
 _KEYS = (*Options.model_fields, "no_error", "vary", "out", "workers", "scheduler")
 
@@ -42,3 +43,24 @@ def read_study(path: Path) -> dict[str, Any]:
         if value and (name == "out" or value.strip().lower().endswith(".py")):
             words[name] = str(path.parent / value.strip().replace("\\", "/"))
     return words
+
+
+def combined(
+    study: dict[str, Any], given: dict[str, Any], vary: Vary | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options and axes of a scan. What the caller fixes or varies replaces the file's."""
+    symbols = [Options.parse({"set": source.get("set")}).set for source in (study, given)]
+    new_axes = specifications(vary or ()) if vary or "vary" not in study else {}
+    for name in new_axes.keys() & {*given, *symbols[1]}:
+        raise InputError(f"--vary: {name} is both varied and given a value; drop one of them")
+    replaced = {*given, *symbols[1], *new_axes}
+    if replaced & {"mass", "kappa"}:
+        replaced |= {"mass", "kappa"}
+    old_axes = specifications(study["vary"]) if "vary" in study else {}
+    axes = {name: values for name, values in old_axes.items() if name not in replaced} | new_axes
+    kept = {name: value for name, value in study.items() if name not in {*replaced, "vary"}}
+    if not axes:
+        # The caller has fixed all that the file varies, which leaves one point.
+        name = next(name for name in (*old_axes, "mass", "kappa") if name in given | symbols[1])
+        axes = {name: [(given | symbols[1])[name]]}
+    return kept | given | {"set": symbols[0] | symbols[1]}, axes

@@ -28,6 +28,10 @@ def header_lines(derivation: Derivation, first_index: int) -> list[str]:
     """Paragraphs of printable ASCII."""
     lagrangian = derivation.lagrangian
     lines = [f"Tensors of the action {ascii_text(lagrangian.name)}, derived by flavortn."]
+    lines += [
+        f"The default {ascii_text(name)} = {value!r} has been put in."
+        for name, value in lagrangian.substituted.items()
+    ]
     if derivation.insertion is not None:
         lines.append(
             f"The operator {ascii_text(derivation.insertion)} is inserted in S of its flavor. Use "
