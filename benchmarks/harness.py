@@ -46,12 +46,6 @@ def flavortn(line, repeats=1, **environment):
     return process([sys.executable, "-m", "flavortn.cli", *line.split()], repeats, **environment)
 
 
-def seconds(function, *arguments, **keywords):
-    start = time.perf_counter()
-    function(*arguments, **keywords)
-    return time.perf_counter() - start
-
-
 def show(*cells):
     print(" | ".join(map(str, cells)), flush=True)
 

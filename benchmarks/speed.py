@@ -6,13 +6,17 @@ import statistics
 import sys
 from pathlib import Path
 
-import numpy as np
-import scipy.linalg
-from harness import MAIN_JOB, MAIN_VALUE, flavortn, main, process, seconds, show
+from harness import MAIN_JOB, MAIN_VALUE, flavortn, main, process, show
 
 DERIVE = (
     "import sys, time; from flavortn.symbolic import derive; start = time.perf_counter(); "
     "derive(sys.argv[1], int(sys.argv[2])); print(time.perf_counter() - start)"
+)
+# In a process of its own, since a child reports its parent's peak memory if that is larger.
+DENSE_SVD = (
+    "import time, numpy, scipy.linalg; "
+    "matrix = numpy.random.default_rng(0).normal(size=(2048, 4096)).view(complex); "
+    "start = time.perf_counter(); scipy.linalg.svd(matrix); print(time.perf_counter() - start)"
 )
 
 
@@ -25,11 +29,9 @@ def startup():
 
 def main_job():
     """The runs alternate, so that a change in the machine's speed touches both."""
-    random = np.random.default_rng(0)
-    matrix = random.normal(size=(2048, 2048)) + 1j * random.normal(size=(2048, 2048))
     floors, plain, estimated, density = [], [], [], []
     for _ in range(5):
-        floors.append(56 * seconds(scipy.linalg.svd, matrix))
+        floors.append(56 * process([sys.executable, "-c", DENSE_SVD]).json)
         plain.append(flavortn(f"{MAIN_JOB} --chi 64 --no-error --json"))
         estimated.append(flavortn(f"{MAIN_JOB} --chi 64 --json"))
         density.append(flavortn(f"{MAIN_JOB} --chi 64 --no-error --observables density"))
