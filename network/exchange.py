@@ -1,15 +1,19 @@
 """The network's structure for other programs: GraphML and Graphviz."""
 
-import io
+from functools import lru_cache
+from html import escape
 from typing import Any
-
-import networkx as nx
 
 from ..symbolic.text import ascii_text
 from .graph import Network
 from .view.style import NODE_STYLES, flavor_name
 
 FORMAT_VERSION = 1
+_GRAPHML_HEAD = (
+    '<?xml version="1.0" encoding="utf-8"?>\n'
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+)
+_GRAPHML_TYPES: dict[type, str] = {bool: "boolean", int: "long", float: "double"}
 _DOT_SHAPES = {
     "S": "circle",
     "P": "square",
@@ -21,19 +25,37 @@ _DOT_SHAPES = {
 
 
 def graphml_bytes(graph: Network) -> bytes:
-    """Attributes are plain numbers and text. A continuous link variable has dimension 0."""
-    facts = {key: _printable(str(graph.graph[key])) for key in ("model", "group", "stage")}
-    plain = nx.MultiDiGraph(format_version=FORMAT_VERSION, **facts)
+    """Attributes are plain numbers and text. A continuous link variable has dimension 0.
+
+    networkx's writer holds the whole XML tree, which for a large tiling takes gigabytes.
+    """
+    keys: dict[tuple[str, str, type], str] = {}
+
+    @lru_cache(maxsize=None, typed=True)
+    def entry(scope: str, name: str, value: object) -> str:
+        key = keys.setdefault((scope, name, type(value)), f"d{len(keys)}")
+        return f'<data key="{key}">{escape(_printable(str(value)))}</data>'
+
+    def entries(scope: str, attributes: dict[str, Any]) -> str:
+        return "".join(entry(scope, name, value) for name, value in attributes.items())
+
+    facts = {key: str(graph.graph[key]) for key in ("model", "group", "stage")}
+    body = [entries("graph", {"format_version": FORMAT_VERSION, **facts})]
+    ids = {node: f'"{escape(_printable(node))}"' for node in graph}
     for node, data in graph.nodes(data=True):
-        name = _printable(flavor_name(graph, data["layer"]))
-        plain.add_node(node, **_flat(data, "site", "x", "t"), flavor=name)
+        flat = _flat(data, "site", "x", "t") | {"flavor": flavor_name(graph, data["layer"])}
+        body.append(f"<node id={ids[node]}>{entries('node', flat)}</node>")
     for number, (source, target, edge) in enumerate(graph.edges(data=True)):
-        plain.add_edge(
-            source, target, key=f"e{number}", **_flat(edge, "offset", "offset_x", "offset_t")
-        )
-    buffer = io.BytesIO()
-    nx.write_graphml(plain, buffer)
-    return buffer.getvalue()
+        ends = f'id="e{number}" source={ids[source]} target={ids[target]}'
+        flat = _flat(edge, "offset", "offset_x", "offset_t")
+        body.append(f"<edge {ends}>{entries('edge', flat)}</edge>")
+    declared = [
+        f'<key id="{key}" for="{scope}" attr.name="{escape(name)}" '
+        f'attr.type="{_GRAPHML_TYPES.get(kind, "string")}"/>'
+        for (scope, name, kind), key in keys.items()
+    ]
+    lines = [_GRAPHML_HEAD, *declared, '<graph edgedefault="directed">', *body]
+    return "\n".join([*lines, "</graph></graphml>", ""]).encode()
 
 
 def dot_text(graph: Network) -> str:

@@ -141,10 +141,13 @@ class _Planner:
         self.is_complex |= bool(self.flattener.point.values.get("theta"))
         widest = max(bonds, key=lambda bond: bond.dimension)
         chain = max(prod(tensor.shape[4:6]) for tensor in self.tensors)
-        elements = widest.filling * chain * float(widest.dimension * size) ** 4
         narrow = [bond.at(min(bond.dimension * spread, limits.compress)) for bond in bonds]
         width = max(bond.dimension for bond in narrow)
-        self.add("compress a layer", width, elements + float(size) ** 4, 5, 8 * elements * width)
+        joined = widest.filling * chain * float(widest.dimension * size) ** 4 + float(size) ** 4
+        # The two link values stay open beside the compressed bonds.
+        squeezed = widest.filling * chain * float(width) ** 4 * size**2
+        elements, copies = max((joined, 5.0), (squeezed, 2.0), key=prod)
+        self.add("compress a layer", width, elements, copies, 8 * elements * width)
         return narrow, spread
 
     def _merged(

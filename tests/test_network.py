@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import tracemalloc
 
 import networkx as nx
 import pytest
@@ -118,7 +119,8 @@ def test_networkx_reads_the_graphml(tmp_path, odd_action, odd_name):
     graph = inspect(model=odd_action, group="Z2", lattice=2, out=tmp_path / "n.graphml").graph
     read = nx.read_graphml(tmp_path / "n.graphml")
     assert dict(read.nodes(data="kind")) == dict(graph.nodes(data="kind"))
-    assert read.size() == graph.size()
+    for attribute in ("kind", "dimension", "sign"):
+        assert sorted(read.edges(data=attribute)) == sorted(graph.edges(data=attribute))
     assert (read.nodes["S1(0,0)"]["flavor"], read.nodes["S1(0,0)"]["layer"]) == (odd_name, 1)
 
 
@@ -145,6 +147,15 @@ def test_the_memory_guard_uses_the_estimate_of_inspect(cli, monkeypatch):
     for factor, status in ((0.99, 2), (1.01, 0)):
         monkeypatch.setenv("FLAVORTN_MEMORY_GB", str(factor * peak / 1e9))
         assert cli(f"run {options}").status == status
+
+
+def test_the_estimate_counts_the_open_links_of_a_compressed_layer(cli):
+    options = "--group Z8 --beta 1 --mass 1 --gauge-basis replica --lattice 1 --json"
+    tracemalloc.start()
+    assert cli(f"run {options} --no-error").status == 0
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < json.loads(cli(f"inspect {options}").out)["peak_memory"] < 3 * peak
 
 
 def test_a_tiling_too_large_to_hold_is_refused(cell):

@@ -19,6 +19,7 @@ Record = dict[str, Any]
 Notify = Callable[[str], None]
 
 _VOLUME_KEYS = {"lattice", "log_z_density", "error", "phase", "observables", "central_charge"}
+_NOT_NUMBERS = {str, list, dict}
 
 
 def digest(data: Any) -> str:
@@ -120,7 +121,5 @@ def _check(record: Record) -> None:
     for volume in (result["volumes"][-1], *result["volumes"]):
         numbers = [volume["log_z_density"], volume["error"], volume["phase"]]
         numbers += [x[key] for x in volume["observables"].values() for key in ("value", "error")]
-        if not volume.keys() >= _VOLUME_KEYS or any(
-            isinstance(x, str | list | dict) for x in numbers
-        ):
+        if not (volume.keys() >= _VOLUME_KEYS and _NOT_NUMBERS.isdisjoint(map(type, numbers))):
             raise ValueError("its result is incomplete")

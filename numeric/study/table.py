@@ -49,17 +49,18 @@ class Table:
 
 
 def read_table(folder: str | PathLike[str], all_volumes: bool, notify: Notify) -> Table:
-    records = list(Store(folder, notify).records())
-    if not records:
+    # Whole records are let go at once: the collector would scan their many parts again and again.
+    points = [
+        (_inputs(record), list(_outputs(record, all_volumes)), record["varied"])
+        for record in Store(folder, notify).records()
+    ]
+    if not points:
         raise InputError(f"every point in {folder} is damaged; run the scan again")
-    inputs = [_inputs(record) for record in records]
-    parameters = list(dict.fromkeys(name for row in inputs for name in row))
-    varied = list(dict.fromkeys(name for record in records for name in record["varied"]))
+    parameters = list(dict.fromkeys(name for inputs, _, _ in points for name in inputs))
+    varied = list(dict.fromkeys(name for _, _, names in points for name in names))
     keys = [*(name for name in varied if name in parameters), "chi"]
-    order = sorted(
-        range(len(records)), key=lambda n: [sort_key(inputs[n].get(name)) for name in keys]
-    )
-    rows = [inputs[n] | row for n in order for row in _outputs(records[n], all_volumes)]
+    points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
+    rows = [inputs | row for inputs, outputs, _ in points for row in outputs]
     return Table(rows, parameters, varied)
 
 
