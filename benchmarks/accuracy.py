@@ -67,14 +67,17 @@ def observables():
 
 
 def gauge_weights():
-    """The flavor merge with and without the gauge weights, where only the merge truncates."""
-    for group, beta in (("Z2", 0.3), ("Z3", 1), ("U1", 0.5)):
-        job = {"group": group, "beta": beta, "flavors": 4, "mass": 0.5, "lattice": "1x2"}
-        method, known = {"chi_flavor": 48, "chi_compress": 256}, reference(**job).real
-        weighted = run(**job, **method, error=False).log_z_density
+    """A truncated flavor merge with and without the gauge weights, against a lossless merge."""
+    for (group, beta), (flavors, kept) in product(
+        (("Z2", 0), ("Z2", 1), ("Z3", 0.3), ("U1", 0), ("U1", 0.5)), ((2, 8), (3, 28))
+    ):
+        job = {"group": group, "beta": beta, "flavors": flavors, "mass": 0.5}
+        method = {"lattice": 16, "chi": 48, "error": False}
+        whole = run(**job, **method, chi_flavor=64).log_z_density
+        weighted = run(**job, **method, chi_flavor=kept).log_z_density
         with mock.patch("flavortn.numeric.layers.flatten.Weights", return_value=None):
-            plain = run(**job, **method, error=False).log_z_density
-        show(job, f"weighted off by {weighted - known:.1e}", f"unweighted {plain - known:.1e}")
+            plain = run(**job, **method, chi_flavor=kept).log_z_density
+        show(job, f"weighted off by {weighted - whole:.1e}", f"unweighted {plain - whole:.1e}")
 
 
 def error_against_time():

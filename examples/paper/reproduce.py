@@ -9,14 +9,20 @@ Run it again after an interruption, and it goes on where it stopped.
 import argparse
 import json
 import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from flavortn.numeric import Estimate, critical, momentum_sum, plot, reference, run, scan
 
 CHI = {"quick": 16, "full": 64}
+TRANSITION_LATTICE = {"quick": 64, "full": 128}
+WORKERS = min(os.cpu_count() or 1, 8)
 #: β, μ, Nf and K of the rows of the paper's compression table.
 COMPRESSIONS = [(0, 0, 1, k) for k in (2, 3, 4, 5)]
 COMPRESSIONS += [(2, mu, flavors, 2) for mu in (0, 3) for flavors in (1, 2)]
@@ -39,7 +45,7 @@ def study(name, out, chi, group):
     """Run one study file for one group, and return the folder of its points."""
     print(f"{name}, group {group}", flush=True)
     file, folder = Path(__file__).with_name(f"{name}.toml"), out / f"{name}_{group}"
-    done = scan(file, out=folder, chi=chi, group=group, workers=min(os.cpu_count() or 1, 8))
+    done = scan(file, out=folder, chi=chi, group=group, workers=WORKERS)
     if done.failures:
         raise SystemExit(f"{file.name}: {done.failures}")
     return folder
@@ -86,22 +92,26 @@ def susceptibilities(out, chi):
         figure.savefig(out / f"susceptibility_nf{flavors}.png", dpi=100)
 
 
-def transition_table(out, chi):
-    rows = []
-    for group, nodes, published in TRANSITIONS:
-        name = f"{group} on {nodes} nodes" if nodes else group
-        kept = out / f"transition {name}.json".replace(" ", "_")
-        if not kept.exists():
-            print(f"transition, {name}", flush=True)
-            theory = {"group": group, "nodes": nodes, "flavors": 2}
-            found = critical(vary="kappa=0.32:0.35", **theory, chi=chi, lattice=128)
-            kept.with_suffix(".partial").write_text(json.dumps(found.to_dict()))
-            kept.with_suffix(".partial").replace(kept)
-        found = json.loads(kept.read_text())
-        value = Estimate(found["value"], found["error"]) if found["found"] else found["message"]
-        heights = ", ".join(f"{peak['height']:.3g}" for peak in found["peaks"])
-        rows.append([name, value, published, heights])
-    return markdown(["group", "κ_c", "paper", "peak heights up to L = 128"], rows)
+def transition_row(out, chi, lattice, case):
+    group, nodes, published = case
+    name = f"{group} on {nodes} nodes" if nodes else group
+    kept = out / f"transition {name}.json".replace(" ", "_")
+    if not kept.exists():
+        print(f"transition, {name}", flush=True)
+        theory = {"group": group, "nodes": nodes, "flavors": 2}
+        with threadpool_limits(1):
+            found = critical(vary="kappa=0.32:0.35", **theory, chi=chi, lattice=lattice)
+        kept.with_suffix(".partial").write_text(json.dumps(found.to_dict()))
+        kept.with_suffix(".partial").replace(kept)
+    found = json.loads(kept.read_text())
+    value = Estimate(found["value"], found["error"]) if found["found"] else found["message"]
+    return [name, value, published, ", ".join(f"{peak['height']:.3g}" for peak in found["peaks"])]
+
+
+def transition_table(out, chi, lattice):
+    with ProcessPoolExecutor(WORKERS, get_context("spawn")) as pool:
+        rows = list(pool.map(partial(transition_row, out, chi, lattice), TRANSITIONS))
+    return markdown(["group", "κ_c", "paper", f"peak heights up to L = {lattice}"], rows)
 
 
 def densities(out, chi):
@@ -132,7 +142,8 @@ def main():
     spectra(out)
     densities(out, chi)
     susceptibilities(out, chi)
-    tables = f"{compression_table()}\n{transition_table(out, chi)}"
+    transitions = transition_table(out, chi, TRANSITION_LATTICE[arguments.mode])
+    tables = f"{compression_table()}\n{transitions}"
     (out / "tables.md").write_text(tables, encoding="utf-8")
     print(f"\n{tables}\nThe figures and tables are in {out}")
 
