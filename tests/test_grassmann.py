@@ -47,6 +47,12 @@ def test_exp_is_its_power_series(sample):
     assert x.exp() == sum(x**n / sympy.factorial(n) for n in range(6))
 
 
+def test_exp_of_a_symbolic_constant_factors_out():
+    a, b = Algebra().generators("a", "b")
+    constant = sum(sympy.symbols("m n"))
+    assert (constant + a * b).exp() == (a * b).exp() * sympy.exp(constant)
+
+
 @pytest.mark.parametrize("size", [1, 2, 3])
 def test_gaussian_integral_is_the_determinant(size):
     algebra = Algebra()

@@ -143,7 +143,7 @@ def test_the_summary(cli):
 
 def test_the_memory_guard_uses_the_estimate_of_inspect(cli, monkeypatch):
     options = "--mass 1 --lattice 4 --chi 24"
-    peak = json.loads(cli(f"inspect {options} --json").out)["peak_memory"]
+    peak = cli(f"inspect {options} --json").json["peak_memory"]
     for factor, status in ((0.99, 2), (1.01, 0)):
         monkeypatch.setenv("FLAVORTN_MEMORY_GB", str(factor * peak / 1e9))
         assert cli(f"run {options}").status == status
@@ -155,7 +155,7 @@ def test_the_estimate_counts_the_open_links_of_a_compressed_layer(cli):
     assert cli(f"run {options} --no-error").status == 0
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < json.loads(cli(f"inspect {options}").out)["peak_memory"] < 3 * peak
+    assert peak < cli(f"inspect {options}").json["peak_memory"] < 3 * peak
 
 
 def test_a_tiling_too_large_to_hold_is_refused(cell):

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...network import Group
-from ...network.graph import Site, group_of, shifted
+from ...network.graph import Site, group_of, shifted, sites_of
 from ...network.tiling import Boundary, check_lattice
 from ...symbolic import TooLargeError, phi
 from ...symbolic.compiled import evaluate
@@ -113,7 +112,7 @@ def _pieces(
     boundary: Boundary,
 ) -> Iterator[_Piece]:
     starts = 2 * np.cumsum([0, *lagrangian.components])
-    for x, t in product(*map(range, lattice)):
+    for x, t in sites_of(lattice):
         terms = lagrangian.at((x, t))
         numbers = evaluate(tuple(term.coefficient for term in terms), values)
         for term, number in zip(terms, numbers, strict=True):
