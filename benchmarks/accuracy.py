@@ -75,7 +75,7 @@ def gauge_weights():
         method = {"lattice": 16, "chi": 48, "error": False}
         whole = run(**job, **method, chi_flavor=64).log_z_density
         weighted = run(**job, **method, chi_flavor=kept).log_z_density
-        with mock.patch("flavortn.numeric.layers.flatten.Weights", return_value=None):
+        with mock.patch("flavortn.numeric.building.flatten.Weights", return_value=None):
             plain = run(**job, **method, chi_flavor=kept).log_z_density
         show(job, f"weighted off by {weighted - whole:.1e}", f"unweighted {plain - whole:.1e}")
 

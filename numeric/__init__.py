@@ -5,11 +5,11 @@ from .algebra.einsum import einsum
 from .algebra.joining import join_legs, split_leg
 from .algebra.legs import Leg
 from .algebra.tensor import GrassmannTensor
+from .building.evaluate import sparse_tensor
 from .contraction import contract, run
-from .evaluate import sparse_tensor
 from .inspection import Inspection, inspect
 from .references import check, momentum_sum, reference
-from .result import Estimate, Result
+from .reporting.result import Estimate, Result
 from .study.criticality import Transition, critical
 from .study.dataset import export, open_store
 from .study.plotting import plot

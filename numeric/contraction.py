@@ -9,16 +9,16 @@ from typing import Any
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.action import WILSON_PLAQUETTE
-from . import ladder
-from .evaluate import Point
-from .measure import measure
-from .observables import observables
-from .options import Options, Settings
-from .passes import Contractor, Rung
-from .plan import require_room
-from .report import report
-from .result import Result
-from .theory import build_theory
+from .asking.observables import observables
+from .asking.options import Options, Settings
+from .asking.theory import build_theory
+from .building.evaluate import Point
+from .contracting.measure import measure
+from .contracting.passes import Contractor, Rung
+from .contracting.plan import require_room
+from .estimating import ladder
+from .reporting.report import report
+from .reporting.result import Result
 
 Progress = Callable[[str], None]
 _GROWTH = 1.5

@@ -16,12 +16,12 @@ from ..network.summary import summarise
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.errors import suggestion
 from ..symbolic.files import output_path
-from .evaluate import Point
-from .observables import observables
-from .options import Options, Settings
-from .passes import Contractor, Rung
-from .plan import Stage, plan
-from .theory import build_theory
+from .asking.observables import observables
+from .asking.options import Options, Settings
+from .asking.theory import build_theory
+from .building.evaluate import Point
+from .contracting.passes import Contractor, Rung
+from .contracting.plan import Stage, plan
 
 #: Sizes do not depend on the values of symbols, so those with none get a generic one.
 _GENERIC_VALUE = 0.37

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-FOLDERS = ("symbolic", "network", "numeric", "cli")
+FOLDERS = ("symbolic", "network", "numeric", "interface")
 MAIN_JOB = "run --group Z2 --beta 1 --flavors 2 --mass 1 --mu 1 --lattice 128 --chi 64 --json"
 
 
@@ -26,7 +26,7 @@ def wheel(checkout, tmp_path):
 
 def test_the_wheel_holds_every_source_file(checkout, wheel):
     files = {
-        f"flavortn/{path.relative_to(checkout).as_posix()}"
+        f"flavortn/{path.relative_to(checkout).as_posix().removeprefix('interface/')}"
         for folder in FOLDERS
         for path in (checkout / folder).rglob("*")
         if path.suffix in (".py", ".html", ".typed")

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from ..memory import LARGE_BYTES, require_memory
+from ..machine.memory import LARGE_BYTES, require_memory
 from . import graded, series
 from .graded import Blocks, Graded
 from .legs import stored_elements

@@ -20,8 +20,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..memory import LARGE_BYTES, require_memory
-from ..threads import parallel_map
+from ..machine.memory import LARGE_BYTES, require_memory
+from ..machine.threads import parallel_map
 from . import series
 from .graded import Blocks
 from .legs import Array, Charge, Leg

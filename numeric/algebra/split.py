@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..threads import parallel_map
+from ..machine.threads import parallel_map
 from . import series
 from .legs import Array, Charge
 from .matrices import Side, as_matrices

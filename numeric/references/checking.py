@@ -12,8 +12,8 @@ from ...network.tiling import DEFAULT_BOUNDARY
 from ...symbolic import Derivation, InputError, TooLargeError, derive
 from ...symbolic.loader import zero_defaults
 from ...symbolic.terms import gauge_conditions
-from ..evaluate import Point
-from ..schemes.exact import ExactContraction
+from ..building.evaluate import Point
+from ..contracting.schemes.exact import ExactContraction
 from .direct import direct_log_z, is_determinant
 
 TOLERANCE = 1e-9

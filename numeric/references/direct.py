@@ -15,8 +15,8 @@ from ...symbolic.compiled import evaluate
 from ...symbolic.grassmann import product_sign
 from ...symbolic.terms import Lagrangian
 from ..algebra.legs import Array
-from ..options import Options
-from ..theory import build_theory
+from ..asking.options import Options
+from ..asking.theory import build_theory
 
 #: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
 U1_STEPS = 16

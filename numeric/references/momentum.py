@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...symbolic import InputError, TooLargeError
-from ..options import Options
+from ..asking.options import Options
 
 _MAX_MOMENTA = 2**26
 

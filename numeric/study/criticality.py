@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...symbolic import InputError
+from ..asking.options import Options
 from ..contraction import run
-from ..options import Options
-from ..result import Estimate, package_version, with_error
+from ..reporting.result import Estimate, package_version, with_error
 from .grid import Vary, specifications, with_value
 
 DEFAULTS = {"chi": 24, "lattice": 512}

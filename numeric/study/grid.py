@@ -10,7 +10,7 @@ from math import prod
 from typing import Any
 
 from ...symbolic import InputError, TooLargeError
-from ..options import Options, as_list
+from ..asking.options import Options, as_list
 
 MAX_POINTS = 1_000_000
 Vary = str | Sequence[str] | Mapping[str, Any]

@@ -12,10 +12,10 @@ from ...network import Group
 from ...symbolic import InputError
 from ...symbolic.loader import ActionFile, Model, load_action, resolve
 from ...symbolic.terms import Lagrangian, read_action
+from ..asking.observables import standard_name
+from ..asking.options import Options
+from ..asking.theory import LISTS, flavor_count
 from ..contraction import run
-from ..observables import standard_name
-from ..options import Options
-from ..theory import LISTS, flavor_count
 from .store import Record, digest, new_record
 
 _STORED = (

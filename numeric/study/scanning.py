@@ -12,10 +12,10 @@ from typing import Any
 
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
-from ..observables import observables
-from ..options import Options
-from ..passes import Contractor
-from ..theory import build_theory
+from ..asking.observables import observables
+from ..asking.options import Options
+from ..asking.theory import build_theory
+from ..contracting.passes import Contractor
 from . import workers as backends
 from .grid import Grid, Vary
 from .points import Describer

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...symbolic import InputError
 from ...symbolic.files import write_atomically
-from ..result import package_version
+from ..reporting.result import package_version
 
 FORMAT = "flavortn-point"
 FORMAT_VERSION = 1

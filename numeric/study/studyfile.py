@@ -8,7 +8,7 @@ from typing import Any
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
 from ...symbolic.files import read_text
-from ..options import Options
+from ..asking.options import Options
 from .grid import Vary, specifications
 
 _KEYS = (*Options.model_fields, "no_error", "vary", "out", "workers", "scheduler")

@@ -15,8 +15,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ...symbolic import InputError
-from ..memory import LIMIT_VARIABLE, memory_limit
-from ..threads import available_threads
+from ..machine.memory import LIMIT_VARIABLE, memory_limit
+from ..machine.threads import available_threads
 from .points import compute, failure
 from .store import Record
 

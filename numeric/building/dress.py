@@ -16,7 +16,7 @@ from ..algebra.graded import Blocks
 from ..algebra.legs import Array, Charge, Leg
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut, kept_count
-from ..plaquette import Fluxes
+from .plaquette import Fluxes
 from .sheet import Bond, Sheet
 
 #: For each sector of a bond, the matter state and the flux of each state kept.

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..algebra.legs import Charge
 from ..algebra.tensor import GrassmannTensor
-from ..plaquette import Fluxes
 from .merge import Weight
+from .plaquette import Fluxes
 from .sheet import Sheet, state_norms
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
 
-from ..network import Group, Network, to_flux, unit_cell
-from ..symbolic import Derivation, InputError, derive
-from ..symbolic.errors import suggestion
-from ..symbolic.loader import load_action
-from ..symbolic.terms import Lagrangian
+from ...network import Group, Network, to_flux, unit_cell
+from ...symbolic import Derivation, InputError, derive
+from ...symbolic.errors import suggestion
+from ...symbolic.loader import load_action
+from ...symbolic.terms import Lagrangian
 from .observables import moved_symbols
 from .options import Options
 

@@ -18,15 +18,15 @@ from dataclasses import replace
 from functools import reduce
 from operator import add
 
-from ...network.graph import Site
-from ...network.tiling import Boundary
-from ..algebra import series
-from ..algebra.einsum import einsum
-from ..algebra.legs import Array, Leg
-from ..algebra.projectors import Projectors, gram, projectors
-from ..algebra.tensor import GrassmannTensor, add_blocks
-from ..layers.sheet import Sheet
-from .torus import Loss, Plane, Torus, close, normalised
+from ....network.graph import Site
+from ....network.tiling import Boundary
+from ...algebra import series
+from ...algebra.einsum import einsum
+from ...algebra.legs import Array, Leg
+from ...algebra.projectors import Projectors, gram, projectors
+from ...algebra.tensor import GrassmannTensor, add_blocks
+from ...building.sheet import Sheet
+from ..torus import Loss, Plane, Torus, close, normalised
 
 Pair = tuple[GrassmannTensor, GrassmannTensor]
 #: grid[i][j] is the tensor of the ordinary (0) or the last (−1) column i and row j.

@@ -12,13 +12,13 @@ from ...network.graph import Site, group_of
 from ...network.stacks import Stack
 from ..algebra.legs import Array
 from ..algebra.truncation import Cut
-from ..evaluate import Point, is_steep
-from ..plaquette import Fluxes, fluxes, replica_plaquette
 from .compress import Compression, compress
 from .currents import drift, gauge_weight, largest_jump, shifted_potential
 from .dress import dress
+from .evaluate import Point, is_steep
 from .matter import Matter, matter_layers
 from .merge import Weights, close_links, merge
+from .plaquette import Fluxes, fluxes, replica_plaquette
 from .sheet import Sheet
 
 #: Volumes down to this one are reported, so the fluxes that matter there are kept if there is room.

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from . import ladder, spectrum
-from .algebra.legs import Array
-from .algebra.truncation import Cut
-from .measure import Measurement
-from .observables import Observable
-from .options import Settings
-from .passes import Pass, Rung
+from ..algebra.legs import Array
+from ..algebra.truncation import Cut
+from ..asking.observables import Observable
+from ..asking.options import Settings
+from ..contracting.measure import Measurement
+from ..contracting.passes import Pass, Rung
+from ..estimating import ladder, spectrum
 from .result import Estimate, Result, Volume
 
 #: Errors above these, relative to the value or to 1, count as not converged.

@@ -9,18 +9,18 @@ from functools import cache
 import networkx as nx
 import numpy as np
 
-from ...network import Network, validate
-from ...network.graph import PLAQUETTE_SIDES, ends, group_of, link_variables, nodes_of
-from ...network.validate import NetworkError
-from ..algebra import series
-from ..algebra.einsum import Labelled, contract_pair, reduce_alone
-from ..algebra.legs import Array, Leg
-from ..algebra.tensor import GrassmannTensor, bosonic_tensor
-from ..evaluate import Point, entries
-from ..memory import require_memory
-from ..plaquette import Fluxes, fluxes, replica_plaquette
-from .order import Path, contraction_order
-from .torus import RESOLUTION, Torus, normalised
+from ....network import Network, validate
+from ....network.graph import PLAQUETTE_SIDES, ends, group_of, link_variables, nodes_of
+from ....network.validate import NetworkError
+from ...algebra import series
+from ...algebra.einsum import Labelled, contract_pair, reduce_alone
+from ...algebra.legs import Array, Leg
+from ...algebra.tensor import GrassmannTensor, bosonic_tensor
+from ...building.evaluate import Point, entries
+from ...building.plaquette import Fluxes, fluxes, replica_plaquette
+from ...machine.memory import require_memory
+from ..order import Path, contraction_order
+from ..torus import RESOLUTION, Torus, normalised
 
 MAX_SITES = 1024
 REMEDY = "use a smaller --lattice, or --scheme btrg or hotrg"

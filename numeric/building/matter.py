@@ -15,7 +15,7 @@ from ...symbolic.tensor import State
 from ..algebra.einsum import einsum
 from ..algebra.legs import NEUTRAL, NUMBER_BASE, Array, Charge, Leg, add_charges, opposite
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor
-from ..evaluate import Point, entries, is_steep, sparse_series
+from .evaluate import Point, entries, is_steep, sparse_series
 
 #: Further conserved numbers are added onto these. More would make the blocks too small to pay.
 NUMBER_SLOTS = 2

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .algebra.legs import Array
-from .algebra.truncation import Cut
-from .measure import Measurement
-from .passes import Pass, Rung
-from .schemes.torus import Loss
+from ..algebra.legs import Array
+from ..algebra.truncation import Cut
+from ..contracting.measure import Measurement
+from ..contracting.passes import Pass, Rung
+from ..contracting.torus import Loss
 
 #: Each rung's share of the bond dimensions, and how much of its distance counts as error.
 RUNGS = ((0.6, 1.5), (0.4, 1.0))

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from ..symbolic.errors import InputError, suggestion
+from ...symbolic.errors import InputError, suggestion
 
 MAX_EXTENT = 2**40
 

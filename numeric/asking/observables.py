@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ..symbolic.errors import InputError, suggestion
+from ...symbolic.errors import InputError, suggestion
 
 #: name → (symbol, order of the derivative, constant added). Order 0 is a difference from 0.
 NAMED = {

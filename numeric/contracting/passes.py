@@ -9,18 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..network import Network, tile
-from ..network.stacks import stacks
-from ..network.tiling import check_lattice
-from ..symbolic import TooLargeError
-from .algebra import series
-from .algebra.truncation import Cut
-from .evaluate import Point
-from .layers.flatten import Flattener, Limits, Record
-from .layers.sheet import Sheet
-from .options import Settings
+from ...network import Network, tile
+from ...network.stacks import stacks
+from ...network.tiling import check_lattice
+from ...symbolic import TooLargeError
+from ..algebra import series
+from ..algebra.truncation import Cut
+from ..asking.options import Settings
+from ..building.evaluate import Point
+from ..building.flatten import Flattener, Limits, Record
+from ..building.sheet import Sheet
 from .schemes import exact, hotrg, trg
-from .schemes.torus import Plane, Torus
+from .torus import Plane, Torus
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from ..network import Group
-from ..symbolic import InputError, phi
-from .algebra import series
-from .algebra.legs import Array
+from ...network import Group
+from ...symbolic import InputError, phi
+from ..algebra import series
+from ..algebra.legs import Array
 from .evaluate import Point
 
 #: The largest |n| ever kept. Only tiny lattices at large β, or with a θ term, reach it.

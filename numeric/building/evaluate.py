@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..network import Group
-from ..symbolic import SymbolicTensor
-from ..symbolic.compiled import evaluate
-from ..symbolic.terms import LINK, PER_FLAVOR
-from .algebra.legs import Array
+from ...network import Group
+from ...symbolic import SymbolicTensor
+from ...symbolic.compiled import evaluate
+from ...symbolic.terms import LINK, PER_FLAVOR
+from ..algebra.legs import Array
 
 #: A derivative this much larger than its entry leaves the space that the bonds keep.
 STEEP = 1e3

@@ -14,18 +14,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from ...network.graph import Site
-from ...network.tiling import Boundary
-from ...symbolic import InputError
-from ..algebra import series
-from ..algebra.einsum import einsum
-from ..algebra.legs import Array, Charge
-from ..algebra.ring import Ring
-from ..algebra.split import Operator, Split, split
-from ..algebra.tensor import GrassmannTensor
-from ..layers.sheet import Sheet
-from ..threads import parallel_map, threads_over_sectors
-from .torus import Loss, Plane, Torus, close
+from ....network.graph import Site
+from ....network.tiling import Boundary
+from ....symbolic import InputError
+from ...algebra import series
+from ...algebra.einsum import einsum
+from ...algebra.legs import Array, Charge
+from ...algebra.ring import Ring
+from ...algebra.split import Operator, Split, split
+from ...algebra.tensor import GrassmannTensor
+from ...building.sheet import Sheet
+from ...machine.threads import parallel_map, threads_over_sectors
+from ..torus import Loss, Plane, Torus, close
 
 BOND_EXPONENT = {"trg": 0.0, "btrg": -0.5}
 _THREADED_CHI = 40

@@ -10,15 +10,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
-from .algebra.legs import NEUTRAL, Charge, Leg, add_charges, opposite
-from .evaluate import Point
-from .layers.flatten import Flattener, Limits, Record, halfway, run_identity
-from .layers.merge import inner_limit
-from .layers.sheet import Sheet
-from .memory import require_memory
+from ..algebra.legs import NEUTRAL, Charge, Leg, add_charges, opposite
+from ..building.evaluate import Point
+from ..building.flatten import Flattener, Limits, Record, halfway, run_identity
+from ..building.merge import inner_limit
+from ..building.sheet import Sheet
+from ..machine.memory import require_memory
+from ..machine.threads import available_threads
 from .passes import Contractor, Rung
 from .schemes.exact import REMEDY
-from .threads import available_threads
 
 #: The interpreter with its libraries.
 BASE_MEMORY = 1.3e8

@@ -4,7 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from ..symbolic import InputError, TooLargeError
+from ...symbolic import InputError, TooLargeError
 
 LIMIT_VARIABLE = "FLAVORTN_MEMORY_GB"
 #: Below this size an allocation is not worth checking.

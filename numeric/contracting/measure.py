@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .algebra.legs import Array
-from .evaluate import Point
-from .observables import Observable
+from ..algebra.legs import Array
+from ..asking.observables import Observable
+from ..building.evaluate import Point
 from .passes import Contractor, Pass, Rung
 
 #: Finite-difference steps by order of the derivative. Truncation makes ln Z rough, so wants more.

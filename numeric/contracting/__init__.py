@@ -1,0 +1,1 @@
+"""The contraction: the schemes, what they cost, and the passes that a measurement needs."""

@@ -1,0 +1,1 @@
+"""The errors: how far each number of a contraction can be trusted."""

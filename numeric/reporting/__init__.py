@@ -1,0 +1,1 @@
+"""The result: numbers with their errors, and warnings in words."""
