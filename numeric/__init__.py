@@ -1,43 +1,6 @@
 """Evaluating, compressing and contracting networks; and studies made of many contractions."""
 
-from .algebra.decompose import eigh, svd
-from .algebra.einsum import einsum
-from .algebra.joining import join_legs, split_leg
-from .algebra.legs import Leg
-from .algebra.tensor import GrassmannTensor
-from .building.evaluate import sparse_tensor
-from .contraction import contract, run
-from .inspection import Inspection, inspect
-from .references import check, momentum_sum, reference
-from .reporting.result import Estimate, Result
-from .study.criticality import Transition, critical
-from .study.dataset import export, open_store
-from .study.plotting import plot
-from .study.scanning import Scan, scan
+import lazy_loader
 
-__all__ = [
-    "Estimate",
-    "GrassmannTensor",
-    "Inspection",
-    "Leg",
-    "Result",
-    "Scan",
-    "Transition",
-    "check",
-    "contract",
-    "critical",
-    "eigh",
-    "einsum",
-    "export",
-    "inspect",
-    "join_legs",
-    "momentum_sum",
-    "open_store",
-    "plot",
-    "reference",
-    "run",
-    "scan",
-    "sparse_tensor",
-    "split_leg",
-    "svd",
-]
+# The names are listed in __init__.pyi, and each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.action import WILSON_PLAQUETTE
+from .asking.keywords import Keywords, SettingKeywords, spelt_out
 from .asking.observables import observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
@@ -24,7 +25,8 @@ Progress = Callable[[str], None]
 _GROWTH = 1.5
 
 
-def run(*, progress: Progress | None = None, **options: Any) -> Result:
+@spelt_out()
+def run(*, progress: Progress | None = None, **options: Unpack[Keywords]) -> Result:
     """Derive, build and contract. The keywords are the options of `flavortn run`.
 
     >>> result = run(group="Z2", beta=1, mass=1, lattice=2, scheme="exact")
@@ -38,12 +40,13 @@ def run(*, progress: Progress | None = None, **options: Any) -> Result:
     return replace(result, parameters=parameters, warnings=theory.warnings + result.warnings)
 
 
+@spelt_out(SettingKeywords)
 def contract(
     graph: Network,
     values: Mapping[str, float] | None = None,
     *,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> Result:
     """Contract a network, in the basis that it is in. A tiled one is contracted exactly.
 
@@ -58,6 +61,7 @@ def contract(
     """
     if "tensors" not in graph.graph:
         raise InputError("this graph is no flavortn network; build one with unit_cell")
+    fixed = {}
     if graph.graph["lattice"]:
         fixed = {"scheme": "exact", **{key: graph.graph[key] for key in ("lattice", "boundary")}}
         asked = Settings.parse({**fixed, **settings})
@@ -66,10 +70,8 @@ def contract(
                 "this network is tiled, which fixes its lattice and boundary and needs the exact "
                 "scheme; contract its unit cell to choose them"
             )
-        settings = {**settings, **fixed}
-    return _converged(
-        graph, _symbol_values(graph, values or {}), Settings.parse(settings), progress
-    )
+    parsed = Settings.parse({**settings, **fixed})
+    return _converged(graph, _symbol_values(graph, values or {}), parsed, progress)
 
 
 def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from math import log10, prod
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 from .. import network
 from ..network import Network, stages
@@ -16,6 +16,7 @@ from ..network.summary import summarise
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.errors import suggestion
 from ..symbolic.files import output_path
+from .asking.keywords import Keywords, spelt_out
 from .asking.observables import observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
@@ -38,13 +39,14 @@ class Inspection:
         return self.graph._repr_svg_()
 
 
+@spelt_out()
 def inspect(
     *,
     stage: str | None = None,
     out: str | PathLike[str] | None = None,
     view: str = "auto",
     load: str | PathLike[str] | None = None,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Inspection:
     """Build a network from the options of `run`, or `load` one, and describe it.
 

@@ -29,7 +29,7 @@ def test_the_wheel_holds_every_source_file(checkout, wheel):
         f"flavortn/{path.relative_to(checkout).as_posix().removeprefix('interface/')}"
         for folder in FOLDERS
         for path in (checkout / folder).rglob("*")
-        if path.suffix in (".py", ".html", ".typed")
+        if path.suffix in (".py", ".pyi", ".html", ".typed")
     }
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if "dist-info" not in name} == files

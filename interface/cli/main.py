@@ -26,6 +26,7 @@ def _numeric() -> Any:
     # The libraries' many objects live for ever; the collector would scan them again and again.
     gc.disable()
     from .. import numeric
+    from ..numeric import contraction  # noqa: F401
 
     gc.freeze()
     gc.enable()

@@ -1,136 +1,186 @@
-"""The words of `run`, validated. The command line and study files use the same ones."""
+"""Every option, defined once for Python, the command line, study files and the store.
+
+An entry here validates the option, and gives it a flag, a key and a place in `help()`. Editors
+and type checkers read its line in `keywords.py`. `flavortn --help` loads this file, so it imports
+nothing heavy.
+"""
 
 from __future__ import annotations
 
 import re
+import reprlib
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from ...symbolic.errors import InputError, suggestion
-
-MAX_EXTENT = 2**40
-
-
-def _number(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("give a number")
-    return value.strip().replace("−", "-") if isinstance(value, str) else value
-
-
-def as_list(value: Any) -> Any:
-    """One value, a sequence or comma-separated text, as a tuple."""
-    if isinstance(value, str):
-        return tuple(part.strip() for part in value.split(",")) if value.strip() else ()
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+from .kinds import (
+    WORD,
+    Assignments,
+    Boundary,
+    Charges,
+    Dimension,
+    Lattice,
+    Names,
+    Number,
+    Numbers,
+    Whole,
+)
 
 
-def _word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+@dataclass(frozen=True)
+class Usage:
+    """How an option is typed. A switch has no `placeholder`, and its `word` is a bare flag."""
+
+    help: str
+    placeholder: str | None = None
+    word: str | None = None
+    repeatable: bool = False
 
 
-def _lattice(value: Any) -> tuple[int, int]:
-    parts = re.split("[xX×]", value) if isinstance(value, str) else as_list(value)
-    found = [re.fullmatch(r"(2\^|2\*\*)?(\d{1,13})", str(part).strip()) for part in parts]
-    extents = [2 ** min(int(m[2]), 99) if m[1] else int(m[2]) for m in found if m]
-    if not 1 <= len(extents) == len(parts) <= 2 or not all(1 <= n <= MAX_EXTENT for n in extents):
-        raise ValueError("give L or LxxLt, such as 128 or 64x16, with extents from 1 to 2^40")
-    return extents[0], extents[-1]
+def option(default: Any, placeholder: str, help: str, repeatable: bool = False) -> Any:
+    """An option with a value. The values of a `repeatable` one add up on the command line."""
+    return _field(default, Usage(help, placeholder, repeatable=repeatable))
 
 
-def _boundary(value: Any) -> tuple[str, str]:
-    names = {"p": "periodic", "a": "antiperiodic", "ap": "antiperiodic"}
-    words = [_word(word) for word in as_list(value)]
-    words = [names.get(word, word) for word in words]
-    if not 1 <= len(words) <= 2 or not all(word in names.values() for word in words):
-        raise ValueError(
-            "give periodic or antiperiodic for x and for t, such as periodic,antiperiodic"
-        )
-    return words[0], words[-1]
+def switch(default: bool, word: str, help: str) -> Any:
+    """A yes or no, which the flag `word` turns to the opposite of its default."""
+    return _field(default, Usage(help, word=word))
 
 
-def _assignments(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return value
-    pairs = [str(item).rpartition("=") for item in as_list(value)]
-    names = [name.strip() for name, _, _ in pairs]
-    if not all(names) or len(set(names)) < len(names):
-        raise ValueError("give NAME=VALUE once for each symbol, such as g2=0.5")
-    return {name: number for name, (_, _, number) in zip(names, pairs, strict=True)}
-
-
-Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
-Whole = Annotated[int, BeforeValidator(_number)]
-Dimension = Annotated[Whole, Field(ge=1, le=10**6)]
-Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
-Charges = Annotated[
-    tuple[Annotated[Whole, Field(ge=-(10**6), le=10**6)], ...],
-    BeforeValidator(as_list),
-    Field(min_length=1),
-]
+def _field(default: Any, usage: Usage) -> Any:
+    return Field(default, description=usage.help, json_schema_extra=vars(usage))
 
 
 class Settings(BaseModel):
     """How to contract a network."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True
+    )
 
-    lattice: Annotated[tuple[int, int], BeforeValidator(_lattice)] = (128, 128)
-    boundary: Annotated[tuple[str, str], BeforeValidator(_boundary)] = ("periodic", "antiperiodic")
-    scheme: Annotated[Literal["btrg", "trg", "hotrg", "exact"], BeforeValidator(_word)] = "btrg"
-    chi: Dimension = 32
-    chi_flavor: Dimension | None = None
-    chi_compress: Dimension | None = None
-    flux_tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-13
-    factorise: bool = True
-    observables: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
-    derivatives: Annotated[Literal["forward", "finite"], BeforeValidator(_word)] = "forward"
-    error: bool = True
-    tolerance: Annotated[Number, Field(gt=0)] | None = None
-    max_chi: Dimension = 192
+    lattice: Lattice = option((128, 128), "LxxLt", "Such as 64x16; 128 means 128x128.")
+    boundary: Boundary = option(
+        ("periodic", "antiperiodic"),
+        "X,T",
+        "periodic or antiperiodic for each axis (default periodic,antiperiodic).",
+    )
+    scheme: Annotated[Any, WORD] = option(
+        "btrg", "NAME", "btrg (default), trg, hotrg (any extents) or exact (small lattices)."
+    )
+    chi: Dimension = option(32, "N", "Bond dimension in the plane (default 32).")
+    chi_flavor: Dimension | None = option(
+        None, "N", "Bond dimension after merging flavors (default: follows --chi)."
+    )
+    chi_compress: Dimension | None = option(
+        None, "N", "Bond dimension of the first tensor (default: follows --chi)."
+    )
+    flux_tolerance: Annotated[Number, Field(gt=0, lt=1)] = option(
+        1e-13, "X", "Leave out fluxes that weigh less (default 1e-13)."
+    )
+    factorise: bool = switch(True, "no_factorise", "Merge flavors even if nothing couples them.")
+    observables: Names = option(
+        (),
+        "LIST",
+        "density, condensate, susceptibility, plaquette, topological_charge, "
+        "pressure_difference, or d:SYMBOL and d2:SYMBOL.",
+        repeatable=True,
+    )
+    derivatives: Annotated[Literal["forward", "finite"], WORD] = option(
+        "forward", "NAME", "forward (default) or finite."
+    )
+    error: bool = switch(True, "no_error", "Skip the error estimate.")
+    tolerance: Annotated[Number, Field(gt=0)] | None = option(
+        None, "X", "Raise χ until the estimated error of ln Z / V is this small."
+    )
+    max_chi: Dimension = option(192, "N", "Where --tolerance gives up (default 192).")
 
     @classmethod
     def parse(cls, words: Mapping[str, Any]) -> Self:
         """Validate, and raise `InputError` for the first word that is wrong. None means unset."""
-        given = {name: value for name, value in words.items() if value is not None}
-        if given.pop("no_error", False):
-            given["error"] = False
+        from ...symbolic.errors import InputError, suggestion
+
+        given = cls.keywords(words)
         for name in given.keys() - cls.model_fields.keys():
             raise InputError(f"unknown option {name!r}; {suggestion(name, cls.model_fields)}")
         try:
             return cls(**given)
         except ValidationError as error:
-            problem = error.errors()[0]
-            remedy = re.sub("^Value error, ", "", problem["msg"])
-            remedy = re.sub("^(Input|Value|Tuple) should", "it must", remedy).split(", unable")[0]
-            remedy = remedy.replace(
-                "a valid integer, got a number with a fractional part", "a whole number"
-            )
-            name = str(problem["loc"][0]).replace("_", "-")
-            raise InputError(f"--{name}: cannot use {problem['input']!r}; {remedy}") from None
+            name = str(error.errors()[0]["loc"][0])
+            raise _refusal(name, given[name], error) from None
+
+    @classmethod
+    def keywords(cls, words: Mapping[str, Any]) -> dict[str, Any]:
+        """The words that are set, with flags such as `no_error` turned into their keywords."""
+        given = {name: value for name, value in words.items() if value is not None}
+        for word, name in switches().items():
+            if word != name and word in given and checked(word, bool, given.pop(word)):
+                given[name] = not Options.model_fields[name].default
+        return given
 
 
 class Options(Settings):
     """Which theory to contract, and how."""
 
-    model: Any = "wilson"
-    group: str = "none"
-    nodes: Whole | None = None
-    beta: Number = 0.0
-    theta: Number = 0.0
-    flavors: Annotated[Whole, Field(ge=0, le=1024)] | None = None
-    mass: Numbers | None = None
-    kappa: Numbers | None = None
-    mu: Numbers = (0.0,)
-    charge: Charges = (1,)
-    set: Annotated[dict[str, Number], BeforeValidator(_assignments)] = {}
-    gauge_basis: Annotated[Literal["replica", "flux"], BeforeValidator(_word)] | None = None
-    reduced: bool = True
+    model: Any = option(
+        "wilson", "NAME", "wilson (default), staggered, gross-neveu, domain-wall, or a Python file."
+    )
+    group: str = option("none", "NAME", "none (default), Z2, Z3, … or U1.")
+    nodes: Whole | None = option(None, "N", "Put U1 on N Gauss–Legendre nodes, as the paper does.")
+    beta: Number = option(0.0, "X", "Inverse gauge coupling (default 0).")
+    theta: Number = option(0.0, "X", "θ angle (default 0).")
+    flavors: Annotated[Whole, Field(ge=0, le=1024)] | None = option(
+        None, "N", "Number of flavors; by default the length of the lists, else 1."
+    )
+    mass: Numbers | None = option(None, "X[,X…]", "One mass, or one for each flavor.")
+    kappa: Numbers | None = option(
+        None, "X[,X…]", "Hopping parameter 1/(2m + 4), in place of --mass."
+    )
+    mu: Numbers = option((0.0,), "X[,X…]", "Chemical potential (default 0).")
+    charge: Charges = option((1,), "N[,N…]", "Gauge charge (default 1).")
+    set: Assignments = option({}, "NAME=X", "Any other symbol of the action.", repeatable=True)
+    gauge_basis: Annotated[Literal["replica", "flux"], WORD] | None = option(
+        None, "NAME", "flux (default where it applies) or replica (the paper's)."
+    )
+    reduced: bool = switch(
+        True, "unreduced", "One link fermion for each component, as in the paper."
+    )
 
     @property
     def basis(self) -> str:
         """The flux basis is the faster one, and applies unless U(1) is put on nodes."""
         return self.gauge_basis or ("replica" if self.nodes else "flux")
+
+
+def usages() -> dict[str, Usage]:
+    """Every option by its keyword, those of the theory first."""
+    fields: dict[str, Any] = Options.model_fields
+    names = sorted(fields, key=Settings.model_fields.__contains__)
+    return {name: Usage(**fields[name].json_schema_extra) for name in names}
+
+
+@cache
+def switches() -> dict[str, str]:
+    """The keyword that each bare flag turns."""
+    return {usage.word: name for name, usage in usages().items() if usage.word}
+
+
+def checked(name: str, kind: Any, value: Any) -> Any:
+    """A value of one of the `kinds`, for a word that is no option of `run`."""
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        raise _refusal(name, value, error) from None
+
+
+def _refusal(name: str, value: Any, error: ValidationError) -> ValueError:
+    from ...symbolic.errors import InputError
+
+    remedy = re.sub("^Value error, ", "", error.errors()[0]["msg"])
+    remedy = re.sub("^(Input|Value|Tuple) should", "it must", remedy).split(", unable")[0]
+    remedy = remedy.replace(
+        "a valid integer, got a number with a fractional part", "a whole number"
+    )
+    return InputError(f"--{name.replace('_', '-')}: cannot use {reprlib.repr(value)}; {remedy}")

@@ -6,17 +6,19 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from ...symbolic import InputError
+from ..asking.keywords import Keywords, spelt_out
+from ..asking.numerals import read_number
 from ..asking.options import Options
 from ..contraction import run
 from ..reporting.result import Estimate, package_version, with_error
 from .grid import Vary, specifications, with_value
 
-DEFAULTS = {"chi": 24, "lattice": 512}
+DEFAULTS: dict[str, Any] = {"chi": 24, "lattice": 512}
 _SMALLEST = 8
 _FIRST_POINTS = 9
 _MAX_REFINEMENTS = 12
@@ -59,8 +61,9 @@ class Transition:
         return {"found": self.found, **asdict(self), "peaks": [p._asdict() for p in self.peaks]}
 
 
+@spelt_out(**DEFAULTS)
 def critical(
-    *, vary: Vary, progress: Callable[[str], None] | None = None, **options: Any
+    *, vary: Vary, progress: Callable[[str], None] | None = None, **options: Unpack[Keywords]
 ) -> Transition:
     """Locate a transition in `vary="kappa=0.37:0.39"`. The other keywords are those of `run`.
 
@@ -117,7 +120,8 @@ def critical(
 def _range(vary: Vary) -> tuple[str, float, float]:
     try:
         ((name, text),) = specifications(vary).items()
-        low, high = sorted(map(float, text.split(":") if isinstance(text, str) else text))
+        ends = text.split(":") if isinstance(text, str) else text
+        low, high = sorted(float(read_number(end) if isinstance(end, str) else end) for end in ends)
         if math.isfinite(high - low) and low < high:
             if name in Options.model_fields and name not in (
                 "mass",
@@ -230,7 +234,7 @@ def _extrapolated(peaks: list[Peak], sharp: bool) -> tuple[float, float]:
 
 def _central_charge(words: dict[str, Any], largest: int) -> Estimate | None:
     """Where it changes least with size: small sizes feel the spacing, large ones the gap."""
-    volumes = run(**words | {"lattice": largest // 2}).volumes
+    volumes = run(**with_value(words, "lattice", largest // 2)).volumes
     charges = [volume.central_charge for volume in volumes if volume.central_charge]
     steps = [(abs(b.value - a.value), b) for a, b in pairwise(charges)]
     if not steps:

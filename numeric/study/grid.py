@@ -10,7 +10,9 @@ from math import prod
 from typing import Any
 
 from ...symbolic import InputError, TooLargeError
-from ..asking.options import Options, as_list
+from ..asking.kinds import as_list
+from ..asking.numerals import plain_number, read_number
+from ..asking.options import Options
 
 MAX_POINTS = 1_000_000
 Vary = str | Sequence[str] | Mapping[str, Any]
@@ -27,7 +29,7 @@ class Steps:
     def __iter__(self) -> Iterator[float | int]:
         for n in range(self.count):
             value = self.start + (self.stop - self.start) * Fraction(n, max(self.count - 1, 1))
-            yield int(value) if value.denominator == 1 and abs(value) < 2**53 else float(value)
+            yield plain_number(value)
 
 
 def specifications(vary: Vary) -> dict[str, Any]:
@@ -93,11 +95,9 @@ def _axis(name: str, values: Any) -> Steps | tuple[Any, ...]:
         raise InputError(f"--vary: {name} cannot vary; vary a symbol by its name, or run two scans")
     if isinstance(values, str) and ":" in values:
         try:
-            start, stop, count = (part.strip().replace("−", "-") for part in values.split(":"))
-            # Through float, so that an absurd exponent fails at once.
-            steps = Steps(Fraction(repr(float(start))), Fraction(repr(float(stop))), int(count))
-            if steps.count > 1 or (steps.count == 1 and steps.start == steps.stop):
-                return steps
+            start, stop, count = map(read_number, values.split(":"))
+            if count.denominator == 1 and (count > 1 or (count == 1 and start == stop)):
+                return Steps(start, stop, int(count))
         except ValueError:
             pass
         raise InputError(

@@ -8,10 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
+from ..asking.keywords import Keywords, spelt_out
 from ..asking.observables import observables
 from ..asking.options import Options
 from ..asking.theory import build_theory
@@ -19,7 +20,7 @@ from ..contracting.passes import Contractor
 from . import workers as backends
 from .grid import Grid, Vary
 from .points import Describer
-from .store import Notify, Store
+from .store import Notify, Store, all_parameters
 from .studyfile import combined, read_study
 
 
@@ -35,6 +36,7 @@ class Scan:
     failures: list[dict[str, Any]] = field(default_factory=list)
 
 
+@spelt_out()
 def scan(
     study: str | PathLike[str] | None = None,
     *,
@@ -44,7 +46,7 @@ def scan(
     scheduler: str | None = None,
     progress: Callable[[Scan], None] | None = None,
     notify: Notify = warnings.warn,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Scan:
     """Run every point of a grid that the folder `out` does not hold yet.
 
@@ -94,7 +96,7 @@ def scan(
                 state.computed += 1
                 state.not_converged += record["result"]["converged"] is False
             else:
-                known = record["parameters"]["set"] | record["parameters"]
+                known = record["parameters"]["set"] | all_parameters(record)
                 point = {name: known[name] for name in grid.axes}
                 state.failures.append({"point": point, "cause": record["cause"]})
             report(state)

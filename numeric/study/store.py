@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 from ...symbolic import InputError
 from ...symbolic.files import write_atomically
+from ..asking.options import Options
 from ..reporting.result import package_version
 
 FORMAT = "flavortn-point"
@@ -18,6 +20,16 @@ FORMAT_VERSION = 1
 Record = dict[str, Any]
 Notify = Callable[[str], None]
 
+#: The options that version 1 began with. Any other counts only away from its default, so that
+#: adding one leaves the name of every stored point as it is.
+_FIRST_OPTIONS = frozenset(
+    re.findall(
+        r"\w+",
+        """model group nodes beta theta flavors mass kappa mu charge set gauge_basis reduced
+        lattice boundary scheme chi chi_flavor chi_compress flux_tolerance factorise observables
+        derivatives error tolerance max_chi""",
+    )
+)
 _VOLUME_KEYS = {"lattice", "log_z_density", "error", "phase", "observables", "central_charge"}
 _NOT_NUMBERS = {str, list, dict}
 
@@ -28,14 +40,22 @@ def digest(data: Any) -> str:
 
 def new_record(parameters: dict[str, Any], action_hash: str, varied: list[str]) -> Record:
     """A point that is still to be given a `status`, and a `result` or a `cause`."""
+    later = Options().model_dump(exclude=set(_FIRST_OPTIONS), mode="json")
+    defaults = {name: value for name, value in later.items() if parameters.get(name) == value}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "version": package_version(),
         "action_hash": action_hash,
-        "parameters": parameters,
+        "parameters": {name: value for name, value in parameters.items() if name not in defaults},
+        "defaults": defaults,
         "varied": varied,
     }
+
+
+def all_parameters(record: Record) -> dict[str, Any]:
+    """Every option that a point was computed with, those outside its hash too."""
+    return {**record["parameters"], **record.get("defaults", {})}
 
 
 def file_name(record: Record) -> str:

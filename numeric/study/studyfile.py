@@ -8,10 +8,10 @@ from typing import Any
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
 from ...symbolic.files import read_text
-from ..asking.options import Options
+from ..asking.options import Options, switches
 from .grid import Vary, specifications
 
-_KEYS = (*Options.model_fields, "no_error", "vary", "out", "workers", "scheduler")
+_KEYS = (*Options.model_fields, *switches(), "vary", "out", "workers", "scheduler")
 
 
 def read_study(path: Path) -> dict[str, Any]:

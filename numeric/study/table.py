@@ -11,7 +11,7 @@ from os import PathLike
 from typing import Any
 
 from ...symbolic import InputError
-from .store import Notify, Record, Store
+from .store import Notify, Record, Store, all_parameters
 
 _RESULT_COLUMNS = ("log_z_density", "error", "phase", "mass_gap", "central_charge", "converged")
 _BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash", "volume")
@@ -73,7 +73,7 @@ def sort_key(value: Any) -> tuple[Any, ...]:
 
 
 def _inputs(record: Record) -> dict[str, Any]:
-    row = {"model": record["parameters"]["model"], **record["parameters"]}
+    row = {"model": record["parameters"]["model"], **all_parameters(record)}
     symbols = row.pop("set")
     row["no_error"] = not row.pop("error")
     row["lattice"] = "{}x{}".format(*row["lattice"])

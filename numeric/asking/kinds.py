@@ -1,0 +1,96 @@
+"""The kinds of value that options take, each read from Python objects and from text alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from .numerals import plain_number, read_number
+
+MAX_EXTENT = 2**40
+
+
+def _number(value: Any) -> Any:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return plain_number(read_number(value)) if isinstance(value, str) else value
+
+
+def as_list(value: Any) -> Any:
+    """One value, a sequence or comma-separated text, as a tuple."""
+    if isinstance(value, str):
+        return tuple(part.strip() for part in value.split(",")) if value.strip() else ()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return tuple(value) if isinstance(value, list | tuple | range | Iterator) else (value,)
+
+
+def _names(value: Any) -> Any:
+    return tuple(name for item in as_list(value) for name in as_list(item))
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _extent(part: Any) -> int:
+    extent = _number(part)
+    if not (isinstance(extent, int | float) and 1 <= extent <= MAX_EXTENT and extent % 1 == 0):
+        raise ValueError
+    return int(extent)
+
+
+def _lattice(value: Any) -> tuple[int, int]:
+    parts = re.split("[xX×]", value) if isinstance(value, str) else as_list(value)
+    # 64*16 is not to be read as 1024.
+    if 1 <= len(parts) <= 2 and not any(re.search(r"(?<!\*)\*(?!\*)|[/·²]", str(p)) for p in parts):
+        try:
+            return _extent(parts[0]), _extent(parts[-1])
+        except ValueError:
+            pass
+    raise ValueError("give L or LxxLt, such as 128 or 64x16, with extents from 1 to 2^40")
+
+
+def _boundary(value: Any) -> tuple[str, str]:
+    names = {"p": "periodic", "a": "antiperiodic", "ap": "antiperiodic"}
+    words = [str(_word(word)) for word in as_list(value)]
+    words = [names.get(word, word) for word in words]
+    if not 1 <= len(words) <= 2 or not all(word in names.values() for word in words):
+        raise ValueError(
+            "give periodic or antiperiodic for x and for t, such as periodic,antiperiodic"
+        )
+    return words[0], words[-1]
+
+
+def _assignments(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return value
+    pairs = [str(item).rpartition("=") for item in as_list(value)]
+    names = [name.strip() for name, _, _ in pairs]
+    if not all(names) or len(set(names)) < len(names):
+        raise ValueError("give NAME=VALUE once for each symbol, such as g2=0.5")
+    return {name: number for name, (_, _, number) in zip(names, pairs, strict=True)}
+
+
+#: Put this in an `Annotated` to read a name whatever its case.
+WORD = BeforeValidator(_word)
+#: Adding zero turns −0 into 0, which is the same point of a scan.
+Number = Annotated[
+    float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(lambda x: x + 0.0)
+]
+Whole = Annotated[int, BeforeValidator(_number)]
+Dimension = Annotated[Whole, Field(ge=1, le=10**6)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
+Charges = Annotated[
+    tuple[Annotated[Whole, Field(ge=-(10**6), le=10**6)], ...],
+    BeforeValidator(as_list),
+    Field(min_length=1),
+]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Lattice = Annotated[tuple[int, int], BeforeValidator(_lattice)]
+Boundary = Annotated[tuple[str, str], BeforeValidator(_boundary)]
+Assignments = Annotated[dict[str, Number], BeforeValidator(_assignments)]
