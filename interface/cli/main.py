@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .. import __version__
 from .options import Assignments, Json, flag, keywords, shared, text, with_run_options
 
 BAD_INPUT, FAILED = 2, 1
@@ -39,9 +40,7 @@ def _print_json(data: Any) -> None:
 
 def _version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(version("flavortn"))
+        print(__version__)
         raise typer.Exit
 
 

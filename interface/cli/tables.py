@@ -44,17 +44,8 @@ def show_result(result: Result) -> None:
         else f"{given['scheme']}, χ = {given['chi']}"
     )
     print(method + f", {given['gauge_basis']} basis" * (given["group"] != "none") + "\n")
-    show_table(
-        ["lattice", "ln Z / V", *result.observables],
-        (
-            [
-                "{}x{}".format(*v.lattice),
-                with_error(v.log_z_density, v.error),
-                *v.observables.values(),
-            ]
-            for v in result.volumes
-        ),
-    )
+    headings, *rows = result.table()
+    show_table(headings, rows)
     for layer in result.truncation["compression"]:
         print(
             "compressed {original_size:.3g} → {compressed_size} entries, "

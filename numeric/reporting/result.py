@@ -3,27 +3,50 @@
 from __future__ import annotations
 
 import math
+import re
+import sys
 from dataclasses import asdict, dataclass, field
-from functools import cache
-from importlib import metadata
+from decimal import Decimal
+from html import escape
 from typing import Any
 
 
-@cache
 def package_version() -> str:
-    return metadata.version("flavortn")
+    """That of the running code. An editable install's metadata keeps the version it began with."""
+    return str(sys.modules["flavortn"].__version__)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A real value with its estimated absolute error, and the imaginary part if there is one."""
+    """A real value with its estimated absolute error, and the imaginary part if there is one.
+
+    >>> condensate = Estimate(1.68692, 0.0003)
+    >>> f"{condensate}, {condensate:.2f}, {float(condensate)}"
+    '1.6869(3), 1.69, 1.68692'
+    """
 
     value: float
     error: float | None
     imaginary: float = 0.0
 
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __complex__(self) -> complex:
+        return complex(self.value, self.imaginary)
+
     def __str__(self) -> str:
-        return with_error(self.value, self.error)
+        resolved = abs(self.imaginary) > (self.error or 0)
+        return compact(self.value, self.error) + f"{self.imaginary:+.3g}i" * resolved
+
+    def __format__(self, spec: str) -> str:
+        """A width and an alignment apply to 1.6869(3), and a float's format to the value."""
+        if re.fullmatch(r"(.?[<>^])?([1-9]\d*)?s?", spec):
+            return format(str(self), spec)
+        return format(self.value, spec)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 @dataclass(frozen=True)
@@ -96,10 +119,32 @@ class Result:
         )
         return plain
 
+    def table(self) -> list[list[str]]:
+        """The headings, and a row of text for each lattice."""
+        rows = [
+            [
+                "{}x{}".format(*v.lattice),
+                compact(v.log_z_density, v.error),
+                *(str(v.observables.get(name, "")) for name in self.observables),
+            ]
+            for v in self.volumes
+        ]
+        return [["lattice", "ln Z / V", *self.observables], *rows]
+
     def __repr__(self) -> str:
-        rows = [f"ln Z / V = {with_error(self.log_z_density, self.error)}"]
+        rows = [f"ln Z / V = {compact(self.log_z_density, self.error)}"]
         rows += [f"{name} = {estimate}" for name, estimate in self.observables.items()]
         return "\n".join(rows + [f"Warning: {warning}" for warning in self.warnings])
+
+    def _repr_html_(self) -> str:
+        def line(cells: list[str], tag: str) -> str:
+            shown = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells)
+            return f"<tr>{''.join(shown)}</tr>"
+
+        headings, *rows = self.table()
+        body = "".join(line(row, "td") for row in rows)
+        notes = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
+        return f"<table><thead>{line(headings, 'th')}</thead><tbody>{body}</tbody></table>{notes}"
 
 
 def _finite(data: Any) -> Any:
@@ -125,3 +170,23 @@ def with_error(value: float, error: float | None) -> str:
     places = min(15, 1 - math.floor(math.log10(max(error, 1e-15))))
     shown = f"{error:.1e}" if places > 6 else f"{round(error, places):.{max(places, 0)}f}"
     return f"{round(value, places) + 0.0:.{max(places, 0)}f} ± {shown}"
+
+
+def compact(value: float, error: float | None) -> str:
+    """The error in units of the last digit. It has two digits if it begins with 1 or 2.
+
+    >>> compact(1.687083, 0.00028), compact(2.5e-9, 4e-10)
+    ('1.68708(28)', '2.5(4)e-09')
+    """
+    if not error or not math.isfinite(value) or not math.isfinite(error):
+        return with_error(value, error or None)
+    error = max(error, math.ulp(value))
+    leading, power = f"{error:.1e}".split("e")
+    last = int(power) - (leading[0] in "12")
+    exponent = int(f"{max(abs(value), error):e}".split("e")[1])
+    scale = 0 if -5 < exponent < 7 else exponent
+    places = max(scale - last, 0)
+    rounded, width = (round(Decimal(x).scaleb(-scale), scale - last) for x in (value, error))
+    text = f"{rounded:z.{places}f}"
+    digits = f"{width:.{places}f}" if width >= 1 else f"{width.scaleb(places):.0f}"
+    return f"{text}({digits})" + f"e{scale:+03}" * bool(scale)

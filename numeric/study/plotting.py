@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -112,6 +113,9 @@ def plot(
             axes.legend(fontsize=8)
         if target and isinstance(axes.figure, Figure):
             write_atomically(target, figure_bytes(axes.figure, target.suffix.lower()[1:]))
+        if axes.figure is figure:
+            # A notebook shows by itself only the figures that pyplot has made.
+            vars(axes)["_repr_png_"] = partial(figure_bytes, figure, "png")
     return axes
 
 
