@@ -5,9 +5,11 @@ from .flux import to_flux
 from .graph import Network
 from .groups import Group
 from .nodelink import load
-from .saving import save
+from .saving import notebook_svg, save
 from .tiling import tile
 from .validate import NetworkError, validate
+
+Network.painter = notebook_svg
 
 __all__ = [
     "Group",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import networkx as nx
 
@@ -33,11 +33,11 @@ PLAQUETTE_SIDES = {
 class Network(nx.MultiDiGraph):  # type: ignore[misc]
     """A `networkx.MultiDiGraph` that also draws itself in a notebook."""
 
-    def _repr_svg_(self) -> str | None:
-        from .view.picture import MAX_NODES, picture_bytes
+    #: The package supplies this, because the views are built on this module.
+    painter: ClassVar[Callable[[Network], str | None]]
 
-        drawable = "tensors" in self.graph and 0 < len(self) <= MAX_NODES
-        return picture_bytes(self, "auto", "svg").decode() if drawable else None
+    def _repr_svg_(self) -> str | None:
+        return Network.painter(self)
 
 
 class End(NamedTuple):

@@ -11,7 +11,7 @@ from .. import network
 from ..network import Network, stages
 from ..network.graph import group_of, nodes_of
 from ..network.nodelink import STAGES
-from ..network.saving import ENDINGS
+from ..network.saving import ENDINGS, require_drawable
 from ..network.summary import summarise
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.errors import suggestion
@@ -85,6 +85,8 @@ def inspect(
     graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
     summary = summarise(graph) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
     if "lattice" in given and not graph.graph["lattice"] and view != "cell":
+        if out is not None:
+            require_drawable(graph, parsed.lattice, out, view)
         small = len(graph) * prod(parsed.lattice) <= 50_000
         graph = network.tile(graph, parsed.lattice, parsed.boundary) if small or out else graph
     if out is not None:

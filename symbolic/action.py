@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import sys
+from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
-from .errors import ActionError
-from .grassmann import Algebra, Grassmann, as_scalar
+from .alphabet import Alphabet, Link, Mode, Offset
+from .errors import ActionError, suggestion
+from .grassmann import Grassmann, as_scalar
 from .spinor import Spinor
 from .text import latex_text
 
-Offset = tuple[int, int]
+#: What a user may try to set in an action, though it belongs to a run.
+_OPTIONS = {name: name for name in ("charge", "mass", "kappa", "mu", "beta", "theta", "group")}
+_OPTIONS |= {name: name for name in ("flavors", "boundary", "lattice")}
+_OPTIONS |= {"q": "charge", "charges": "charge", "m": "mass"}
 
 
 def symbol(name: str) -> Symbol:
@@ -26,20 +31,10 @@ beta, theta, phi = symbol("beta"), symbol("theta"), symbol("phi")
 WILSON_PLAQUETTE = sympy.exp(-beta * (1 - sympy.cos(phi)) + sympy.I * theta * phi / (2 * sympy.pi))
 
 
-class Mode(NamedTuple):
-    """One Grassmann generator of the lattice. Index 2a is ψ_a and 2a + 1 is ψ̄_a."""
-
-    flavor: int
-    generator: int
-    offset: Offset
-
-
-class Link(NamedTuple):
-    """exp(i q φ) of one flavor, on the link from `offset` in a positive direction."""
-
-    flavor: int
-    direction: int
-    offset: Offset
+def _not_settable(owner: str, name: str, otherwise: str) -> ActionError:
+    option = _OPTIONS.get(name.lower())
+    remedy = f"give it to the run, with --{option}" if option else otherwise
+    return ActionError(f"{owner}.{name} cannot be set in an action; {remedy}")
 
 
 class Action:
@@ -52,55 +47,50 @@ class Action:
     heavy: -mass_1 psi1 psibar1
     """
 
-    # A misspelt attribute is then an error, and not a setting that is ignored.
-    __slots__ = (
-        "_algebra",
-        "_defaults",
-        "_links",
-        "_modes",
-        "_signs",
-        "_statements",
-        "flavors",
-        "name",
-        "plaquette_weight",
-    )
+    _SETTABLE = ("name", "plaquette_weight")
 
     def __init__(self, name: str = "action") -> None:
         self.name = str(name)
         self.flavors: list[Field] = []
         #: The weight of a plaquette, a SymPy expression in `phi` and any parameters.
         self.plaquette_weight: Expr = WILSON_PLAQUETTE
-        self._algebra = Algebra()
-        self._modes: dict[Mode, Grassmann] = {}
-        self._links: dict[Link, Symbol] = {}
-        self._signs = {nu: sympy.Dummy(f"sign{nu}") for nu in (1, 2)}
-        self._defaults: dict[str, Expr] = {}
-        self._statements: list[tuple[Grassmann, str]] = []
+        self.alphabet = Alphabet()
+        self.defaults: dict[str, Expr] = {}
+        #: What each `+=` added, with its file and line.
+        self.statements: list[tuple[Grassmann, str]] = []
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A misspelt attribute is an error, and not a setting that is ignored.
+        if "statements" in vars(self) and name not in self._SETTABLE:
+            raise _not_settable("action", name, suggestion(name, self._SETTABLE))
+        super().__setattr__(name, str(value) if name == "name" else value)
 
     def flavor(self, components: int = 1, name: str | None = None) -> Field:
         """Add a fermion field. It becomes one layer of the network."""
-        if not isinstance(components, int) or components < 1:
+        if not isinstance(components, Integral) or components < 1:
             raise ActionError(f"a flavor needs 1 or more components, not {components!r}")
         number = len(self.flavors) + 1
-        field = Field(self, number, components, str(name or f"psi{number}"))
+        field = Field(self, number, int(components), str(name or f"psi{number}"))
         self.flavors.append(field)
         return field
 
     def parameter(self, name: str, default: float | None = None) -> Symbol:
         """A free symbol. A default is substituted before the derivation, unless it is set."""
+        if not isinstance(name, str) or not name.strip():
+            raise ActionError(f'a parameter needs a name, as in parameter("g"), not {name!r}')
         if default is not None:
             value = as_scalar(default)
             if value is None or not value.is_real or not value.is_number:
                 raise ActionError(f"the default of {name} must be a real number, not {default!r}")
-            if self._defaults.setdefault(name, value) != value:
-                raise ActionError(f"{name} already has the default {self._defaults[name]}")
+            if self.defaults.setdefault(name, value) != value:
+                raise ActionError(f"{name} already has the default {self.defaults[name]}")
         return symbol(name)
 
     def sign(self, direction: int) -> Symbol:
         """(−1)^x₁ or (−1)^x₂, which alternates from site to site."""
-        if direction not in self._signs:
+        if direction not in self.alphabet.signs:
             raise ActionError(f"sign({direction!r}): the direction is 1 (space) or 2 (time)")
-        return self._signs[direction]
+        return self.alphabet.signs[direction]
 
     def __iadd__(self, term: Any) -> Action:
         return self._add(term, 1)
@@ -108,22 +98,27 @@ class Action:
     def __isub__(self, term: Any) -> Action:
         return self._add(term, -1)
 
+    def __add__(self, term: Any) -> Action:
+        raise ActionError("an action grows in place; write `action += term` or `action -= term`")
+
+    __sub__ = __radd__ = __rsub__ = __mul__ = __rmul__ = __add__
+
     def _add(self, term: Any, sign: int) -> Action:
         caller = sys._getframe(2)
-        lifted = self._algebra.monomial(0)._lift(term)
+        lifted = self.alphabet.algebra.monomial(0)._lift(term)
         if lifted is None:
             raise ActionError(
                 f"the term {term!r} is not a scalar; a lone field is odd, "
                 "so close its indices, as in psi.bar * psi"
             )
         origin = f"{Path(caller.f_code.co_filename).name}, line {caller.f_lineno}"
-        self._statements.append((lifted if sign > 0 else -lifted, origin))
+        self.statements.append((lifted if sign > 0 else -lifted, origin))
         return self
 
     @property
     def density(self) -> Grassmann:
         """The sum of all terms."""
-        return self._algebra.sum(term for term, _ in self._statements)
+        return self.alphabet.algebra.sum(term for term, _ in self.statements)
 
     def __repr__(self) -> str:
         return f"{self.name}: {self.density}"
@@ -146,24 +141,26 @@ class Field(Spinor):
     ) -> None:
         self._action, self._offset = action, offset
         self.number, self.size, self.name = number, size, name
-        self._barred = row
-        super().__init__([self._generator(component) for component in range(size)], row)
+        super().__init__([self._generator(component, row) for component in range(size)], row)
 
-    def _generator(self, component: int) -> Grassmann:
-        mode = Mode(self.number, 2 * component + self._barred, self._offset)
-        if mode not in self._action._modes:
-            standard = self.name == f"psi{self.number}"
-            text = f"psibar{self.number}" if standard else f"{self.name}bar"
-            latex = r"\psi" if standard else latex_text(self.name)
-            text, latex = (text, rf"\bar{{{latex}}}") if self._barred else (self.name, latex)
-            indices = [str(component)] if self.size > 1 else []
-            text += "".join(f"[{index}]" for index in indices)
-            if any(self._offset):
-                text += f"(x{_shift(self._offset, '{}')})"
-            indices.append("x" + _shift(self._offset, r"\hat{{{}}}"))
-            latex += (f"^{{({self.number})}}" if standard else "") + f"_{{{','.join(indices)}}}"
-            self._action._modes[mode] = self._action._algebra.generator(text, latex)
-        return self._action._modes[mode]
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "row" in vars(self):
+            raise _not_settable(self.name, name, "a field is fixed once action.flavor has made it")
+        super().__setattr__(name, value)
+
+    def _generator(self, component: int, barred: bool) -> Grassmann:
+        standard = self.name == f"psi{self.number}"
+        text = f"psibar{self.number}" if standard else f"{self.name}bar"
+        latex = r"\psi" if standard else latex_text(self.name)
+        text, latex = (text, rf"\bar{{{latex}}}") if barred else (self.name, latex)
+        indices = [str(component)] if self.size > 1 else []
+        text += "".join(f"[{index}]" for index in indices)
+        if any(self._offset):
+            text += f"(x{_shift(self._offset, '{}')})"
+        indices.append("x" + _shift(self._offset, r"\hat{{{}}}"))
+        latex += (f"^{{({self.number})}}" if standard else "") + f"_{{{','.join(indices)}}}"
+        mode = Mode(self.number, 2 * component + barred, self._offset)
+        return self._action.alphabet.generator(mode, text, latex)
 
     @property
     def bar(self) -> Field:
@@ -179,8 +176,7 @@ class Field(Spinor):
         """exp(i q φ), which carries `self.at(direction)` back to this site."""
         far = _step(self._offset, direction)
         link = Link(self.number, abs(direction), self._offset if direction > 0 else far)
-        name = f"u{self.number}_{abs(direction)}"
-        variable = self._action._links.setdefault(link, sympy.Dummy(name))
+        variable = self._action.alphabet.variable(link)
         return variable if direction > 0 else 1 / variable
 
     @property

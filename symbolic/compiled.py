@@ -1,5 +1,6 @@
 """SymPy expressions as vectorised NumPy functions, compiled once."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -11,6 +12,11 @@ from sympy import Expr
 from sympy.printing.numpy import SciPyPrinter
 
 from .errors import InputError
+from .kinks import has_kink, taylor_coefficient
+
+#: Python's compiler recurses once for each term of a sum.
+_LONGEST_SUM = 200
+_OWN_OPTION = re.compile(r"(mass|mu)(?:_\d+)?|(beta|theta)")
 
 
 def evaluate(
@@ -23,40 +29,96 @@ def evaluate(
 
     Values may be arrays, which broadcast. The first axis of the result runs over the expressions.
     """
+    if order and has_kink(expressions, moving):
+        _require_smooth(expressions, values, moving, order)
+    return _evaluated(expressions, values, moving, order)
+
+
+def _require_smooth(
+    expressions: tuple[Expr, ...], values: Mapping[str, Any], moving: frozenset[str], order: int
+) -> None:
+    """Refuse a point at which the two sides of a kink or a jump give different derivatives."""
+    steps = {name: 1e-13 * max(1, abs(values[name])) for name in moving & values.keys()}
+    sides = [{**values, **{k: values[k] + s * h for k, h in steps.items()}} for s in (-1, 0, 1)]
+    for n in range(order + 1):
+        left, here, right = (_evaluated(expressions, side, moving, n) for side in sides)
+        broken = abs(left - here) + abs(right - here) > 1e-6 * (1e-3 + abs(here))
+        if broken.any():
+            bad = expressions[np.argwhere(broken)[0][0]]
+            raise InputError(
+                f"the coefficient {bad} has a kink or a jump at {_place(bad, values)}, "
+                "so this derivative does not exist there; move to one side of it"
+            )
+
+
+def _place(expression: Expr, values: Mapping[str, Any]) -> str:
+    used = sorted(s.name for s in expression.free_symbols if np.ndim(values.get(s.name, ())) == 0)
+    return ", ".join(f"{name} = {values[name]}" for name in used)
+
+
+def _evaluated(
+    expressions: tuple[Expr, ...], values: Mapping[str, Any], moving: frozenset[str], order: int
+) -> NDArray[Any]:
     names, function = _compiled(expressions, moving if order else frozenset(), order)
     for name in names:
         if name not in values:
-            raise InputError(f"the symbol {name} has no value; give it with --set {name}=VALUE")
+            own = _OWN_OPTION.fullmatch(name)
+            option = f"--{own[1] or own[2]} VALUE" if own else f"--set {name}=VALUE"
+            raise InputError(f"the symbol {name} has no value; give it with {option}")
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
     result = np.empty((len(expressions), *shape), dtype=complex)
     with np.errstate(all="ignore"):
-        for row, value in enumerate(function(*(np.asarray(values[name]) for name in names))):
+        try:
+            rows = function(*(1.0 * np.asarray(values[name]) for name in names))
+        except OverflowError:
+            rows = [np.inf] * len(expressions)
+        for row, value in enumerate(rows):
             result[row] = value
     if not np.isfinite(result).all():
         bad = expressions[np.argwhere(~np.isfinite(result))[0][0]]
-        used = sorted(s.name for s in bad.free_symbols if np.ndim(values.get(s.name, ())) == 0)
-        at = ", ".join(f"{name} = {values[name]}" for name in used)
         raise InputError(
-            f"the coefficient {bad} overflows or is undefined at {at}; use other values"
+            f"the coefficient {bad} overflows or is undefined at {_place(bad, values)}; "
+            "use other values"
         )
     return result if result.imag.any() else result.real.copy()
+
+
+class NumberPrinter(SciPyPrinter):  # type: ignore[misc]
+    """Python source that NumPy and SciPy can evaluate."""
+
+    def _print_conjugate(self, expr: Expr) -> str:
+        return f"{self._module_format('numpy.conj')}({self._print(expr.args[0])})"
+
+    def _print_Add(self, expr: Expr, order: str | None = None) -> str:
+        if len(expr.args) <= _LONGEST_SUM:
+            return str(super()._print_Add(expr, order))
+        starts = range(0, len(expr.args), _LONGEST_SUM)
+        parts = (sympy.Add(*expr.args[n : n + _LONGEST_SUM], evaluate=False) for n in starts)
+        return " + ".join(f"({self._print(part)})" for part in parts)
+
+    def _print_Integer(self, expr: Expr) -> str:
+        # NumPy's functions take no integer beyond 64 bits.
+        return str(expr) if abs(expr.p) < 2**63 else str(sympy.Float(expr, 17))
 
 
 @lru_cache(maxsize=512)
 def _compiled(
     expressions: tuple[Expr, ...], moving: frozenset[str], order: int
 ) -> tuple[list[str], Callable[..., list[Any]]]:
-    for n in range(1, order + 1):
-        expressions = tuple(
-            sympy.Add(*(e.diff(s) for s in e.free_symbols if s.name in moving)) / n
-            for e in expressions
-        )
+    expressions = tuple(taylor_coefficient(e, moving, order) for e in expressions)
     symbols = sorted({s for e in expressions for s in e.free_symbols}, key=str)
     # Users' names never reach the generated source.
     safe = {old: sympy.Symbol(f"x{number}") for number, old in enumerate(symbols)}
     # A number for π spares the import of scipy.constants.
     bodies = [e.xreplace({**safe, sympy.pi: sympy.pi.evalf(20)}) for e in expressions]
     # With a printer and no module list, lambdify imports only what the expressions use.
-    printer = SciPyPrinter({"fully_qualified_modules": False, "order": "none"})
-    function = sympy.lambdify(list(safe.values()), bodies, [{}], printer, docstring_limit=0)
+    printer = NumberPrinter({"fully_qualified_modules": False, "order": "none", "strict": True})
+    try:
+        function = sympy.lambdify(list(safe.values()), bodies, [{}], printer, docstring_limit=0)
+    except NotImplementedError as error:
+        unknown = re.findall(r"\w+", str(error).splitlines()[0])[-1]
+        raise InputError(
+            f"a coefficient or its derivative holds {unknown}, which NumPy and SciPy cannot "
+            "evaluate; rewrite it with exp, cos and the like"
+        ) from error
     return [s.name for s in symbols], function

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from os import PathLike
 
 from sympy import Expr
 
+from . import export
 from .action import Action, symbol
+from .cell import Cell, Layer
 from .chain import ChainLayer, interaction_chain
 from .charges import Vector, charges_of, conserved
 from .errors import ActionError
@@ -18,45 +20,15 @@ from .loader import Model, load_action
 from .operators import operator_named
 from .site import FLAVOR_LEG, SiteProblem, monomial_state, site_tensor
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import PER_FLAVOR, Lagrangian, Term, read_action, read_terms
-
-Site = tuple[int, int]
+from .terms import PER_FLAVOR, Term, read_action, read_terms, require_every_field
 
 
-@dataclass(frozen=True)
-class Layer:
-    """One flavor: the names of its S and M tensors at each site of the unit cell.
-
-    The legs of S list the layer's own charges; `embedding` maps them to those of the whole action.
-    In its tensors, the symbols `mass` and `mu` mean this flavor's.
-    """
-
-    name: str
-    site_tensors: dict[Site, str]
-    chain_tensors: dict[Site, str]
-    embedding: tuple[Vector, ...]
-
-
-@dataclass(frozen=True)
-class Derivation:
-    """The result of `derive`. Identical layers share one entry of `tensors`."""
-
-    lagrangian: Lagrangian
-    layers: tuple[Layer, ...]
-    tensors: dict[str, SymbolicTensor]
-    #: For each conserved U(1), the charges of ψ₀, ψ̄₀, ψ₁, … of all flavors in turn.
-    conserved_charges: tuple[Vector, ...]
-    insertion: str | None = None
-
-    def site_tensor(self, flavor: int = 1, site: Site = (0, 0)) -> SymbolicTensor:
-        """S for a flavor, counted from 1, at a site of the unit cell."""
-        return self.tensors[self.layers[flavor - 1].site_tensors[site]]
+class Derivation(Cell):
+    """The result of `derive`: a cell of tensors that can be shown and exported."""
 
     def save(self, path: str | PathLike[str], values: dict[str, complex] | None = None) -> None:
         """Export as .tex, .json, .py, .m, .jl or .f90; or as .npz, evaluated at `values`."""
-        from .export import save
-
-        save(self, path, values or {})
+        export.save(self, path, values or {})
 
     def __repr__(self) -> str:
         lines = [f"Derivation of {self.lagrangian.name}, {len(self.layers)} flavor(s)"]
@@ -90,6 +62,7 @@ def derive(
     action, copies = load_action(model, flavors)
     lagrangian = read_action(action, free, copies)
     inserted = None if insert is None else _insertion(action, insert, free)
+    require_every_field(lagrangian, inserted or ())
     sizes = [2 * count for count in lagrangian.components]
     px, pt = lagrangian.period
     terms = {site: lagrangian.at(site) for site in product(range(px), range(pt))}
@@ -140,15 +113,20 @@ def derive(
             layer.site_tensors[x, t] = register("S", site_tensor(problem))
         layers.append(layer)
     tensors = {name: tensor for tensor, name in names.items()}
+    if insert is None and not all(tensor.entries for tensor in tensors.values()):
+        raise ActionError(
+            f"no product of the terms of {lagrangian.name} holds each field of a site once, "
+            "so Z = 0 at every parameter value; look for a missing term"
+        )
     label = None if insert is None else str(insert)
     return Derivation(lagrangian, tuple(layers), tensors, tuple(charges), label)
 
 
 def _insertion(action: Action, insert: str | Grassmann, free: Collection[str]) -> list[Term]:
     operator = operator_named(action, insert) if isinstance(insert, str) else insert
-    if operator.algebra is not action._algebra:
+    if operator.algebra is not action.alphabet.algebra:
         raise ActionError("the inserted operator must be made of the fields of the action given")
-    fixed = {name: value for name, value in action._defaults.items() if name not in free}
+    fixed = {name: value for name, value in action.defaults.items() if name not in free}
     terms = list(read_terms(action, operator, "the insertion", fixed))
     if any(term.direction for term in terms) or len({f for t in terms for f in t.flavors}) != 1:
         raise ActionError(f"the inserted operator {operator} must act on one flavor at one site")

@@ -44,7 +44,7 @@ def read_text(path: Path, what: str, python: bool = False) -> str:
 
 def output_path(path: str | os.PathLike[str], endings: Collection[str]) -> Path:
     """Check where a file is to go, before the work that makes it."""
-    target = Path(path)
+    target = Path(path).expanduser()
     if target.suffix.lower() not in endings:
         raise InputError(
             f"--out: unknown file ending {target.suffix!r} in {target}; use {', '.join(endings)}"

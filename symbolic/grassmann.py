@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import sympy
 from sympy import Expr
@@ -13,6 +13,21 @@ from .errors import ActionError, TooLargeError
 
 MAX_PAIRS = 4_000_000
 MAX_PRODUCTS = 60_000
+
+
+class NotAPolynomial(ActionError, sympy.SympifyError):  # type: ignore[misc]
+    """Fields inside a function. As a `SympifyError`, it lets SymPy try other ways first."""
+
+    def __str__(self) -> str:
+        return (
+            "fields cannot stand inside a function, an exponent, a denominator or a SymPy matrix; "
+            "a term is a polynomial in them, made with +, -, * and whole powers, and "
+            "(psi.bar * psi).exp() gives the exponential's finite series"
+        )
+
+
+def not_a_polynomial(*_: object) -> NoReturn:
+    raise NotAPolynomial(None)
 
 
 def bits(mask: int) -> Iterator[int]:
@@ -45,9 +60,24 @@ def as_scalar(value: object) -> Expr | None:
         return None
     if not isinstance(scalar, Expr) or scalar.is_Matrix:
         return None
+    if scalar.is_commutative is False or not all(s.is_commutative for s in _symbols(scalar)):
+        raise ActionError(
+            f"the coefficient {scalar} does not commute, and its factors would be reordered; "
+            "use ordinary symbols, and write a matrix out with sympy.Matrix"
+        )
+    for parameter in _symbols(scalar):
+        if parameter.is_real is False:
+            raise ActionError(
+                f"the symbol {parameter} is declared not to be real, which its value would "
+                f"override; use a plain symbol, and write I * {parameter} for an imaginary one"
+            )
     if scalar.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
         raise ActionError(f"the coefficient {scalar} is not finite")
     return sympy.expand(exact_decimals(scalar))
+
+
+def _symbols(expression: Expr) -> list[Expr]:
+    return list(expression.atoms(sympy.Symbol))
 
 
 def exact_decimals(expression: Expr) -> Expr:
@@ -114,6 +144,8 @@ class Grassmann:
     # Makes SymPy and NumPy hand `scalar * element` over to this class.
     _op_priority = 100.0
     __array_ufunc__ = None
+    __slots__ = ("algebra", "terms")
+    _sympy_ = __float__ = __abs__ = __rpow__ = __rtruediv__ = not_a_polynomial
 
     def __init__(self, algebra: Algebra, terms: Mapping[int, Expr]) -> None:
         self.algebra = algebra
@@ -160,11 +192,14 @@ class Grassmann:
     __rmul__ = __mul__  # Only commuting scalars arrive from the left.
 
     def __truediv__(self, other: Any) -> Grassmann:
+        if isinstance(other, Grassmann):
+            not_a_polynomial()
         scalar = as_scalar(other)
         return NotImplemented if scalar is None else self * (1 / scalar)
 
     def __pow__(self, exponent: int) -> Grassmann:
-        if exponent < 0 or exponent != int(exponent):
+        power = as_scalar(exponent)
+        if power is None or not power.is_Integer or power < 0:
             raise ActionError(f"a Grassmann polynomial has no power {exponent}; use 0, 1, 2, …")
         return self.algebra.product([self] * int(exponent))
 

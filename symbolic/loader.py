@@ -11,18 +11,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from .action import Action
 from .errors import ActionError, suggestion
 from .files import read_text
 from .models import BUILT_IN
+from .neighbours import as_script, modules_beside
 
 #: Python's words for the usual slips in an action, and the way out of each.
 _HINTS = {
-    r"^KeyError: [034]$": "the gamma matrices are gamma[1], gamma[2] and gamma[5]",
-    r"unsupported operand.* [-+]=?:.*Matrix": "write the unit matrix as `one`",
-    r"ufunc|Cannot convert expression": "use SymPy's functions on symbols, not NumPy's or math's",
+    r"unsupported operand.* [-+]=?:.*Matrix": "write the unit matrix as `one`, or eye(n)",
+    r"ufunc|Cannot convert expression": (
+        "use SymPy's functions on symbols, not NumPy's or math's; "
+        "fields may only be added and multiplied"
+    ),
+    r"truth value of Relational": "symbols have no values yet; use sympy.Piecewise, Max or Min",
+    r"relative import": "import a module beside this file by its plain name",
 }
 
 
@@ -32,6 +38,8 @@ class ActionFile:
 
     path: str
     source: str
+    #: The path and text of each module beside it that it imports.
+    modules: tuple[tuple[str, str], ...] = ()
 
     def __fspath__(self) -> str:
         return self.path
@@ -52,7 +60,10 @@ def resolve(model: Model) -> str | ActionFile | Action | Callable[..., Action]:
             f"--model: unknown model {str(model)!r}; {suggestion(name, BUILT_IN)} "
             "(or give a .py file that defines an action)"
         )
-    return ActionFile(str(model), read_text(Path(model), "--model", python=True))
+    path = Path(model).expanduser()
+    source = read_text(path, "--model", python=True)
+    modules = modules_beside(path.resolve().parent, source)
+    return ActionFile(str(model), source, tuple(sorted(modules.items())))
 
 
 def load_action(model: Model, flavors: int | None = None) -> tuple[Action, int]:
@@ -62,20 +73,20 @@ def load_action(model: Model, flavors: int | None = None) -> tuple[Action, int]:
     found = resolve(model)
     if not isinstance(found, ActionFile):
         return _with_flavors(BUILT_IN[found] if isinstance(found, str) else found, flavors)
-    path, source = Path(found), found.source
-    namespace: dict[str, Any] = {"__name__": "flavortn_action", "__file__": str(path)}
+    path, main = Path(found).expanduser(), ModuleType("flavortn_action")
+    main.__file__, folder = str(path), path.resolve().parent
     try:
         # What the file prints must not end up in the JSON on standard output.
-        with contextlib.redirect_stdout(sys.stderr):
-            exec(compile(source, str(path), "exec"), namespace)
-            return _with_flavors(_find_action(namespace), flavors)
+        with as_script(main, folder, dict(found.modules)), contextlib.redirect_stdout(sys.stderr):
+            exec(compile(found.source, str(path), "exec"), vars(main))
+            return _with_flavors(_find_action(vars(main)), flavors)
     except (Exception, SystemExit) as error:
-        raise _located(error, path) from error
+        raise _located(error, path, {str(folder / name) for name, _ in found.modules}) from error
 
 
 def zero_defaults(model: Model, flavors: int | None) -> list[str]:
     """The symbols whose terms vanish unless they are kept free."""
-    return [name for name, value in load_action(model, flavors)[0]._defaults.items() if value == 0]
+    return [name for name, value in load_action(model, flavors)[0].defaults.items() if value == 0]
 
 
 def _find_action(namespace: dict[str, Any]) -> Any:
@@ -99,7 +110,7 @@ def _with_flavors(model: Action | Callable[..., Action], flavors: int | None) ->
     if not isinstance(action, Action):
         raise ActionError(f"the function returned {action!r}; it must return an Action")
     count = len(action.flavors)
-    if action.flavors and not action._statements:
+    if action.flavors and not action.statements:
         raise ActionError(f"{action.name} has no terms; add them with `action += …`")
     if flavors in (None, count):
         return action, 1
@@ -111,13 +122,15 @@ def _with_flavors(model: Action | Callable[..., Action], flavors: int | None) ->
     )
 
 
-def _located(error: BaseException, path: Path) -> ActionError:
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
-    line = frames[-1].lineno if frames else None
+def _located(error: BaseException, path: Path, beside: set[str]) -> ActionError:
+    places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
     cause = str(error)
     if isinstance(error, SyntaxError):
-        line, cause = error.lineno, error.msg
+        places.append((error.filename or str(path), error.lineno))
+        cause = error.msg
+    line = next((number for file, number in reversed(places) if file == str(path)), None)
+    inner = [f"in {Path(file).name}, line {number}: " for file, number in places if file in beside]
     if not isinstance(error, ActionError):
         cause = f"{type(error).__name__}: {cause}"
         cause += "".join(f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, cause))
-    return ActionError(f"{path}{f', line {line}' if line else ''}: {cause}")
+    return ActionError(f"{path}{f', line {line}' if line else ''}: {''.join(inner[-1:])}{cause}")

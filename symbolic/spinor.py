@@ -3,21 +3,69 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy
 
 from .errors import ActionError
-from .grassmann import Grassmann
+from .grassmann import Grassmann, as_scalar, not_a_polynomial
 
-one = sympy.ImmutableMatrix([[1, 0], [0, 1]])
+
+class SpinMatrix(sympy.ImmutableMatrix):  # type: ignore[misc]
+    """A matrix to which a number can be added, as that multiple of the unit matrix.
+
+    >>> 1 - gamma[2] == one - gamma[2]
+    True
+    """
+
+    # Sums and products with other matrices are then of this class too.
+    _class_priority = 9
+    _op_priority = 12.0
+
+    def _lifted(self, other: Any) -> Any:
+        scalar = None if _is_matrix(other) else as_scalar(other)
+        return other if scalar is None or not self.is_square else scalar * self.eye(self.rows)
+
+    def __add__(self, other: Any) -> Any:
+        return super().__add__(self._lifted(other))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+
+class _Gammas(dict[int, SpinMatrix]):
+    def __missing__(self, index: object) -> NoReturn:
+        raise _NoSuchGamma(
+            f"there is no gamma[{index!r}]; the matrices are gamma[1] for space, gamma[2] for "
+            "time, and gamma[5]; a step backwards takes -gamma[nu]"
+        )
+
+    def __call__(self, index: object) -> NoReturn:
+        raise ActionError(f"write gamma[{index!r}], with square brackets")
+
+    def __setitem__(self, index: int, value: SpinMatrix) -> NoReturn:
+        raise ActionError("every action shares gamma; keep your own matrices under another name")
+
+
+class _NoSuchGamma(ActionError, KeyError):
+    __str__ = ActionError.__str__
+
+
+one = SpinMatrix([[1, 0], [0, 1]])
 # γ1 = σ1 and γ2 = σ3 keep the Wilson tensor real; γ5 = iγ1γ2.
-gamma = {
-    1: sympy.ImmutableMatrix([[0, 1], [1, 0]]),
-    2: sympy.ImmutableMatrix([[1, 0], [0, -1]]),
-    5: sympy.ImmutableMatrix([[0, -sympy.I], [sympy.I, 0]]),
-}
+gamma = _Gammas(
+    {
+        1: SpinMatrix([[0, 1], [1, 0]]),
+        2: SpinMatrix([[1, 0], [0, -1]]),
+        5: SpinMatrix([[0, -sympy.I], [sympy.I, 0]]),
+    }
+)
 
 
 class Spinor:
@@ -31,6 +79,7 @@ class Spinor:
 
     _op_priority = 101.0
     __array_ufunc__ = None
+    _sympy_ = __float__ = __abs__ = __rpow__ = __rtruediv__ = not_a_polynomial
 
     def __init__(self, components: Sequence[Grassmann], row: bool = False) -> None:
         self.components = tuple(components)
@@ -56,6 +105,13 @@ class Spinor:
             raise ActionError(f"only a {self._shape} spinor can be added to a {self._shape} spinor")
         pairs = zip(self.components, other.components, strict=True)
         return Spinor([a + b for a, b in pairs], self.row)
+
+    def __radd__(self, other: Any) -> Spinor:
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else self + other
+
+    def __pow__(self, exponent: Any) -> NoReturn:
+        raise ActionError("a spinor has no powers; close its indices first: (psi.bar * psi) ** 2")
 
     def __neg__(self) -> Spinor:
         return Spinor([-component for component in self.components], self.row)

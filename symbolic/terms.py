@@ -10,7 +10,8 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from .action import Action, Link, Mode, symbol
+from .action import Action, symbol
+from .alphabet import LatticeSymbol, Link, Mode
 from .errors import ActionError
 from .grassmann import Grassmann, as_scalar, bits, exact_decimals
 
@@ -77,10 +78,10 @@ def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> 
 
     `copies` repeats a one-flavor action as that many flavors.
     """
-    fixed = {name: value for name, value in action._defaults.items() if name not in free}
+    fixed = {name: value for name, value in action.defaults.items() if name not in free}
     terms = [
         term
-        for polynomial, origin in action._statements
+        for polynomial, origin in action.statements
         for term in read_terms(action, polynomial, origin, fixed)
     ]
     names = [field.name for field in action.flavors]
@@ -96,7 +97,7 @@ def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> 
         raise ActionError(f"the plaquette weight {weight!r} is not a SymPy expression in phi")
     weight = exact_decimals(sympy.sympify(weight, strict=True))
     weight = _by_name(weight, fixed, "the plaquette weight", flavor=1)
-    defaults = {name: float(value) for name, value in action._defaults.items()}
+    defaults = {name: float(value) for name, value in action.defaults.items()}
     return Lagrangian(action.name, tuple(names), tuple(sizes), tuple(terms), weight, defaults)
 
 
@@ -104,8 +105,8 @@ def read_terms(
     action: Action, polynomial: Grassmann, origin: str, fixed: dict[str, Expr]
 ) -> Iterator[Term]:
     """Split one statement of an action into checked terms."""
-    modes = list(action._modes)
-    links = {variable: link for link, variable in action._links.items()}
+    modes = list(action.alphabet.modes)
+    links = {variable: link for link, variable in action.alphabet.links.items()}
     for mask, coefficient in polynomial.terms.items():
         named = {d: sympy.Symbol(d.name) for d in coefficient.atoms(sympy.Dummy)}
         shown = Grassmann(polynomial.algebra, {mask: coefficient.xreplace(named)})
@@ -133,10 +134,10 @@ def read_terms(
                 "make them components of one flavor, or keep the term on one site"
             )
         signs = {
-            action._signs[1]: SIGN[1] * (-1) ** abs(x),
-            action._signs[2]: SIGN[2] * (-1) ** abs(t),
+            action.alphabet.signs[1]: SIGN[1] * (-1) ** abs(x),
+            action.alphabet.signs[2]: SIGN[2] * (-1) ** abs(t),
         }
-        own = action._links.get(Link(flavor, direction, (x, t)))
+        own = action.alphabet.links.get(Link(flavor, direction, (x, t)))
         for power, part in _by_power(coefficient, own).items():
             if part.free_symbols & links.keys():
                 raise ActionError(
@@ -163,8 +164,19 @@ def _by_name(
 ) -> Expr:
     if expression.atoms(AppliedUndef):
         raise ActionError(f"{source} holds an undefined function; write it out")
+    if expression.has(sympy.Indexed, sympy.MatrixSymbol):
+        raise ActionError(
+            f"{source} holds an indexed symbol; give each entry a name, as in parameter('g1')"
+        )
+    if expression.has(sympy.Sum, sympy.Product, sympy.Derivative):
+        expression = expression.doit()
     replacements = {}
     for old in expression.free_symbols - set(skip):
+        if isinstance(old, LatticeSymbol):
+            raise ActionError(
+                f"{source} holds {old.name}, a link or a sign that has no meaning there; "
+                "these belong in the terms of the action that made them"
+            )
         if old.name in _RESERVED:
             raise ActionError(f"{source}: the name {old.name} is reserved; choose another")
         name = f"{old.name}_{flavor}" if old.name in PER_FLAVOR else old.name
@@ -178,6 +190,25 @@ def _as_flavor(term: Term, number: int) -> Term:
         raise ActionError(f"{term.source} cannot be repeated; write `def action(flavors)` instead")
     modes = tuple(mode._replace(flavor=number) for mode in term.modes)
     return replace(term, coefficient=term.coefficient.xreplace(renamed), modes=modes)
+
+
+def require_every_field(lagrangian: Lagrangian, inserted: Collection[Term] = ()) -> None:
+    """Refuse an action that lacks a field, because the integral over that field is 0."""
+    used = {mode[:2] for term in (*lagrangian.terms, *inserted) for mode in term.modes}
+    fields = zip(lagrangian.flavor_names, lagrangian.components, strict=True)
+    unused = [
+        name + ".bar" * (generator % 2) + f"[{generator // 2}]" * (size > 1)
+        for flavor, (name, size) in enumerate(fields, start=1)
+        for generator in range(2 * size)
+        if (flavor, generator) not in used
+    ]
+    if unused:
+        off = [name for name, value in lagrangian.substituted.items() if value == 0]
+        raise ActionError(
+            f"{lagrangian.name} has no term with {', '.join(unused)}"
+            + (f" while {', '.join(off)} = 0" if off else "")
+            + ", so Z = 0 at every parameter value; add the missing terms, or drop the field"
+        )
 
 
 def gauge_conditions(lagrangian: Lagrangian) -> dict[tuple[int, ...], Term]:

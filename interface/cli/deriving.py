@@ -17,6 +17,7 @@ from ..symbolic.export import ENDINGS
 from ..symbolic.export.data import derivation_data
 from ..symbolic.files import output_path
 from ..symbolic.loader import zero_defaults
+from ..symbolic.terms import PER_FLAVOR
 from .console import note
 from .tables import show_table
 
@@ -33,6 +34,8 @@ def derive_and_report(
     derivation = derive_for(options, insert, free)
     lagrangian = derivation.lagrangian
     for name in options.set.keys() - {*lagrangian.parameters, *lagrangian.defaults}:
+        if name in PER_FLAVOR:
+            raise InputError(f"--set: {name} has an option of its own; use --{name}")
         raise InputError(
             f"--set: there is no symbol {name!r}; {suggestion(name, lagrangian.parameters)}"
         )
@@ -48,6 +51,8 @@ def derive_and_report(
         if numbers and len(set(numbers)) > 1:
             raise InputError(f"--{name}: flavors share their tensor here, so give one value")
         values |= {name: numbers[0]} if numbers else {}
+    if (options.mass or any(options.mu)) and ".npz" not in (t.suffix.lower() for t in targets):
+        note("--mass and --mu give values to .npz only; here they stay symbols.")
     for target in targets:
         derivation.save(target, values)
         note(f"Wrote {target}")

@@ -15,6 +15,7 @@ from ..graph import SHARED, Network, extent_of, nodes_of
 from .style import flavor_name
 
 VIEWS = ("auto", "cell", "plane", "stack", "chain")
+MAX_PICTURE_NODES, MAX_PAGE_NODES = 700, 6000
 Point = NDArray[np.float64]
 
 _IN_CELL = {"S": (0, 0), "T": (0, 0), "P": (0.64, 0.64), "Lx": (0.64, 0.24), "Lt": (0.24, 0.64)}
@@ -53,6 +54,13 @@ class Scene:
 
 def lay_out(graph: Network, view: str, max_nodes: int) -> Scene:
     view = _resolved(graph, view)
+    graph = visible_part(graph, view, max_nodes)
+    return _chain(graph) if view == "chain" else _layers(graph, oblique=view == "stack")
+
+
+def visible_part(graph: Network, view: str, max_nodes: int, copies: int = 1) -> Network:
+    """The nodes that a view shows. Refuses if `copies` of them are too many."""
+    view = _resolved(graph, view)
     if view == "chain":
         graph = graph.subgraph(
             n for n in nodes_of(graph, "S", "M") if graph.nodes[n]["site"] == (0, 0)
@@ -65,12 +73,16 @@ def lay_out(graph: Network, view: str, max_nodes: int) -> Scene:
             if d["layer"] in (SHARED, first) and d["kind"] != "U"
         ]
         graph = graph.subgraph(shown)
-    if len(graph) > max_nodes:
+    count = len(graph) * (1 if view == "chain" else copies)
+    if count > max_nodes:
+        cause, remedy = "--flavors", "use fewer flavors or --view plane"
+        if copies > 1 or graph.graph["lattice"]:
+            cause, remedy = "--lattice", "use a smaller lattice such as 3x3"
         raise TooLargeError(
-            f"--lattice: {len(graph):,} nodes are too many to draw, the limit is {max_nodes:,}; "
-            "use a smaller lattice such as 3x3, or export .json or .graphml"
+            f"{cause}: {count:,} nodes are too many to draw, the limit is {max_nodes:,}; "
+            f"{remedy}, or export .json or .graphml"
         )
-    return _chain(graph) if view == "chain" else _layers(graph, oblique=view == "stack")
+    return graph
 
 
 def _resolved(graph: Network, view: str) -> str:

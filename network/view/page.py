@@ -9,15 +9,14 @@ import numpy as np
 from ..graph import Network
 from ..summary import describe_legs, sectors_text
 from .labels import dimension_labels
-from .layout import arrowhead, lay_out, outline
+from .layout import MAX_PAGE_NODES, arrowhead, lay_out, outline
 from .style import EDGE_STYLES, NODE_STYLES, flavor_name, meaning, title
 
-MAX_NODES = 6000
 _PIXELS = 200
 
 
 def page_text(graph: Network, view: str) -> str:
-    scene = lay_out(graph, view, MAX_NODES)
+    scene = lay_out(graph, view, MAX_PAGE_NODES)
     low, high = scene.bounds
 
     def pixels(points: Any) -> Any:

@@ -14,10 +14,9 @@ from matplotlib.lines import Line2D
 
 from ..graph import Network
 from .labels import dimension_labels
-from .layout import Scene, arrowhead, lay_out, outline
+from .layout import MAX_PICTURE_NODES, Scene, arrowhead, lay_out, outline
 from .style import EDGE_STYLES, NODE_STYLES, meaning, title
 
-MAX_NODES = 700
 #: Text stays text, and the same network gives the same file.
 RC: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -41,7 +40,7 @@ def figure_bytes(figure: Figure, format: str) -> bytes:
 
 
 def draw(graph: Network, view: str = "auto") -> Figure:
-    scene = lay_out(graph, view, MAX_NODES)
+    scene = lay_out(graph, view, MAX_PICTURE_NODES)
     low, high = scene.bounds
     inches = float(np.clip(5.0 / max(high - low), 1.45, 2.4))
     figure = Figure(figsize=tuple((high - low) * inches))

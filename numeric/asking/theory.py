@@ -81,7 +81,7 @@ def derive_for(
     """A default stays a symbol if it is differentiated, set to another value, or in `keep_free`."""
     count, free = flavor_count(options), {*moved_symbols(options.observables), *keep_free}
     if options.set:
-        defaults = load_action(options.model, count)[0]._defaults
+        defaults = load_action(options.model, count)[0].defaults
         free |= {k for k, v in options.set.items() if float(defaults.get(k, v)) != v}
     return derive(options.model, count, free=free, reduced=options.reduced, insert=insert)
 

@@ -32,6 +32,11 @@ class Comparison:
     direct: complex
     difference: float
 
+    @property
+    def vanishes(self) -> bool:
+        """Z = 0 both ways, which shows nothing."""
+        return bool(np.isinf(self.network.real + self.direct.real)) and self.difference < TOLERANCE
+
 
 @dataclass(frozen=True)
 class Check:
@@ -106,6 +111,11 @@ def check(
         else:
             difference = float(abs(np.exp(volume * (contracted - direct)) - 1))
         comparisons.append(Comparison(lattice, contracted, direct, difference))
+    if all(comparison.vanishes for comparison in comparisons):
+        raise InputError(
+            f"--check: Z = 0 on every lattice tried, and 0 = 0 checks nothing; the terms of "
+            f"{lagrangian.name} always leave a zero mode, so look for a missing one"
+        )
     return Check(
         "determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons
     )

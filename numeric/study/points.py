@@ -58,7 +58,7 @@ class Describer:
     def _action(self, flavors: int | None) -> tuple[str, Lagrangian]:
         if flavors not in self._actions:
             action, copies = load_action(self.model, flavors)
-            read = read_action(action, free=action._defaults.keys(), copies=copies)
+            read = read_action(action, free=action.defaults.keys(), copies=copies)
             terms = sorted(repr((str(t.coefficient), t.modes, t.power)) for t in read.terms)
             content = [terms, read.components, sympy.sstr(read.plaquette_weight), read.defaults]
             self._actions[flavors] = digest(content), read

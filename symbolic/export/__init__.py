@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 
-from ..derivation import Derivation
+from ..cell import Cell
 from ..files import output_path, write_atomically
 from . import code, data, latex
 
@@ -19,7 +19,7 @@ _TEXT = {
 ENDINGS = (*_TEXT, ".npz")
 
 
-def save(derivation: Derivation, path: str | PathLike[str], values: Mapping[str, complex]) -> None:
+def save(derivation: Cell, path: str | PathLike[str], values: Mapping[str, complex]) -> None:
     target = output_path(path, ENDINGS)
     writer = _TEXT.get(target.suffix.lower())
     write_atomically(target, writer(derivation) if writer else data.npz_bytes(derivation, values))

@@ -2,126 +2,110 @@
 
 from __future__ import annotations
 
-import keyword
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
-from sympy.printing.numpy import NumPyPrinter
 
-from ..derivation import Derivation
+from ..cell import Cell
 from ..errors import InputError
 from ..terms import LINK
-from ..text import ascii_text
+from ..text import one_line, spelt_out
+from . import printers
 from .header import header_lines
+from .names import argument_names
 
-_RESERVED = (
-    "numpy tensor imaginary im pi e exp log sin cos tan sinh cosh tanh asin acos atan sqrt abs "
-    "sign min max erf gamma zeros real complex end function begin let local do module using quote "
-    "macro struct const export true false elseif catch baremodule result"
-)
+#: Compilers limit the length of a statement, so a longer sum is added up in parts.
+_TERMS_AT_ONCE = 20
+_FORTRAN_LINES = 255
+_FORTRAN_WIDTH = 100
+
+Names = dict[Symbol, Symbol]
 
 
 class _Function(NamedTuple):
     name: str
     shape: tuple[int, ...]
     arguments: list[str]
-    entries: list[tuple[tuple[int, ...], Expr]]
+    links: list[str]
+    #: Each index, with the parts of the sum that is its value.
+    entries: list[tuple[tuple[int, ...], list[Expr]]]
 
 
-def _identifiers(derivation: Derivation, underscores: bool) -> dict[Symbol, Symbol]:
-    """Names that are safe and distinct in every language. Users' text reaches only comments."""
-    symbols = sorted({s for tensor in derivation.tensors.values() for s in tensor.symbols}, key=str)
-    taken = {*_RESERVED.split(), *keyword.kwlist, *map(str.lower, derivation.tensors)}
-    renamed = {}
-    for symbol in symbols:
-        name = symbol.name if underscores else symbol.name.replace("_", "")
-        if not re.fullmatch(r"[a-z]\w{0,20}", name, re.ASCII):
-            name = "p" + re.sub(r"[^A-Za-z0-9]", "", name)[:20]
-        stem, count = name, 1
-        while name.lower() in taken:
-            name, count = f"{stem}{count}", count + 1
-        taken.add(name.lower())
-        renamed[symbol] = Symbol(name)
-    return renamed
-
-
-def _functions(derivation: Derivation, underscores: bool = True) -> Iterator[_Function]:
-    names = _identifiers(derivation, underscores)
-    for name, tensor in derivation.tensors.items():
+def _functions(cell: Cell, names: Names) -> Iterator[_Function]:
+    for name, tensor in cell.tensors.items():
         # The link variables come last, so that they can have defaults.
-        ordered = sorted(
-            tensor.symbols,
-            key=lambda s: [None, *LINK.values()].index(s) if s in LINK.values() else 0,
-        )
-        entries = [(index, sympy.factor_terms(v).xreplace(names)) for index, v in tensor.entries]
-        yield _Function(name, tensor.shape, [names[s].name for s in ordered], entries)
+        links = [link for link in LINK.values() if link in tensor.symbols]
+        ordered = [*(s for s in tensor.symbols if s not in links), *links]
+        entries = [(index, _parts(value, names)) for index, value in tensor.entries]
+        arguments = [names[s].name for s in ordered]
+        yield _Function(name, tensor.shape, arguments, [names[s].name for s in links], entries)
+
+
+def _parts(value: Expr, names: Names) -> list[Expr]:
+    terms = sympy.Add.make_args(value)
+    sums = (sympy.Add(*terms[n : n + _TERMS_AT_ONCE]) for n in range(0, len(terms), _TERMS_AT_ONCE))
+    return [sympy.factor_terms(part).xreplace(names) for part in sums]
 
 
 def _comments(
-    derivation: Derivation, first_index: int, mark: str, underscores: bool = True
+    cell: Cell, names: Names, first_index: int, mark: str, shown: Callable[[str], str] = str
 ) -> list[str]:
-    lines = header_lines(derivation, first_index)
+    lines = header_lines(cell, first_index)
     lines += [
-        f"The argument {new} is the symbol {ascii_text(old.name)}."
-        for old, new in _identifiers(derivation, underscores).items()
-        if new.name != old.name
+        f"The argument {new} is the symbol {one_line(old.name)}."
+        for old, new in names.items()
+        if new.name != shown(old.name)
     ]
-    return [
-        part
-        for line in lines
-        for part in textwrap.wrap(line, 98, initial_indent=mark, subsequent_indent=mark + "  ")
-    ]
-
-
-def _printed(printer: object, value: Expr, **settings: object) -> str:
-    try:
-        return str(printer(value, **settings))  # type: ignore[operator]
-    except NotImplementedError as error:
-        raise InputError(f"--out: this language has no form for {value}; export JSON") from error
+    indents = {"initial_indent": mark, "subsequent_indent": mark + "  "}
+    return [part for line in lines for part in textwrap.wrap(shown(line), 98, **indents)]  # type: ignore[arg-type]
 
 
 def _indices(index: tuple[int, ...], first: int) -> str:
     return ", ".join(str(i + first) for i in index)
 
 
-def numpy_module(derivation: Derivation) -> str:
-    lines = [*_comments(derivation, 0, "# "), "", "import numpy", ""]
-    legs = {
-        name: [(leg.name, leg.conjugate, [s.parity for s in leg.states]) for leg in tensor.legs]
-        for name, tensor in derivation.tensors.items()
-    }
-    lines += [
-        "# For each tensor and leg: its name, whether it is conjugate, its parities.",
-        "LEGS = {",
-    ]
-    lines += [*(f"    {name!r}: {value!r}," for name, value in legs.items()), "}"]
-    links = {link.name for link in LINK.values()}
-    printer = NumPyPrinter({"strict": True})
-    body = []
-    for function in _functions(derivation):
-        arguments = (name + "=1.0" * (name in links) for name in function.arguments)
+def _assignments(function: _Function, first: int, text: Callable[[Expr], str]) -> Iterator[str]:
+    for index, parts in function.entries:
+        for number, part in enumerate(parts):
+            yield f"    tensor[{_indices(index, first)}] {'+=' if number else '='} {text(part)}"
+
+
+def numpy_module(cell: Cell) -> str:
+    names, printer = argument_names(cell, unicode=True), printers.Python()
+    body = ["# For each tensor and leg: its name, whether it is conjugate, its parities."]
+    body.append("LEGS = {")
+    for name, tensor in cell.tensors.items():
+        legs = [(leg.name, leg.conjugate, [s.parity for s in leg.states]) for leg in tensor.legs]
+        body.append(f"    {name!r}: {legs!r},")
+    body.append("}")
+    for function in _functions(cell, names):
+        arguments = (name + "=1.0" * (name in function.links) for name in function.arguments)
         body += ["", "", f"def {function.name}({', '.join(arguments)}):"]
         body.append(f"    tensor = numpy.zeros({function.shape}, dtype=complex)")
-        for index, value in function.entries:
-            body.append(f"    tensor[{_indices(index, 0)}] = {_printed(printer.doprint, value)}")
-        body.append("    return tensor")
-    extra = [f"import {module}" for module in sorted(printer.module_imports) if module != "numpy"]
-    position = lines.index("import numpy")
-    return "\n".join([*lines[:position], *extra, *lines[position:], *body, ""])
+        body += [*_assignments(function, 0, printer.text), "    return tensor"]
+    imports = [f"import {module}" for module in sorted({"numpy", *printer.module_imports})]
+    # Without the first line, "coding:" in an action's name would be read as the file's encoding.
+    comments = ["# coding: utf-8", *_comments(cell, names, 0, "# ")]
+    return "\n".join([*comments, "", *imports, "", *body, ""])
 
 
-def mathematica(derivation: Derivation) -> str:
-    # A star in a name could close the comment.
-    comments = [line.replace("*", r"\x2a") for line in _comments(derivation, 1, " ", False)]
-    lines = ["(*", *comments, "*)"]
-    for function in _functions(derivation, underscores=False):
+def mathematica(cell: Cell) -> str:
+    names, printer = argument_names(cell, unicode=False, underscores=False), printers.Mathematica()
+    # A star in a name could close the comment, and a backslash starts an escape even there.
+    comments = _comments(cell, names, 1, " ", spelt_out)
+    lines = [
+        "(*",
+        *(line.replace("*", "U+002A").replace("\\", "U+005C") for line in comments),
+        "*)",
+    ]
+    for function in _functions(cell, names):
         rules = (
-            f"  {{{_indices(index, 1)}}} -> {_printed(sympy.mathematica_code, value)}"
-            for index, value in function.entries
+            f"  {{{_indices(index, 1)}}} -> " + " +\n    ".join(map(printer.text, parts))
+            for index, parts in function.entries
         )
         patterns = ", ".join(f"{name}_" for name in function.arguments)
         lines += ["", f"{function.name}[{patterns}] := SparseArray[{{", ",\n".join(rules)]
@@ -129,48 +113,47 @@ def mathematica(derivation: Derivation) -> str:
     return "\n".join([*lines, ""])
 
 
-def julia(derivation: Derivation) -> str:
-    lines = _comments(derivation, 1, "# ")
-    for function in _functions(derivation):
-        lines += ["", f"function {function.name}({', '.join(function.arguments)})"]
-        lines.append(f"    tensor = zeros(ComplexF64, {_indices(function.shape, 0)})")
-        for index, value in function.entries:
-            lines.append(f"    tensor[{_indices(index, 1)}] = {_printed(sympy.julia_code, value)}")
-        lines += ["    return tensor", "end"]
-    return "\n".join([*lines, ""])
+def julia(cell: Cell) -> str:
+    names, printer = argument_names(cell, unicode=True), printers.Julia()
+    body = []
+    for function in _functions(cell, names):
+        body += ["", f"function {function.name}({', '.join(function.arguments)})"]
+        body.append(f"    tensor = zeros(ComplexF64, {_indices(function.shape, 0)})")
+        body += [*_assignments(function, 1, printer.text), "    return tensor", "end"]
+    special = printers.JULIA_SPECIAL & set(re.findall(r"(\w+)\(", "\n".join(body)))
+    imports = ["", "using SpecialFunctions"] if special else []
+    return "\n".join([*_comments(cell, names, 1, "# "), *imports, *body, ""])
 
 
-def fortran(derivation: Derivation) -> str:
-    lines = [*_comments(derivation, 1, "! "), "module flavortn_tensors", "  implicit none"]
-    lines += ["  complex(kind(1d0)), parameter :: imaginary = (0d0, 1d0)", "contains"]
-    links = {link.name for link in LINK.values()}
-    # SymPy's own cmplx() and π would be in single precision, or need declarations.
-    constants = {
-        sympy.I: Symbol("imaginary"),
-        sympy.pi: sympy.pi.evalf(17),
-        sympy.E: sympy.E.evalf(17),
-    }
-    for function in _functions(derivation):
-        arguments = ", &\n      ".join([*function.arguments, "tensor"])
-        lines += ["", f"  subroutine {function.name}({arguments})"]
+def fortran(cell: Cell) -> str:
+    names, printer = argument_names(cell, unicode=False), printers.Fortran()
+    lines = [*_comments(cell, names, 1, "! ", spelt_out), "module flavortn_tensors"]
+    lines += ["  implicit none", "  complex(kind(1d0)), parameter :: imaginary = (0d0, 1d0)"]
+    lines.append("contains")
+    for function in _functions(cell, names):
+        arguments = ", ".join([*function.arguments, "tensor"])
+        lines += ["", _continued(f"  subroutine {function.name}({arguments})")]
         for name in function.arguments:
-            lines.append(
-                f"    {'complex' if name in links else 'real'}(kind(1d0)), intent(in) :: {name}"
-            )
-        lines.append(
-            f"    complex(kind(1d0)), intent(out) :: tensor({_indices(function.shape, 0)})"
-        )
-        lines.append("    tensor = 0")
-        for index, value in function.entries:
-            target = Symbol(f"tensor({_indices(index, 1)})")
-            statement = _printed(
-                sympy.fcode,
-                value.xreplace(constants),
-                assign_to=target,
-                source_format="free",
-                standard=2008,
-                name_mangling=False,
-            )
-            lines.append(textwrap.indent(statement, "    "))
+            kind = "complex" if name in function.links else "real"
+            lines.append(f"    {kind}(kind(1d0)), intent(in) :: {name}")
+        shape = _indices(function.shape, 0)
+        lines += [f"    complex(kind(1d0)), intent(out) :: tensor({shape})", "    tensor = 0"]
+        for index, parts in function.entries:
+            entry = f"tensor({_indices(index, 1)})"
+            for number, text in enumerate(map(printer.text, parts)):
+                lines.append(
+                    _continued(f"    {entry} = {f'{entry} + ({text})' if number else text}")
+                )
         lines.append(f"  end subroutine {function.name}")
     return "\n".join([*lines, "end module flavortn_tensors", ""])
+
+
+def _continued(statement: str) -> str:
+    # With & on both sides of the break, a line may end anywhere, even inside a word.
+    lines = textwrap.wrap(statement, _FORTRAN_WIDTH, drop_whitespace=False, break_on_hyphens=False)
+    if len(lines) > _FORTRAN_LINES:
+        raise InputError(
+            f"--out: one product in a coefficient needs {len(lines)} lines, and Fortran allows "
+            f"{_FORTRAN_LINES}; give a part of it a symbol of its own, or export .npz"
+        )
+    return "&\n      &".join(lines)

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..cell import Cell
 from ..compiled import evaluate
-from ..derivation import Derivation
+from ..errors import InputError, suggestion
 from ..serialize import tensor_data
-from ..terms import LINK
+from ..terms import LINK, PER_FLAVOR
 from .header import header_lines
 
 FORMAT_VERSION = 1
 
 
-def derivation_data(derivation: Derivation) -> dict[str, Any]:
+def derivation_data(derivation: Cell) -> dict[str, Any]:
     return {
         "format": "flavortn-derivation",
         "format_version": FORMAT_VERSION,
@@ -40,21 +41,52 @@ def derivation_data(derivation: Derivation) -> dict[str, Any]:
     }
 
 
-def json_text(derivation: Derivation) -> str:
+def json_text(derivation: Cell) -> str:
     return json.dumps(derivation_data(derivation)) + "\n"
 
 
-def npz_bytes(derivation: Derivation, given: Mapping[str, complex]) -> bytes:
+def _complete(cell: Cell, given: Mapping[str, complex]) -> dict[str, complex]:
+    """The values given, with the defaults, and with `mass` and `mu` for each flavor."""
+    lagrangian, links = cell.lagrangian, [link.name for link in LINK.values()]
+    own = {f"{name}_{n + 1}": name for name in PER_FLAVOR for n in range(len(cell.layers))}
+    known = {*lagrangian.parameters, *lagrangian.defaults, *PER_FLAVOR, *own, *links}
+    known |= {s.name for tensor in cell.tensors.values() for s in tensor.symbols}
+    for name in given.keys() - known - set(map(str, lagrangian.plaquette_weight.free_symbols)):
+        raise InputError(f"--set: there is no symbol {name!r}; {suggestion(name, sorted(known))}")
+    for name, default in lagrangian.substituted.items():
+        if given.get(name, default) != default:
+            raise InputError(
+                f"the default {name} = {default:g} has been put into these tensors; "
+                f"derive them with free=[{name!r}] to give it another value"
+            )
+    values: dict[str, complex] = {"mu": 0.0, **dict.fromkeys(links, 1.0)}
+    values |= {**lagrangian.defaults, **given}
+    return values | {k: values[v] for k, v in own.items() if v in values and k not in values}
+
+
+def _own(cell: Cell, tensor: str, values: dict[str, complex]) -> dict[str, complex]:
+    """With `mass` and `mu` meaning those of the flavors that use a tensor."""
+    flavors = [
+        number
+        for number, layer in enumerate(cell.layers, start=1)
+        if tensor in (*layer.site_tensors.values(), *layer.chain_tensors.values())
+    ]
+    own = dict(values)
+    for name in {s.name for s in cell.tensors[tensor].symbols}.intersection(PER_FLAVOR):
+        first, *others = {values.get(f"{name}_{number}") for number in flavors}
+        if others:
+            raise InputError(f"--{name}: flavors share their tensor here, so give one value")
+        own |= {} if first is None else {name: first}
+    return own
+
+
+def npz_bytes(derivation: Cell, given: Mapping[str, complex]) -> bytes:
     """Dense arrays by tensor name, with `NAME_parity_AXIS` and `NAME_power_AXIS` for each leg."""
-    values: dict[str, complex] = {"mu": 0.0, **dict.fromkeys((s.name for s in LINK.values()), 1.0)}
-    values |= {**derivation.lagrangian.defaults, **given}
-    for name in ("mass", "mu"):
-        for flavor in range(len(derivation.layers) if name in values else 0):
-            values.setdefault(f"{name}_{flavor + 1}", values[name])
+    values = _complete(derivation, given)
     header = [*header_lines(derivation, 0), f"Evaluated at {values!a}."]
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "conventions": "\n".join(header)}
     for name, tensor in derivation.tensors.items():
-        numbers = evaluate(tuple(tensor.coefficients.values()), values)
+        numbers = evaluate(tuple(tensor.coefficients.values()), _own(derivation, name, values))
         arrays[name] = np.zeros(tensor.shape, numbers.dtype)
         for index, number in zip(tensor.coefficients, numbers, strict=True):
             arrays[name][index] = number

@@ -1,7 +1,7 @@
 """The conventions that every export states, so that it can be used with no other document."""
 
-from ..derivation import Derivation
-from ..text import ascii_text
+from ..cell import Cell
+from ..text import one_line
 
 _CONVENTIONS = """\
 Leg order: the indices of a tensor follow its list of legs below. {counting}
@@ -24,17 +24,17 @@ Flavor chain: at each site, leg flavor of M joins leg flavor of the same flavor'
 joins leg below of the next flavor's M. The two ends of the chain have one even state."""
 
 
-def header_lines(derivation: Derivation, first_index: int) -> list[str]:
-    """Paragraphs of printable ASCII."""
+def header_lines(derivation: Cell, first_index: int) -> list[str]:
+    """Paragraphs of printable text."""
     lagrangian = derivation.lagrangian
-    lines = [f"Tensors of the action {ascii_text(lagrangian.name)}, derived by flavortn."]
+    lines = [f"Tensors of the action {one_line(lagrangian.name)}, derived by flavortn."]
     lines += [
-        f"The default {ascii_text(name)} = {value!r} has been put in."
+        f"The default {one_line(name)} = {value!r} has been put in."
         for name, value in lagrangian.substituted.items()
     ]
     if derivation.insertion is not None:
         lines.append(
-            f"The operator {ascii_text(derivation.insertion)} is inserted in S of its flavor. Use "
+            f"The operator {one_line(derivation.insertion)} is inserted in S of its flavor. Use "
             "that tensor at one site, and the one derived with no insertion at all others."
         )
     lines += _CONVENTIONS.format(counting=f"States count from {first_index}.").splitlines()
@@ -44,7 +44,7 @@ def header_lines(derivation: Derivation, first_index: int) -> list[str]:
     for number, layer in enumerate(derivation.layers, start=1):
         for site, name in layer.site_tensors.items():
             used = " and ".join(filter(None, (name, layer.chain_tensors.get(site))))
-            lines.append(f"Flavor {number} ({ascii_text(layer.name)}) at site {site} uses {used}.")
+            lines.append(f"Flavor {number} ({one_line(layer.name)}) at site {site} uses {used}.")
     for name, tensor in derivation.tensors.items():
         for leg in tensor.legs:
             kind = "conjugate" if leg.conjugate else "plain"

@@ -1,37 +1,44 @@
 """A LaTeX document that lists every coefficient."""
 
 import sympy
+from sympy import Expr
 
-from ..derivation import Derivation
-from ..tensor import SymbolicTensor
+from ..cell import Cell
+from ..text import latex_expression, latex_prose, latex_text
 from .header import header_lines
 
+# A coefficient is a paragraph, so that it breaks between its terms and runs over pages.
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
-\usepackage{amsmath}
-\allowdisplaybreaks
+\usepackage{amsmath,graphicx}
 \setlength{\parindent}{0pt}
-\setlength{\parskip}{0.5ex}
+\setlength{\parskip}{0.7ex}
+\setlength{\lineskiplimit}{3pt}
+\setlength{\lineskip}{3pt}
+\newcommand{\entry}[1]{\par\hangindent=3em $#1 ={}$}
+\newsavebox{\termbox}
+\newcommand{\term}[1]{\sbox{\termbox}{$\displaystyle #1$}%
+  \ifdim\wd\termbox>0.9\linewidth\resizebox{0.9\linewidth}{!}{\usebox{\termbox}}%
+  \else\usebox{\termbox}\fi}
 \begin{document}
 \raggedright"""
-_ROWS_AT_ONCE = 200
+#: A sum of up to this many operations fits a line, and reads best with its common factor outside.
+_SHORT = 25
 
 
-def document(derivation: Derivation) -> str:
+def document(cell: Cell) -> str:
     lines = [_PREAMBLE, r"\section*{Conventions}"]
-    lines += [_prose(line) + "\n" for line in header_lines(derivation, 0)]
-    for name, tensor in derivation.tensors.items():
-        factored = tuple((index, sympy.factor_terms(value)) for index, value in tensor.entries)
-        rows = SymbolicTensor(tensor.legs, factored).latex_rows(name)
+    lines += [latex_prose(line) + "\n" for line in header_lines(cell, 0)]
+    for name, tensor in cell.tensors.items():
         lines.append(rf"\section*{{{name}}}")
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            body = " \\\\\n".join(rows[start : start + _ROWS_AT_ONCE])
-            lines += [r"\begin{align*}", body, r"\end{align*}"]
-    return "\n".join([*lines, r"\end{document}", ""])
+        for index, value in tensor.entries:
+            lines.append(rf"\entry{{{latex_text(name)}[{','.join(map(str, index))}]}}")
+            lines += [rf"\term{{{term}}}" for term in _terms(value)]
+    return "\n".join([*lines, "", r"\end{document}", ""])
 
 
-def _prose(text: str) -> str:
-    return "".join(
-        c if c.isalnum() or c in " .,:;()+-='[]" else rf"\texttt{{\symbol{{{ord(c)}}}}}"
-        for c in text
-    )
+def _terms(value: Expr) -> list[str]:
+    if len(value.args) <= _SHORT and sympy.count_ops(value) <= _SHORT:
+        return [latex_expression(sympy.factor_terms(value))]
+    first, *others = map(latex_expression, value.as_ordered_terms())
+    return [first, *("{}" + term if term.startswith("-") else "{}+ " + term for term in others)]
