@@ -42,6 +42,11 @@ def unit_cell(
         raise InputError(f"--charge: got {charges}; give {len(layers)} whole numbers")
     if not layers and gauge.order == 1:
         raise InputError("--flavors: 0 flavors and no gauge field leave nothing; give a --group")
+    if lagrangian.colours != gauge.colours:
+        raise InputError(
+            f"--group: {gauge.name} needs tensors with {gauge.colours} colour(s), and these have "
+            f"{lagrangian.colours}; derive them with colours={gauge.colours}"
+        )
     check_gauge_invariance(lagrangian, gauge, charges)
 
     graph = Network(
@@ -88,8 +93,12 @@ def check_gauge_invariance(
     """Refuse a term that a gauge transformation would change."""
     if hops_only:
         lagrangian = replace(lagrangian, terms=tuple(t for t in lagrangian.terms if t.direction))
+    if group.colours > 1 and set(charges) - {1}:
+        raise InputError(f"--charge: every flavor is in the fundamental of {group.name}; drop it")
+    # Colour singlets are invariant if they have the links that a phase would need.
+    phases = group if group.colours == 1 else Group(0)
     for vector, term in gauge_conditions(lagrangian).items():
-        if group.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
+        if phases.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
             remedy = (
                 "a hop to x + ν needs one factor psi.link(nu), and a hop back needs its inverse"
                 if term.direction

@@ -11,6 +11,7 @@ def to_flux(cell: Network) -> Network:
 
     A P node then holds a flux n with weight f_n. An L node is Gauss's law: the flux of the
     plaquette that runs against the link is that of the one along it, plus the layers' currents.
+    For SU(N) a flux is a representation, and the sum is their product.
 
     >>> from flavortn.network import unit_cell
     >>> from flavortn.symbolic import derive
@@ -37,8 +38,7 @@ def to_flux(cell: Network) -> Network:
         for layer in stack.layers:
             for site, tensor in layer.site_tensors.items():
                 for axis in AXES:
-                    states = tensor.leg(f"+{axis}").states
-                    currents = {group.reduce(layer.charge * state.power) for state in states}
+                    currents = group.currents(tensor.leg(f"+{axis}"), layer.charge)
                     source = node_name("S", layer.number, site), f"link {axis}"
                     target = node_name("L", plane, site, axis), f"current {layer.number}"
                     add_edge(graph, source, target, "bosonic", len(currents), "flavor")

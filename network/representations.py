@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, pairwise, product
 from math import prod, sqrt
 from typing import Any
 
@@ -53,7 +53,7 @@ def _patterns(top: tuple[int, ...]) -> Iterator[_Pattern]:
     if len(top) == 1:
         yield (top,)
         return
-    for row in product(*(range(a, b - 1, -1) for a, b in zip(top, top[1:], strict=False))):
+    for row in product(*(range(a, b - 1, -1) for a, b in pairwise(top))):
         yield from ((*below, top) for below in _patterns(row))
 
 
@@ -64,7 +64,7 @@ def lowering(irrep: Irrep) -> Array:
     operators = np.zeros((len(irrep), len(number), len(number)))
     for pattern, source in number.items():
         hooks = [[entry - i for i, entry in enumerate(row)] for row in pattern]
-        for k, j in ((k, j) for k in range(len(irrep)) for j in range(k + 1)):
+        for j, k in combinations_with_replacement(range(len(irrep)), 2):
             row = tuple(entry - (i == j) for i, entry in enumerate(pattern[k]))
             target = number.get((*pattern[:k], row, *pattern[k + 1 :]))
             if target is not None:
@@ -153,7 +153,7 @@ def channels(first: Irrep, second: Irrep) -> tuple[tuple[Irrep, int], ...]:
         rows = row_lengths(tuple(a + b + 1 for a, b in zip(first, weight, strict=True)))
         if len(set(rows)) == len(rows):
             ordered = sorted(rows, reverse=True)
-            part = tuple(a - b - 1 for a, b in zip(ordered, ordered[1:], strict=False))
+            part = tuple(a - b - 1 for a, b in pairwise(ordered))
             swaps = sum(a < b for a, b in combinations(rows, 2))
             counts[part] = counts.get(part, 0) + (-1) ** swaps
     return tuple((part, copy) for part in sorted(counts) for copy in range(counts[part]))

@@ -34,6 +34,9 @@ def validate(graph: Network) -> None:
         if reached != graph.nodes[target]["site"]:
             raise NetworkError(f"the offset of the edge {source} → {target} leads to {reached}")
     group = group_of(graph)
+    for name, tensor in graph.graph["tensors"].items():
+        if not all(_has_colours(leg, group.colours) for leg in tensor.legs):
+            raise NetworkError(f"the tensor {name} was not derived for the group {group.name}")
     for node, data in graph.nodes(data=True):
         joined = list(ends(graph, node))
         count = Counter(end.leg for end in joined)
@@ -53,6 +56,10 @@ def fermionic_legs(graph: Network, node: str) -> dict[str, SymbolicLeg]:
     """The legs of an S or M node's tensor by name; empty for other nodes."""
     tensor = graph.graph["tensors"].get(graph.nodes[node].get("tensor"))
     return {leg.name: leg for leg in tensor.legs} if tensor else {}
+
+
+def _has_colours(leg: SymbolicLeg, colours: int) -> bool:
+    return leg.dimension == 2 ** (colours * len(leg.senses)) if colours > 1 else not leg.senses
 
 
 def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
@@ -92,4 +99,6 @@ def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str
         return f"dimensions {here.dimension} and {there.dimension}, edge {end.edge['dimension']}"
     if [s.parity for s in here.states] != [s.parity for s in there.states]:
         return "their states have different parities"
+    if here.senses != there.senses:
+        return "their states have different colours"
     return None if end.edge["sign"] in (1, -1) else "the edge's sign must be 1 or -1"

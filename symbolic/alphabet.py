@@ -7,7 +7,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Symbol
 
-from .grassmann import Algebra, Grassmann
+from .grassmann import Grassmann
+from .pairing import WrittenAlgebra
 
 Offset = tuple[int, int]
 
@@ -36,7 +37,7 @@ class Alphabet:
     """The generators and lattice symbols of one action, made as they are first used."""
 
     def __init__(self) -> None:
-        self.algebra = Algebra()
+        self.algebra = WrittenAlgebra()
         #: In the order of the algebra's generators.
         self.modes: dict[Mode, Grassmann] = {}
         self.links: dict[Link, Symbol] = {}

@@ -14,6 +14,7 @@ from .action import Action, symbol
 from .cell import Cell, Layer
 from .chain import ChainLayer, interaction_chain
 from .charges import Vector, charges_of, conserved
+from .colour import check_colours, coloured_tensor
 from .errors import ActionError
 from .grassmann import Grassmann
 from .loader import Model, load_action
@@ -46,22 +47,26 @@ def derive(
     free: Collection[str] = (),
     reduced: bool = True,
     insert: str | Grassmann | None = None,
+    colours: int = 1,
 ) -> Derivation:
     """Derive the tensors of a built-in model, a file, an `Action` or a function of `flavors`.
 
     `free` names parameters to keep as symbols although they have a default. `reduced=False` gives
     each field component its own link fermion, as the paper does. `insert` multiplies the site
     weight by an on-site operator of one flavor: "scalar", "pseudoscalar", or a polynomial in the
-    fields of the `Action` given.
+    fields of the `Action` given. `colours` is the N of the gauge group SU(N).
 
     >>> derive("wilson").site_tensor().shape
     (4, 4, 4, 4)
     >>> derive("wilson", reduced=False).site_tensor().shape
     (16, 16, 16, 16)
+    >>> derive("staggered", colours=3).site_tensor().shape
+    (64, 64, 64, 64)
     """
     action, copies = load_action(model, flavors)
-    lagrangian = read_action(action, free, copies)
-    inserted = None if insert is None else _insertion(action, insert, free)
+    lagrangian = read_action(action, free, copies, colours)
+    check_colours(lagrangian, reduced)
+    inserted = None if insert is None else _insertion(action, insert, free, colours)
     require_every_field(lagrangian, inserted or ())
     sizes = [2 * count for count in lagrangian.components]
     px, pt = lagrangian.period
@@ -110,7 +115,8 @@ def derive(
                 reduced,
                 _own_terms(inserted or (), flavor, 0) if here else None,
             )
-            layer.site_tensors[x, t] = register("S", site_tensor(problem))
+            tensor = site_tensor(problem) if colours == 1 else coloured_tensor(problem, colours)
+            layer.site_tensors[x, t] = register("S", tensor)
         layers.append(layer)
     tensors = {name: tensor for tensor, name in names.items()}
     if insert is None and not all(tensor.entries for tensor in tensors.values()):
@@ -122,12 +128,14 @@ def derive(
     return Derivation(lagrangian, tuple(layers), tensors, tuple(charges), label)
 
 
-def _insertion(action: Action, insert: str | Grassmann, free: Collection[str]) -> list[Term]:
+def _insertion(
+    action: Action, insert: str | Grassmann, free: Collection[str], colours: int
+) -> list[Term]:
     operator = operator_named(action, insert) if isinstance(insert, str) else insert
     if operator.algebra is not action.alphabet.algebra:
         raise ActionError("the inserted operator must be made of the fields of the action given")
     fixed = {name: value for name, value in action.defaults.items() if name not in free}
-    terms = list(read_terms(action, operator, "the insertion", fixed))
+    terms = list(read_terms(action, operator, "the insertion", fixed, colours))
     if any(term.direction for term in terms) or len({f for t in terms for f in t.flavors}) != 1:
         raise ActionError(f"the inserted operator {operator} must act on one flavor at one site")
     return terms

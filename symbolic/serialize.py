@@ -69,6 +69,7 @@ def tensor_data(tensor: SymbolicTensor) -> dict[str, Any]:
                 "dimension": leg.dimension,
                 "states": [{**vars(state), "charges": list(state.charges)} for state in leg.states],
             }
+            | ({"senses": list(leg.senses)} if leg.senses else {})
             for leg in tensor.legs
         ],
         "coefficients": [
@@ -93,6 +94,7 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
                 )
                 for s in leg["states"]
             ),
+            tuple(1 if sense > 0 else -1 for sense in leg.get("senses", ())),
         )
         for leg in data["legs"]
     )

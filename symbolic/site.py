@@ -84,15 +84,15 @@ def site_tensor(problem: SiteProblem) -> SymbolicTensor:
         legs.append(SymbolicLeg(FLAVOR_LEG, True, tuple(map(graded, monomials))))
         operators.append([markers[4] ** (m.parity or 0) * m for m in monomials])
 
-    outgoing = _products(weight, operators[:2])
-    incoming = _products(site.monomial(0), operators[2:])
-    return SymbolicTensor(tuple(legs), _integrated(outgoing, incoming, problem.size))
+    outgoing = half_products(weight, operators[:2])
+    incoming = half_products(site.monomial(0), operators[2:])
+    return SymbolicTensor(tuple(legs), integrated(outgoing, incoming, problem.size))
 
 
 Products = dict[tuple[int, ...], Grassmann]
 
 
-def _products(start: Grassmann, operators: list[list[Grassmann]]) -> Products:
+def half_products(start: Grassmann, operators: list[list[Grassmann]]) -> Products:
     products: Products = {(): start}
     for choices in operators:
         _check_size(
@@ -108,7 +108,7 @@ def _products(start: Grassmann, operators: list[list[Grassmann]]) -> Products:
     return products
 
 
-def _integrated(
+def integrated(
     left: Products, right: Products, size: int
 ) -> tuple[tuple[tuple[int, ...], Expr], ...]:
     """The coefficient of ψ₀ψ̄₀ψ₁ψ̄₁… in every product, which is its integral."""

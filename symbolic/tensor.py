@@ -27,6 +27,9 @@ class SymbolicLeg:
     name: str
     conjugate: bool
     states: tuple[State, ...]
+    #: With colour: +1 for each link fermion that transforms as ψ, and −1 for one that does as ψ̄.
+    #: A state's number is then a bit mask, with the colours of one link fermion side by side.
+    senses: tuple[int, ...] = ()
 
     @property
     def dimension(self) -> int:

@@ -10,10 +10,11 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from .action import Action, symbol
+from .action import Action, phi, symbol, theta
 from .alphabet import LatticeSymbol, Link, Mode
 from .errors import ActionError
-from .grassmann import Grassmann, as_scalar, bits, exact_decimals
+from .grassmann import Algebra, Grassmann, as_scalar, bits, exact_decimals
+from .pairing import paired
 
 #: exp(i q φ) on the links that leave a site, and the alternating signs, by direction.
 LINK = {1: sympy.Symbol("u_x"), 2: sympy.Symbol("u_t")}
@@ -48,6 +49,8 @@ class Lagrangian:
     terms: tuple[Term, ...]
     plaquette_weight: Expr
     defaults: dict[str, float]
+    #: With more than one, the `modes` of a term are pairs (ψ̄, ψ), each summed over colour.
+    colours: int = 1
 
     @property
     def period(self) -> tuple[int, int]:
@@ -73,7 +76,9 @@ class Lagrangian:
         return [replace(t, coefficient=t.coefficient.xreplace(signs)) for t in self.terms]
 
 
-def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> Lagrangian:
+def read_action(
+    action: Action, free: Collection[str] = (), copies: int = 1, colours: int = 1
+) -> Lagrangian:
     """Check an action and fill in its defaults, except those named in `free`.
 
     `copies` repeats a one-flavor action as that many flavors.
@@ -82,7 +87,7 @@ def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> 
     terms = [
         term
         for polynomial, origin in action.statements
-        for term in read_terms(action, polynomial, origin, fixed)
+        for term in read_terms(action, polynomial, origin, fixed, colours)
     ]
     names = [field.name for field in action.flavors]
     sizes = [field.size for field in action.flavors]
@@ -98,27 +103,45 @@ def read_action(action: Action, free: Collection[str] = (), copies: int = 1) -> 
     weight = exact_decimals(sympy.sympify(weight, strict=True))
     weight = _by_name(weight, fixed, "the plaquette weight", flavor=1)
     defaults = {name: float(value) for name, value in action.defaults.items()}
-    return Lagrangian(action.name, tuple(names), tuple(sizes), tuple(terms), weight, defaults)
+    weight = _class_function(weight, colours) if colours > 1 else weight
+    fields = tuple(names), tuple(sizes)
+    return Lagrangian(action.name, *fields, tuple(terms), weight, defaults, colours)
+
+
+def _class_function(weight: Expr, colours: int) -> Expr:
+    """SU(N) has no θ term in two dimensions, and `cos(phi)` stands for Re tr U / N."""
+    weight = weight.xreplace({theta: 0})
+    if weight.xreplace({sympy.cos(phi): sympy.Dummy()}).has(phi):
+        raise ActionError(
+            f"the plaquette weight {weight} is ambiguous for SU({colours}), whose plaquette is no "
+            "angle; write it with cos(phi) alone, which stands for Re tr U / N"
+        )
+    return weight
 
 
 def read_terms(
-    action: Action, polynomial: Grassmann, origin: str, fixed: dict[str, Expr]
+    action: Action, polynomial: Grassmann, origin: str, fixed: dict[str, Expr], colours: int = 1
 ) -> Iterator[Term]:
     """Split one statement of an action into checked terms."""
     modes = list(action.alphabet.modes)
     links = {variable: link for link, variable in action.alphabet.links.items()}
-    for mask, coefficient in polynomial.terms.items():
+    monomials = {tuple(bits(mask)): value for mask, value in polynomial.terms.items()}
+    if colours > 1:
+        monomials = paired(polynomial, lambda bit: modes[bit].generator % 2 == 1, origin)
+    for generators, coefficient in monomials.items():
         named = {d: sympy.Symbol(d.name) for d in coefficient.atoms(sympy.Dummy)}
-        shown = Grassmann(polynomial.algebra, {mask: coefficient.xreplace(named)})
+        word = Algebra()
+        word.generators(*(polynomial.algebra.names[bit] for bit in generators))
+        shown = Grassmann(word, {(1 << len(generators)) - 1: coefficient.xreplace(named)})
         source = f"the term {shown} ({origin})"
-        if mask.bit_count() % 2:
+        if len(generators) % 2:
             raise ActionError(f"{source} is odd; each term needs an even number of fermion fields")
         if "phi" in map(str, coefficient.free_symbols):
             raise ActionError(
                 f"{source} holds the plaquette angle phi; put exp(−that term) in "
                 "action.plaquette_weight, or give your symbol another name"
             )
-        factors = [modes[bit] for bit in bits(mask)]
+        factors = [modes[bit] for bit in generators]
         x, t = min((mode.offset for mode in factors), default=(0, 0))
         moved = tuple(m._replace(offset=(m.offset[0] - x, m.offset[1] - t)) for m in factors)
         far = {mode.offset for mode in moved} - {(0, 0)}

@@ -1,0 +1,201 @@
+"""The site tensor of a flavor with N colours.
+
+A state of a bond is a set of coloured link fermions. The link matrix acts on those as it does on
+the far fields, so it stands on the bond, and the coefficients do not hold it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from itertools import accumulate, product
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from .charges import charges_of
+from .errors import ActionError, InputError, TooLargeError
+from .factor import factor_by_rank
+from .grassmann import Algebra, Grassmann, bits, multiply, product_sign
+from .site import MAX_PRODUCTS, PLANE_LEGS, SiteProblem, half_products, integrated
+from .tensor import State, SymbolicLeg, SymbolicTensor
+from .terms import Lagrangian, Term
+
+MAX_COLOURED_FERMIONS = 9
+COLOUR_NAMES = "rgb"
+Entries = tuple[tuple[tuple[int, ...], Expr], ...]
+
+
+class _Link(NamedTuple):
+    """−hops as a sum of coefficient × generators, where number `size` + k is link fermion k."""
+
+    terms: list[tuple[Expr, list[int]]]
+    #: What each link fermion stands for: a coefficient for each generator of the far site.
+    fermions: list[dict[int, Expr]]
+
+
+def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
+    """Refuse what has no coloured tensor."""
+    if lagrangian.colours not in range(1, len(COLOUR_NAMES) + 1):
+        raise InputError(f"colours: {lagrangian.colours!r} is out of range; give 1, 2 or 3")
+    if lagrangian.colours == 1:
+        return
+    if not reduced:
+        raise InputError("--unreduced: with colour the bonds would be far too wide; drop it")
+    for term in lagrangian.terms:
+        if len(term.flavors) > 1:
+            raise ActionError(
+                f"{term.source} joins two flavors, and with colour only the gauge field can join "
+                "layers; make them components of one flavor"
+            )
+
+
+@lru_cache(maxsize=32)
+def coloured_tensor(problem: SiteProblem, colours: int) -> SymbolicTensor:
+    """S for terms whose fields come in pairs, each summed over colour."""
+    links = [_link(hops, problem.size) for hops in problem.hops]
+    if (count := colours * max(len(link.fermions) for link in links)) > MAX_COLOURED_FERMIONS:
+        raise _too_large(f"a link needs {count} coloured link fermions, or {2**count:,} states")
+    legs = tuple(_leg(axis, link, problem, colours) for axis, link in enumerate(links))
+    terms = [*problem.on_site, *(hop for hops in problem.hops for hop in hops)]
+    if problem.insertion is not None or any(len(term.modes) > 2 for term in terms):
+        return SymbolicTensor(legs, _berezin(problem, links, colours))
+    # With no interaction the integral is a product over the colours.
+    single = _berezin(problem, links, 1, constant_share=sympy.Rational(1, colours))
+    if (count := len(single) ** colours) > MAX_PRODUCTS:
+        raise _too_large(f"the site tensor has {count:,} coefficients")
+    return SymbolicTensor(legs, _power(single, [len(link.fermions) for link in links], colours))
+
+
+def _too_large(what: str) -> TooLargeError:
+    return TooLargeError(
+        f"too large to expand with colour: {what}; use fewer components in each flavor, or hops "
+        "of lower rank, such as Wilson's at r = 1"
+    )
+
+
+def _link(hops: Sequence[Term], size: int) -> _Link:
+    if any(len(hop.modes) > 2 for hop in hops):
+        far = sorted({mode.generator for hop in hops for mode in hop.modes if any(mode.offset)})
+        terms = [
+            (
+                -hop.coefficient,
+                [
+                    size + far.index(m.generator) if any(m.offset) else m.generator
+                    for m in hop.modes
+                ],
+            )
+            for hop in hops
+        ]
+        return _Link(terms, [{generator: sympy.S.One} for generator in far])
+    matrix: dict[tuple[int, int], Expr] = defaultdict(lambda: sympy.S.Zero)
+    for hop in hops:
+        first, second = sorted(hop.modes, key=lambda mode: mode.offset)
+        matrix[first.generator, second.generator] += hop.coefficient * (
+            -1 if first is hop.modes[0] else 1
+        )
+    pairs = sorted(factor_by_rank(matrix), key=lambda pair: min(pair[1]) % 2)
+    terms = [(c, [g, size + k]) for k, (near, _) in enumerate(pairs) for g, c in near.items()]
+    return _Link(terms, [far for _, far in pairs])
+
+
+def _leg(axis: int, link: _Link, problem: SiteProblem, colours: int) -> SymbolicLeg:
+    generators = [min(fermion) for fermion in link.fermions]
+    senses = tuple(-1 if generator % 2 else 1 for generator in generators)
+    states = []
+    for mask in range(1 << colours * len(senses)):
+        held = [divmod(bit, colours) for bit in bits(mask)]
+        content = [sum(generators[k] == g for k, _ in held) for g in range(problem.size)]
+        label = " ".join(f"η{k + 1}{COLOUR_NAMES[colour]}" for k, colour in held) or "1"
+        power = sum(senses[k] for k, _ in held)
+        states.append(State(label, len(held) % 2, charges_of(content, problem.charges), power))
+    return SymbolicLeg(PLANE_LEGS[axis], axis >= 2, tuple(states), senses)
+
+
+def coloured_generator(generator: int, colour: int, colours: int) -> int:
+    """Component a with colour c is component a N + c, so ψ and ψ̄ still alternate."""
+    return 2 * (generator // 2 * colours + colour) + generator % 2
+
+
+def _colourings(count: int, colours: int) -> Iterator[list[int]]:
+    """The colours of `count` fields, of which each pair shares one."""
+    for chosen in product(range(colours), repeat=count // 2):
+        yield [colour for colour in chosen for _ in range(2)]
+
+
+def _berezin(
+    problem: SiteProblem, links: Sequence[_Link], colours: int, constant_share: Expr = sympy.S.One
+) -> Entries:
+    site, size = Algebra(), problem.size * colours
+    site.generators(*(f"g{n}" for n in range(size)))
+    markers = site.generators(*PLANE_LEGS)
+
+    def field(generator: int, colour: int) -> Grassmann:
+        if generator >= problem.size:
+            return site.monomial(1 << size + (generator - problem.size) * colours + colour)
+        return site.monomial(1 << coloured_generator(generator, colour, colours))
+
+    def polynomial(terms: Sequence[tuple[Expr, list[int]]]) -> Grassmann:
+        return site.sum(
+            site.product(map(field, generators, colouring))
+            * (coefficient if generators else coefficient * constant_share)
+            for coefficient, generators in terms
+            for colouring in _colourings(len(generators), colours)
+        )
+
+    def local(terms: Sequence[Term]) -> Grassmann:
+        return polynomial([(t.coefficient, [mode.generator for mode in t.modes]) for t in terms])
+
+    operators = []
+    for axis, link in enumerate(links):
+        halves = [site.monomial(0)]
+        for fermion, colour in product(link.fermions, range(colours)):
+            far = site.sum(field(generator, colour) * c for generator, c in fermion.items())
+            halves += [half * far for half in halves]
+        if axis < 2:
+            near: list[dict[int, Expr]] = [{} for _ in halves]
+            for mask, value in polynomial(link.terms).exp().terms.items():
+                near[mask >> size][mask % (1 << size)] = value
+            halves = [Grassmann(site, terms) for terms in near]
+        marks = [markers[axis] ** (state.bit_count() % 2) for state in range(len(halves))]
+        pairs = zip(halves, marks, strict=True)
+        operators.append([half * mark if axis < 2 else mark * half for half, mark in pairs])
+    weight = (-local(problem.on_site)).exp()
+    if problem.insertion is not None:
+        weight = weight * local(problem.insertion)
+    outgoing, incoming = (
+        half_products(weight, operators[:2]),
+        half_products(site.monomial(0), operators[2:]),
+    )
+    return integrated(outgoing, incoming, size)
+
+
+def _power(single: Entries, counts: Sequence[int], colours: int) -> Entries:
+    """The product of one tensor for each colour, as polynomials in the link fermions."""
+    starts = [0, *accumulate(count * colours for count in counts)]
+
+    def placed(index: tuple[int, ...], colour: int) -> tuple[tuple[int, ...], int]:
+        """The coloured index, and its monomial; a conjugate leg lists its fermions backwards."""
+        states = tuple(sum(1 << k * colours + colour for k in bits(state)) for state in index)
+        monomial = sum(
+            1 << (starts[axis] + bit if axis < 2 else starts[axis + 1] - 1 - bit)
+            for axis, state in enumerate(states)
+            for bit in bits(state)
+        )
+        return states, monomial
+
+    @cache
+    def times(left: Expr, right: Expr, sign: int) -> Expr:
+        return multiply(sign * left, right)
+
+    found = [((0, 0, 0, 0), 0, sympy.S.One)]
+    for colour in range(colours):
+        factors = [(*placed(index, colour), value) for index, value in single]
+        found = [
+            ((r | R, u | U, w | W, d | D), a | b, times(left, right, product_sign(a, b)))
+            for (r, u, w, d), a, left in found
+            for (R, U, W, D), b, right in factors
+        ]
+    return tuple((index, value) for index, _, value in sorted(found))
