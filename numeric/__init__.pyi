@@ -3,7 +3,9 @@ from .algebra.einsum import einsum
 from .algebra.joining import join_legs, split_leg
 from .algebra.legs import Leg
 from .algebra.tensor import GrassmannTensor
+from .asking.observables import Observable
 from .building.evaluate import sparse_tensor
+from .contracting.scheme import PlaneScheme, Scheme
 from .contraction import contract, run
 from .inspection import Inspection, inspect
 from .references import check, momentum_sum, reference
@@ -18,8 +20,11 @@ __all__ = [
     "GrassmannTensor",
     "Inspection",
     "Leg",
+    "Observable",
+    "PlaneScheme",
     "Result",
     "Scan",
+    "Scheme",
     "Transition",
     "check",
     "contract",

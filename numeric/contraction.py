@@ -8,16 +8,17 @@ from typing import Unpack
 
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
-from ..symbolic.action import WILSON_PLAQUETTE
 from .asking.keywords import Keywords, SettingKeywords, spelt_out
 from .asking.observables import observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
 from .building.evaluate import Point
 from .contracting.measure import measure
-from .contracting.passes import Contractor, Rung
-from .contracting.plan import require_room
+from .contracting.passes import Job
+from .contracting.plan import plan, require_room
+from .contracting.schemes import choose_scheme
 from .estimating import ladder
+from .estimating.zeros import confirm_zero
 from .reporting.report import report
 from .reporting.result import Result
 
@@ -101,7 +102,8 @@ def _converged(
     tolerance = settings.tolerance
     if tolerance is not None and not settings.error:
         raise InputError("--tolerance needs the error estimate; drop --no-error")
-    history = [_estimated(graph, values, settings, progress)]
+    job = Job(graph, settings, progress or (lambda _: None))
+    history = [_estimated(job, values)]
     while tolerance is not None and (errors := [r.error or 0.0 for r in history])[-1] > tolerance:
         chi = min(max(round(_GROWTH * settings.chi), settings.chi + 1), settings.max_chi)
         if not history[-1].truncation["limited"]:
@@ -113,7 +115,7 @@ def _converged(
         else:
             try:
                 settings = settings.model_copy(update={"chi": chi})
-                history.append(_estimated(graph, values, settings, progress))
+                history.append(_estimated(replace(job, settings=settings), values))
                 continue
             except TooLargeError as error:
                 reason = f"at χ = {chi}, {str(error).partition(';')[0]}"
@@ -122,29 +124,15 @@ def _converged(
     return history[-1]
 
 
-def _estimated(
-    graph: Network, values: Mapping[str, float], settings: Settings, progress: Progress | None
-) -> Result:
-    stage = ""
-
-    def announce(step: str) -> None:
-        if progress:
-            progress(stage + step)
-
+def _estimated(job: Job, values: Mapping[str, float]) -> Result:
+    settings, facts = job.settings, job.graph.graph
     wanted = observables(settings.observables, values)
-    contractor, rung = Contractor(graph, settings, announce), Rung.of(settings)
-    order = max((o.order for o in wanted), default=0) if settings.derivatives == "forward" else 0
-    require_room(contractor, Point(values), rung, order)
-    main, rungs = measure(contractor, values, wanted, rung), []
-    if settings.error and (main.main.truncated or main.steps):
-        for fraction, _ in ladder.RUNGS:
-            lower = ladder.lowered(rung, main.main, fraction)
-            stage = f"error estimate at χ = {lower.chi}: "
-            rungs.append(measure(contractor, values, wanted, lower, main, 1 / fraction))
-    result = report(main, rungs, wanted, settings, rung)
-    if "plaquette" in result.observables and graph.graph["plaquette_weight"] != WILSON_PLAQUETTE:
-        result.warnings.append(
-            "The plaquette is 1 + ∂β ln Z / V, which is ⟨cos φ⟩ only for the weight "
-            "exp(−β(1 − cos φ)). This action has its own weight; d:beta is the plain derivative."
-        )
+    scheme = choose_scheme(settings, facts["period"])
+    require_room(plan(scheme, job, Point(values), wanted))
+    rung = scheme.rung(settings)
+    main = measure(scheme, job, values, wanted, rung)
+    confirm_zero(scheme, job, main, rung)
+    rungs = ladder.climb_down(scheme, job, main, wanted, rung) if settings.error else []
+    result = report(main, rungs, wanted, settings.model_copy(update={"scheme": scheme.name}), rung)
+    result.warnings.extend(filter(None, (observable.remark(facts) for observable in wanted)))
     return result

@@ -20,9 +20,12 @@ from .asking.keywords import Keywords, spelt_out
 from .asking.observables import observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
+from .building.cost import Stage
 from .building.evaluate import Point
-from .contracting.passes import Contractor, Rung
-from .contracting.plan import Stage, plan
+from .contracting.passes import Job
+from .contracting.plan import plan
+from .contracting.scheme import PlaneScheme
+from .contracting.schemes import choose_scheme
 
 #: Sizes do not depend on the values of symbols, so those with none get a generic one.
 _GENERIC_VALUE = 0.37
@@ -73,8 +76,7 @@ def inspect(
             parsed = parsed.model_copy(update={**fixed, "scheme": "exact"})
         elif cell.graph["stage"] == "built" and group_of(cell).has_flux_basis:
             contracted = network.to_flux(cell)
-    if "scheme" not in given and parsed.scheme == "btrg" and not _suits_trg(parsed, cell):
-        parsed = parsed.model_copy(update={"scheme": "hotrg"})
+    parsed = parsed.model_copy(update={"scheme": choose_scheme(parsed, cell.graph["period"])})
 
     steps, remark = [], "this stage holds no tensors"
     if not nodes_of(cell, "T"):
@@ -94,20 +96,13 @@ def inspect(
     return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])})
 
 
-def _suits_trg(settings: Settings, cell: Network) -> bool:
-    powers = all(extent & (extent - 1) == 0 for extent in settings.lattice)
-    return powers and min(settings.lattice) >= max(cell.graph["period"])
-
-
 def _plan(graph: Network, settings: Settings) -> list[Stage]:
     names = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
     names |= {s.name for s in graph.graph["plaquette_weight"].free_symbols} - {"phi", "theta"}
     values = {"theta": 0.0, **dict.fromkeys(names, _GENERIC_VALUE), **graph.graph["values"]}
-    order = max((o.order for o in observables(settings.observables, values)), default=0)
-    contractor = Contractor(graph, settings, lambda _: None)
-    return plan(
-        contractor, Point(values), Rung.of(settings), order * (settings.derivatives == "forward")
-    )
+    scheme = choose_scheme(settings, graph.graph["period"])
+    wanted = observables(settings.observables, values)
+    return plan(scheme, Job(graph, settings), Point(values), wanted)
 
 
 def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage]) -> Network:
@@ -123,15 +118,18 @@ def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage])
         if edge[2] == "+x" and cell.nodes[edge[0]]["site"] == (0, 0)
     ]
     if stage == "merged":
-        if settings.scheme == "exact":
-            raise InputError("--stage: the exact scheme merges no flavors; choose another scheme")
+        if not isinstance(settings.scheme, PlaneScheme):
+            raise InputError(
+                f"--stage: the {settings.scheme.name} scheme merges no flavors; "
+                "choose another scheme"
+            )
         first = [
             step.bond for step in steps if step.name.split()[0] in ("compress", "merge", "attach")
         ]
         return stages.merged(cell, (first or bonds)[-1] or 1)
     if group_of(cell).size is None:
         raise InputError("--stage: layers are compressed in the replica basis; give --nodes for U1")
-    replica = _plan(cell, settings.model_copy(update={"scheme": "hotrg"}))
+    replica = _plan(cell, settings.model_copy(update={"scheme": None}))
     widths = [step.bond for step in replica if step.name.startswith("compress") and step.bond]
     return stages.compressed(cell, widths * max(len(bonds), 1) or bonds)
 
@@ -144,7 +142,7 @@ def _costs(
     links = group_of(cell).size or 1
     return {
         "lattice": list(settings.lattice),
-        "scheme": settings.scheme,
+        "scheme": settings.scheme.name,
         "gauge_basis": "flux" if contracted.graph["stage"] == "flux" else "replica",
         "plan": [asdict(step) for step in steps],
         "peak_memory": max((step.memory for step in steps), default=None),

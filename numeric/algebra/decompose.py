@@ -1,5 +1,6 @@
 """The singular value and eigenvalue decompositions of a Grassmann tensor."""
 
+import operator
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,9 +27,9 @@ def svd(
     >>> s.to_array().tolist()
     [[3.0]]
     """
-    if chi is not None and chi < 1:
+    if chi is not None and operator.index(chi) < 1:
         raise ValueError(f"chi is {chi}; keep at least one state")
-    left, right, matrices = as_matrices(tensor.frozen, rows)
+    left, right, matrices = as_matrices(tensor.frozen, tensor.row_count(rows))
     parts = {sector: dense_svd(terms[0]) for sector, terms in matrices.items()}
     counts, _ = choose({sector: s for sector, (_, s, _) in parts.items()}, chi)
     return (
@@ -40,6 +41,7 @@ def svd(
 
 def eigh(tensor: GrassmannTensor, rows: int = 1) -> tuple[GrassmannTensor, GrassmannTensor]:
     """Λ and U with tensor = U Λ U†, for a tensor that equals its `dagger(rows)`."""
+    rows = tensor.row_count(rows)
     if tensor.legs[rows:] != tuple(leg.dual for leg in tensor.legs[:rows][::-1]):
         raise ValueError("the column legs must be the duals of the row legs, in reverse order")
     # Undo what `dagger` does to the legs of U†.

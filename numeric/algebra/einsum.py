@@ -28,10 +28,16 @@ def einsum(equation: str, *tensors: GrassmannTensor) -> GrassmannTensor:
     >>> einsum("ab,ba->", matrix, matrix).item()
     (-5+0j)
     """
+    if not tensors or not all(isinstance(tensor, GrassmannTensor) for tensor in tensors):
+        raise TypeError("einsum takes GrassmannTensors; make one with GrassmannTensor.from_array")
     left, arrow, output = equation.replace(" ", "").partition("->")
     inputs = left.split(",")
-    if not arrow or [len(labels) for labels in inputs] != [len(t.legs) for t in tensors]:
-        raise ValueError(f"{equation!r} needs an arrow, and one label for each leg of each tensor")
+    if "." in equation:
+        raise ValueError(f"{equation!r} has an ellipsis; give each leg a label")
+    if not arrow:
+        output = "".join(sorted(x for x in set(left) - {","} if left.count(x) == 1))
+    if [len(labels) for labels in inputs] != [len(t.legs) for t in tensors]:
+        raise ValueError(f"{equation!r} needs one label for each leg of each tensor")
     legs = [leg for tensor in tensors for leg in tensor.legs]
     everything = "".join(inputs)
     for label, leg in zip(everything, legs, strict=True):
@@ -49,7 +55,7 @@ def einsum(equation: str, *tensors: GrassmannTensor) -> GrassmannTensor:
     for n in range(1, len(tensors)):
         result = contract_pair(result, (tensors[n], list(inputs[n])), needed_after(n))
     tensor, labels = result
-    return tensor.transpose(*map(labels.index, output))
+    return tensor.transpose([labels.index(label) for label in output])
 
 
 def reduce_alone(operand: Labelled, keep: Collection[Hashable]) -> Labelled:
@@ -72,7 +78,8 @@ def reduce_alone(operand: Labelled, keep: Collection[Hashable]) -> Labelled:
             renamed = [*labels[:axis], (label, axis), *labels[axis + 1 :]]
             delta: Labelled = bosonic_tensor([np.eye(size)]), [(label, axis), label]
             if count > 2:
-                tensor, renamed = reduce_alone((tensor, renamed), {*keep, *renamed})
+                alone = {other for other in renamed if renamed.count(other) == 1}
+                tensor, renamed = reduce_alone((tensor, renamed), {*keep, label, *alone})
             return reduce_alone(_pair((tensor, renamed), delta, {label}), keep)
         if label not in keep:
             return reduce_alone(

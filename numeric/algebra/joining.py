@@ -1,5 +1,6 @@
 """Joining neighbouring legs into one, and splitting it again, by the paper's prescription."""
 
+import operator
 from collections.abc import Sequence
 from itertools import product
 
@@ -24,6 +25,7 @@ def join_legs(
     >>> join_legs(tensor, 0, 2).to_array().tolist()
     [1.0, 0.0, 0.0, 1.0]
     """
+    start, stop = (operator.index(n) + len(tensor.legs) * int(n < 0) for n in (start, stop))
     if not 0 <= start < stop <= len(tensor.legs):
         raise ValueError(
             f"legs {start} to {stop - 1} do not exist in a tensor of shape {tensor.shape}"
@@ -36,6 +38,7 @@ def join_legs(
 
 def split_leg(tensor: GrassmannTensor, axis: int) -> GrassmannTensor:
     """Undo `join_legs`."""
+    axis = tensor.axis(axis)
     leg = tensor.legs[axis]
     if not leg.parts:
         raise ValueError(f"leg {axis} was not made by join_legs, so it has no parts")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -49,6 +50,8 @@ class Leg:
     @staticmethod
     def bosonic(dimension: int) -> Leg:
         """An ordinary index."""
+        if operator.index(dimension) < 0:
+            raise ValueError(f"a leg cannot have {dimension} states")
         return Leg((NEUTRAL,) * dimension, is_bosonic=True)
 
     @staticmethod
@@ -56,8 +59,8 @@ class Leg:
         dimension: int, conjugate: bool = False, numbers: Sequence[int] | None = None
     ) -> Leg:
         """The 2ⁿ monomials of n generators. `numbers` gives each generator a conserved charge."""
-        count = dimension.bit_length() - 1
-        numbers = [0] * count if numbers is None else numbers
+        count = operator.index(dimension).bit_length() - 1
+        numbers = [0] * count if numbers is None else [operator.index(n) for n in numbers]
         if dimension < 1 or dimension != 1 << count or len(numbers) != count:
             raise ValueError(
                 f"n generators have 2ⁿ states and n charges, not {dimension}, {numbers}"

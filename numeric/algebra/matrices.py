@@ -69,8 +69,6 @@ def side_of(legs: tuple[Leg, ...], modulus: int, is_rows: bool) -> Side:
 
 def as_matrices(tensor: GrassmannTensor, rows: int) -> tuple[Side, Side, dict[Charge, list[Array]]]:
     """The first `rows` legs make the rows. Sectors with no blocks are left out."""
-    if not 0 <= rows <= len(tensor.legs):
-        raise ValueError(f"a tensor with {len(tensor.legs)} legs has no {rows} row legs")
     left = Side(tensor.legs[:rows], tensor.modulus, is_rows=True)
     right = Side(tensor.legs[rows:], tensor.modulus, is_rows=False)
     dtype = tensor.dtype

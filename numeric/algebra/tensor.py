@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -32,6 +33,12 @@ class GrassmannTensor:
     terms: tuple[Blocks, ...]
     modulus: int = 0
 
+    # Makes NumPy hand `number * tensor` over to this class.
+    __array_ufunc__ = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", tuple(map(_of_one_type, self.terms)))
+
     @staticmethod
     def from_array(
         array: Any,
@@ -43,8 +50,8 @@ class GrassmannTensor:
         dense = np.asarray(array)
         if dense.shape != tuple(leg.dimension for leg in legs):
             raise ValueError(f"an array of shape {dense.shape} does not fit the legs {list(legs)}")
-        if not np.isfinite(dense).all():
-            raise ValueError("the coefficients must be finite")
+        if dense.dtype.kind not in "biufc" or not np.isfinite(dense).all():
+            raise ValueError("the coefficients must be finite numbers")
         dense = formats.to_internal(
             dense.astype(np.result_type(dense, float)), legs, format, encoder
         )
@@ -129,21 +136,41 @@ class GrassmannTensor:
             raise ValueError(f"a tensor of shape {self.shape} is not a number")
         return complex(self.blocks.get((), 0))
 
-    def transpose(self, *axes: int) -> GrassmannTensor:
-        """Reorder the legs, with the sign of reordering their Grassmann variables."""
+    def axis(self, number: SupportsIndex) -> int:
+        """The position of a leg; a negative number counts from the end, as in NumPy."""
+        count, position = len(self.legs), operator.index(number)
+        if not -count <= position < count:
+            raise ValueError(f"a tensor with {count} legs has no leg {position}")
+        return position % count
+
+    def row_count(self, rows: SupportsIndex) -> int:
+        """How many legs stand before a split; a negative number counts from the end."""
+        count, wanted = len(self.legs), operator.index(rows)
+        if not -count <= wanted <= count:
+            raise ValueError(f"a tensor with {count} legs has no {wanted} row legs")
+        return wanted + count * (wanted < 0)
+
+    def transpose(self, *order: Any) -> GrassmannTensor:
+        """Reorder the legs, with the sign of reordering their Grassmann variables.
+
+        As in NumPy, the order may come as one sequence, and no order means the reverse.
+        """
+        given = order[0] if len(order) == 1 and np.ndim(order[0]) else order
+        axes = [self.axis(n) for n in given] or list(range(len(self.legs)))[::-1]
         if sorted(axes) != list(range(len(self.legs))):
-            raise ValueError(f"{axes} is no permutation of {len(self.legs)} legs")
+            raise ValueError(f"{tuple(axes)} is no permutation of {len(self.legs)} legs")
         terms = tuple(graded.transpose(self.graded(n), axes) for n in range(len(self.terms)))
         return GrassmannTensor(tuple(self.legs[axis] for axis in axes), terms, self.modulus)
 
     def flip(self, *axes: int) -> GrassmannTensor:
         """Send ψ to −ψ on some legs. On a closed bond this makes it antiperiodic."""
-        order = range(len(self.legs))
-        terms = tuple(graded.transpose(self.graded(n), order, axes) for n in range(len(self.terms)))
+        order, legs = range(len(self.legs)), [self.axis(n) for n in axes]
+        terms = tuple(graded.transpose(self.graded(n), order, legs) for n in range(len(self.terms)))
         return replace(self, terms=terms)
 
     def dagger(self, rows: int = 1) -> GrassmannTensor:
         """The Hermitian conjugate, with the first legs as rows. The legs come out reversed."""
+        rows = self.row_count(rows)
         # Joined into a matrix, rows are conjugate and columns plain; any other leg costs a sign.
         turned = [n for n, leg in enumerate(self.legs) if leg.conjugate != (n < rows)]
         terms = tuple(
@@ -154,6 +181,7 @@ class GrassmannTensor:
 
     def scaled(self, axis: int, weights: Mapping[Charge, Any]) -> GrassmannTensor:
         """Multiply each state of a leg by a weight; each sector has a number or a vector."""
+        axis = self.axis(axis)
         shape = [-1 if n == axis else 1 for n in range(len(self.legs))]
         shaped = {charge: np.reshape(weight, shape) for charge, weight in weights.items()}
         return self.mapped(lambda key, block: block * shaped[key[axis]])
@@ -198,11 +226,29 @@ class GrassmannTensor:
         return GrassmannTensor(legs, terms, self.modulus)
 
     def __mul__(self, number: complex) -> GrassmannTensor:
-        return self.times([number])
+        return self.times([_finite_number(number)])
 
     __rmul__ = __mul__
 
+    def __truediv__(self, number: complex) -> GrassmannTensor:
+        divisor = _finite_number(number)
+        if not divisor:
+            raise ZeroDivisionError("a tensor cannot be divided by zero")
+        return self.mapped(lambda _, block: block / divisor)
+
+    def __neg__(self) -> GrassmannTensor:
+        return self * -1
+
+    def __pos__(self) -> GrassmannTensor:
+        return self
+
+    def __radd__(self, other: int) -> GrassmannTensor:
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and not other else NotImplemented
+
     def __add__(self, other: GrassmannTensor) -> GrassmannTensor:
+        if not isinstance(other, GrassmannTensor):
+            return NotImplemented
         if self.legs != other.legs:
             raise ValueError(f"cannot add tensors with legs {self.legs} and {other.legs}")
         orders = range(max(len(self.terms), len(other.terms)))
@@ -214,6 +260,23 @@ class GrassmannTensor:
 
     def __repr__(self) -> str:
         return f"GrassmannTensor({', '.join(map(repr, self.legs))}; {len(self.blocks)} blocks)"
+
+
+def _of_one_type(blocks: Blocks) -> Blocks:
+    """symmray gives a fused array the type of one block, and would drop imaginary parts."""
+    if len(types := {block.dtype for block in blocks.values()}) < 2:
+        return blocks
+    common = np.result_type(*types)
+    return {key: block.astype(common, copy=False) for key, block in blocks.items()}
+
+
+def _finite_number(number: Any) -> complex:
+    if isinstance(number, GrassmannTensor | str) or np.ndim(number):
+        raise TypeError("a tensor can be scaled by one number only; use einsum to contract")
+    value = complex(number)
+    if not np.isfinite(value):
+        raise ValueError(f"cannot scale a tensor by {number}")
+    return value if value.imag else value.real
 
 
 def add_blocks(summands: Iterable[Blocks]) -> Blocks:

@@ -26,7 +26,7 @@ class SettingKeywords(TypedDict, total=False):
     chi_compress: Count | None
     flux_tolerance: Real | None
     factorise: bool | None
-    observables: str | Iterable[str] | None
+    observables: str | Iterable[Any] | None
     derivatives: str | None
     error: bool | None
     tolerance: Real | None

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
 from .numerals import plain_number, read_number
 
@@ -31,6 +31,12 @@ def as_list(value: Any) -> Any:
 
 def _names(value: Any) -> Any:
     return tuple(name for item in as_list(value) for name in as_list(item))
+
+
+def _named(value: Any) -> Any:
+    if not isinstance(getattr(value, "name", value), str):
+        raise ValueError("give a name")
+    return value
 
 
 def _word(value: Any) -> Any:
@@ -90,7 +96,9 @@ Charges = Annotated[
     BeforeValidator(as_list),
     Field(min_length=1),
 ]
-Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+#: A scheme or an observable: a name, or a value that has one.
+Named = Annotated[Any, AfterValidator(_named), PlainSerializer(lambda x: getattr(x, "name", x))]
+Names = Annotated[tuple[Named, ...], BeforeValidator(_names)]
 Lattice = Annotated[tuple[int, int], BeforeValidator(_lattice)]
 Boundary = Annotated[tuple[str, str], BeforeValidator(_boundary)]
 Assignments = Annotated[dict[str, Number], BeforeValidator(_assignments)]

@@ -23,6 +23,7 @@ from .kinds import (
     Charges,
     Dimension,
     Lattice,
+    Named,
     Names,
     Number,
     Numbers,
@@ -67,8 +68,10 @@ class Settings(BaseModel):
         "X,T",
         "periodic or antiperiodic for each axis (default periodic,antiperiodic).",
     )
-    scheme: Annotated[Any, WORD] = option(
-        "btrg", "NAME", "btrg (default), trg, hotrg (any extents) or exact (small lattices)."
+    scheme: Annotated[Named | None, WORD] = option(
+        None,
+        "NAME",
+        "btrg, trg, hotrg (any extents) or exact (small lattices); by default what suits.",
     )
     chi: Dimension = option(32, "N", "Bond dimension in the plane (default 32).")
     chi_flavor: Dimension | None = option(

@@ -20,6 +20,7 @@ from ..algebra.legs import Array
 from ..algebra.projectors import Projectors, bra, gram, projectors
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
 from ..algebra.truncation import Cut
+from .cost import BondShape, Budget
 from .sheet import Bond, Sheet
 
 
@@ -76,6 +77,22 @@ def compress(
         error=max(cut.discarded for cut in cuts),
     )
     return result, cuts, report
+
+
+def compress_cost(
+    bonds: list[BondShape], chain: int, links: int, tied: int, limit: int, budget: Budget
+) -> list[BondShape]:
+    """The bonds of all layers afterwards. They gain `tied` of a link's `links` values."""
+    widest = max(bonds, key=lambda bond: bond.dimension)
+    narrow = [bond.at(min(bond.dimension * tied, limit)) for bond in bonds]
+    width = max(bond.dimension for bond in narrow)
+    joined = widest.filling * chain * float(widest.dimension * links) ** 4 + float(links) ** 4
+    # The two link values stay open beside the compressed bonds.
+    squeezed = widest.filling * chain * float(width) ** 4 * links**2
+    elements, copies = max((joined, 5.0), (squeezed, 2.0), key=prod)
+    remedy = "use the flux basis, a smaller group or fewer --nodes"
+    budget.add("compress a layer", width, elements, copies, 8 * elements * width, remedy)
+    return narrow
 
 
 def _squeeze_site(matter: Sheet) -> tuple[Sheet, list[Cut]]:

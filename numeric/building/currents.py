@@ -14,6 +14,8 @@ from .merge import Weight
 from .plaquette import Fluxes
 from .sheet import Sheet, state_norms
 
+_LARGE_DRIFT = 10
+
 
 def signed_current(charge: Charge, order: int) -> int:
     """The current nearest to zero."""
@@ -73,6 +75,26 @@ def drift(layers: Sequence[Sheet], order: int) -> float:
         best = shifts[np.lexsort((abs(shifts), cost.round(9)))[0]]
         shifts = best + (shifts[1] - shifts[0]) * np.linspace(-1, 1, 21)
     return float(best)
+
+
+def without_large_drift(layers: Sequence[Sheet], order: int) -> list[Sheet]:
+    """Layers as evaluated, less a μ/q so large that their squared norms would underflow."""
+    shifts = np.arange(-1400, 1401) / 2
+    cost = np.zeros(len(shifts))
+    for tensor in (tensor for layer in layers for tensor in layer.tensors.values()):
+        sizes = [(key[1], abs(block).max()) for key, block in tensor.blocks.items()]
+        lines = [np.log(size) + shifts * signed_current(q, order) for q, size in sizes if size]
+        cost += np.max(lines, axis=0) if lines else 0
+    shift = shifts[np.lexsort((abs(shifts), cost.round(6)))[0]]
+    if abs(shift) < _LARGE_DRIFT:
+        return list(layers)
+
+    def shifted(tensor: GrassmannTensor) -> GrassmannTensor:
+        # In two halves, since e^shift alone may overflow.
+        halves = {q: np.exp(shift * signed_current(q, order) / 2) for q in tensor.legs[1].sizes}
+        return tensor.scaled(1, halves).scaled(1, halves)
+
+    return [layer.each(shifted) for layer in layers]
 
 
 def shifted_potential(layer: Sheet, shift: float, order: int) -> Sheet:

@@ -8,14 +8,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from ..algebra import series
 from ..algebra.graded import Blocks
-from ..algebra.legs import Array, Charge, Leg
+from ..algebra.legs import NEUTRAL, Array, Charge, Leg
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut, kept_count
+from .cost import BondShape, Budget
 from .plaquette import Fluxes
 from .sheet import Bond, Sheet
 
@@ -53,6 +55,21 @@ def dress(matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int) -> tuple[She
     }
     largest = np.log([complex(abs(fluxes.weights[0]).max() or 1)])
     return Sheet(tensors, series.total((1, matter.log_scale), (1, largest))).balanced(), cuts
+
+
+def dress_cost(matter: BondShape, fluxes: Fluxes, limit: int, budget: Budget) -> BondShape:
+    budget.is_complex |= fluxes.weights[0].dtype.kind == "c"
+    alive = fluxes.values[fluxes.relative > 0]
+    counts = {
+        q: share * matter.dimension * int((fluxes.index(alive + q[1]) >= 0).sum())
+        for q, share in matter.shares.items()
+    }
+    total = sum(counts.values()) or 1.0
+    shares = {q: count / total for q, count in counts.items() if count} or {NEUTRAL: 1.0}
+    bond = BondShape(ceil(total), shares, matter.modulus).cut(limit)
+    remedy = "lower --chi-compress, or --chi if that is not set"
+    budget.add("attach the fluxes", bond.dimension, bond.elements, 3.5, 4 * bond.elements, remedy)
+    return bond
 
 
 def _currents(key: tuple[Charge, ...]) -> tuple[int, ...]:

@@ -1,28 +1,26 @@
-"""From a stack of layers to one four-leg tensor for each site: evaluate, compress, merge."""
+"""From a stack of layers to one four-leg tensor for each site: what all gauge bases share."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
+from typing import ClassVar, TypeVar
 
 from ...network import Network
 from ...network.graph import Site, group_of
 from ...network.stacks import Stack
 from ..algebra.legs import Array
 from ..algebra.truncation import Cut
-from .compress import Compression, compress
-from .currents import drift, gauge_weight, largest_jump, shifted_potential
-from .dress import dress
-from .evaluate import Point, is_steep
-from .matter import Matter, matter_layers
-from .merge import Weights, close_links, merge
-from .plaquette import Fluxes, fluxes, replica_plaquette
+from .compress import Compression
+from .cost import BondShape, Budget
+from .evaluate import Point
+from .matter import matter_layers
+from .merge import Weight, Weights, merge, merge_cost
 from .sheet import Sheet
 
-#: Volumes down to this one are reported, so the fluxes that matter there are kept if there is room.
-_SMALLEST_VOLUME = 4
+Announce = Callable[[str], None]
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -50,46 +48,54 @@ class Record:
     warnings: list[str] = field(default_factory=list)
 
 
-class Flattener:
-    """One stack at one point. `layers` are evaluated at once; `flatten` does the costly rest."""
+class Flattener(ABC):
+    """One stack at one point. Each gauge basis says how it is flattened, and at what cost."""
 
     def __init__(self, cell: Network, stack: Stack, point: Point, lattice: Site) -> None:
         self.stack, self.point, self.lattice = stack, point, lattice
         self.group, self.weight = group_of(cell), cell.graph["plaquette_weight"]
-        self.replicas = stack.gauged and cell.graph["stage"] != "flux"
-        self.layers = matter_layers(stack, point, self.group, self.replicas, cell.graph["period"])
-        self.identity = (tuple(layer.identity for layer in self.layers), stack.gauged, stack.share)
+        self.period: Site = cell.graph["period"]
 
-    def flatten(self, limits: Limits, announce: Callable[[str], None]) -> tuple[Sheet, Record]:
-        record = Record(steep=any(layer.steep for layer in self.layers))
-        if self.replicas:
-            haar = self.group.haar()[1]
-            sheets = self.prepared(lambda n: self._compressed(n, limits, record, announce))
-            sheet = self._merged(sheets, limits, record, None, haar, announce)
-            if len(sheets) == 1:
-                sheet = sheet.each(lambda tensor: close_links(tensor, haar))
-            return _planar(sheet).balanced(), record
-        sheets = self.prepared(lambda n: Sheet(self.layers[n].tensors).balanced())
-        if not self.stack.gauged:
-            return _planar(self._merged(sheets, limits, record, None, None, announce)), record
+    @property
+    @abstractmethod
+    def identity(self) -> object:
+        """Equal for two stacks of one network that give the same sheet."""
 
-        kept, jump = self.fluxes(sheets, limits.flux_tolerance, record)
-        order, volume = self.group.order, self.lattice[0] * self.lattice[1]
-        if not order or order > jump * max(2, self.lattice[0]):
-            if shift := drift(sheets, order):
-                before = sheets
-                sheets = self.prepared(lambda n: shifted_potential(before[n], shift, order))
-        elif order > len(kept.values) and self._may_wind(sheets, jump):
-            record.warnings.append(
-                f"At this μ the matter may carry a net current through all {order} flux values, "
-                "some of which are too light to keep; the result leaves such states out."
-            )
-        sheet = _planar(self._merged(sheets, limits, record, kept, None, announce))
-        announce("attaching the fluxes")
-        sheet, record.compress_cuts = dress(
-            sheet, kept, kept.rarity(jump, volume, 1), limits.compress
-        )
-        return sheet, record
+    @abstractmethod
+    def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
+        """A sheet of tensors with legs (right, up, left, down), and what was cut for it."""
+
+    @abstractmethod
+    def cost(self, limits: Limits, budget: Budget) -> BondShape:
+        """Enter the stages of `flatten`, and foresee the bond of its sheet."""
+
+
+class LayerFlattener(Flattener):
+    """Evaluates the layers at once, and merges them pairwise. This is all with no gauge field."""
+
+    #: Whether the layers are evaluated on every pair of link values.
+    on_links: ClassVar[bool] = False
+
+    def __init__(self, cell: Network, stack: Stack, point: Point, lattice: Site) -> None:
+        super().__init__(cell, stack, point, lattice)
+        self.layers = matter_layers(stack, point, self.group, self.on_links, self.period)
+
+    @property
+    def identity(self) -> object:
+        return tuple(layer.identity for layer in self.layers), self.stack.gauged, self.stack.share
+
+    def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
+        record = self.new_record()
+        return planar(self.merged(self.balanced(), limits, record, announce)), record
+
+    def cost(self, limits: Limits, budget: Budget) -> BondShape:
+        return self.merging_cost(self.bond_shapes(budget), limits, budget)
+
+    def new_record(self) -> Record:
+        return Record(steep=any(layer.steep for layer in self.layers))
+
+    def balanced(self) -> list[Sheet]:
+        return self.prepared(lambda number: Sheet(self.layers[number].tensors).balanced())
 
     def prepared(self, prepare: Callable[[int], Sheet]) -> list[Sheet]:
         """`prepare(n)` for each layer, but only once for identical ones."""
@@ -99,88 +105,78 @@ class Flattener:
                 known[layer.identity] = prepare(number)
         return [known[layer.identity] for layer in self.layers]
 
-    def fluxes(
-        self, sheets: Sequence[Sheet], tolerance: float, record: Record
-    ) -> tuple[Fluxes, int]:
-        """The fluxes to keep, and the largest difference between neighbouring ones."""
-        jump = largest_jump(sheets, self.group.order)
-        volume = min(self.lattice[0] * self.lattice[1], _SMALLEST_VOLUME)
-        everything = fluxes(self.weight, self.stack.share, self.point, self.group)
-        kept, record.flux_error = everything.restricted(jump, volume, tolerance)
-        record.fluxes = kept.values.tolist()
-        record.steep |= is_steep(kept.weights, negligible=1e-6)
-        return kept, jump
-
-    def _may_wind(self, sheets: Sequence[Sheet], jump: int) -> bool:
-        relative = fluxes(self.weight, self.stack.share, self.point, self.group).relative
-        cost = -np.log(np.maximum(relative, 1e-16)).mean()
-        return bool(
-            relative[relative > 0].size > 1 and abs(drift(sheets, self.group.order)) * jump > cost
-        )
-
-    def _compressed(
-        self, number: int, limits: Limits, record: Record, announce: Callable[[str], None]
-    ) -> Sheet:
-        announce(f"compressing layer {number + 1}")
-        share = self.stack.layers[number].share
-        plaquette = replica_plaquette(self.weight, share, self.point, self.group)
-        if len(plaquette) > 1:
-            record.steep |= is_steep(
-                fluxes(self.weight, share, self.point, self.group).weights, 1e-6
-            )
-        sheet, cuts, report = compress(
-            Sheet(self.layers[number].tensors), plaquette, limits.compress
-        )
-        record.compress_cuts += cuts
-        record.compressions.append(report)
-        return sheet
-
-    def _merged(
+    def merged(
         self,
         sheets: list[Sheet],
         limits: Limits,
         record: Record,
-        flux: Fluxes | None,
-        haar: Array | None,
-        announce: Callable[[str], None],
+        announce: Announce,
+        weigh: Callable[[Sequence[Sheet]], Weight] | None = None,
+        haar: Array | None = None,
     ) -> Sheet:
-        """Merge neighbours pairwise. Identical runs of layers are merged once."""
-        known: dict[object, Sheet] = {}
+        """`weigh(other layers)` ranks the sectors of a bond; `haar` closes the links at the end."""
 
-        def merged(start: int, stop: int) -> Sheet:
-            key = run_identity(self.layers[start:stop])
-            if key in known:
-                return known[key]
-            if stop - start == 1:
-                return known.setdefault(
-                    key, sheets[start].each(lambda t: t.relabelled(self.layers[start].placed))
-                )
-            middle = start + halfway(stop - start)
-            lower, upper = merged(start, middle), merged(middle, stop)
+        def placed(number: int) -> Sheet:
+            return sheets[number].each(lambda t: t.relabelled(self.layers[number].placed))
+
+        def joined(lower: Sheet, upper: Sheet, start: int, middle: int, stop: int) -> Sheet:
             announce(f"merging {stop - start} flavors")
+            widths = (a * b for a, b in zip(lower.dimensions, upper.dimensions, strict=True))
             weights = None
-            if flux and max(np.multiply(lower.dimensions, upper.dimensions)) > limits.flavor:
+            if weigh and max(widths) > limits.flavor:
                 runs = (start, middle), (middle, stop), (start, stop)
-                weights = Weights(*(gauge_weight(sheets[:a] + sheets[b:], flux) for a, b in runs))
+                weights = Weights(*(weigh(sheets[:a] + sheets[b:]) for a, b in runs))
             last = stop - start == len(sheets)
-            known[key], cuts, inner = merge(
-                lower, upper, limits.flavor, weights, haar if last else None
-            )
+            sheet, cuts, inner = merge(lower, upper, limits.flavor, weights, haar if last else None)
             record.merges.append((stop - start, cuts))
             record.inner_cuts += inner
+            return sheet
+
+        return self._pairwise(placed, joined)
+
+    def bond_shapes(self, budget: Budget) -> list[BondShape]:
+        """The widest bond of each layer as evaluated."""
+        tensors = [layer.tensors[0, 0].relabelled(layer.placed) for layer in self.layers]
+        budget.is_complex |= any(tensor.dtype is complex for tensor in tensors)
+        return [
+            BondShape.of(max(tensor.legs[:2], key=lambda leg: leg.dimension), tensor.modulus)
+            for tensor in tensors
+        ]
+
+    def merging_cost(
+        self, bonds: list[BondShape], limits: Limits, budget: Budget, links: int = 1, tied: int = 1
+    ) -> BondShape:
+        """`links` counts the values of a link, and `tied` those that each bond carries."""
+
+        def joined(a: BondShape, b: BondShape, start: int, middle: int, stop: int) -> BondShape:
+            below, between, above = (
+                self.layers[number].tensors[0, 0].shape[leg]
+                for number, leg in ((start, 4), (middle, 4), (stop - 1, 5))
+            )
+            left_open = 1 if stop - start == len(bonds) else links**2
+            through, outside = links * below * max(between, above), left_open * below * above
+            return merge_cost(a, b, stop - start, limits.flavor, tied, through, outside, budget)
+
+        return self._pairwise(bonds.__getitem__, joined)
+
+    def _pairwise(
+        self, single: Callable[[int], Part], joined: Callable[[Part, Part, int, int, int], Part]
+    ) -> Part:
+        """Join neighbouring runs of layers. Splits at powers of two let identical runs recur."""
+        known: dict[object, Part] = {}
+
+        def run(start: int, stop: int) -> Part:
+            key = tuple((layer.identity, layer.slots) for layer in self.layers[start:stop])
+            if key not in known and stop - start == 1:
+                known[key] = single(start)
+            elif key not in known:
+                middle = start + (1 << (stop - start - 1).bit_length() - 1)
+                known[key] = joined(run(start, middle), run(middle, stop), start, middle, stop)
             return known[key]
 
-        return merged(0, len(sheets))
+        return run(0, len(self.layers))
 
 
-def halfway(count: int) -> int:
-    """Where a run of layers is split: at a power of two, so that identical runs recur."""
-    return 1 << (count - 1).bit_length() - 1
-
-
-def run_identity(layers: Sequence[Matter]) -> object:
-    return tuple((layer.identity, layer.slots) for layer in layers)
-
-
-def _planar(sheet: Sheet) -> Sheet:
+def planar(sheet: Sheet) -> Sheet:
+    """Without the legs that ran through the layers, which have one state by now."""
     return sheet.each(lambda tensor: tensor.reshaped(0, 1, 2, 3))

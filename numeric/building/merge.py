@@ -20,6 +20,7 @@ from ..algebra.projectors import bra, gram, projectors
 from ..algebra.split import Operator, split
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
 from ..algebra.truncation import Cut
+from .cost import BondShape, Budget
 from .sheet import LAYER, Sheet
 
 #: A weight for each axis and sector.
@@ -72,6 +73,29 @@ def merge(
             (1, log_scale), (share, first.log_scale), (share, second.log_scale)
         )
     return Sheet(tensors, log_scale).balanced(), [pair.cut for pair in found.values()], inner_cuts
+
+
+def merge_cost(
+    a: BondShape,
+    b: BondShape,
+    flavors: int,
+    limit: int,
+    tied: int,
+    through: int,
+    outside: int,
+    budget: Budget,
+) -> BondShape:
+    """`through` counts the states that pass between X and Y, and `outside` those left open."""
+    # Both replicas of a link on a bond have the same one of `tied` values.
+    bond = a.times(b).at(a.dimension * b.dimension // tied).cut(limit)
+    widths = inner_limit(limit, a.dimension**2, b.dimension**2)
+    inner = min(a.dimension**2, widths[0]) * min(b.dimension**2, widths[1])
+    whole = float(bond.dimension) ** 4 * outside
+    elements = bond.filling * max(float(bond.dimension) ** 2 * inner * through, whole)
+    operations = 2 * whole * inner * bond.filling**2
+    remedy = "lower --chi-flavor, or --chi if that is not set"
+    budget.add(f"merge {flavors} flavors", bond.dimension, elements, 4.5, operations, remedy)
+    return bond
 
 
 def inner_limit(limit: int, first: int, second: int) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from ...network import Group
 from ...symbolic import InputError, phi
 from ..algebra import series
 from ..algebra.legs import Array
+from ..machine.memory import require_memory
 from .evaluate import Point
 
 #: The largest |n| ever kept. Only tiny lattices at large β, or with a θ term, reach it.
@@ -25,6 +26,13 @@ def weight_series(weight: Expr, share: float, point: Point, angles: Array) -> li
     """(plaquette weight)^share at some angles."""
     terms = [term[0] for term in point.series((weight,), **{phi.name: angles})]
     return terms if share == 1 else series.power(terms, share)
+
+
+def require_plaquette_room(group: Group) -> None:
+    """Refuse link values so many that `replica_plaquette` alone would not fit."""
+    remedy = "give fewer --nodes, or none" if group.nodes else "use --gauge-basis flux"
+    size = group.size or 1
+    require_memory(64.0 * size**4, f"a plaquette of {size} link values", remedy)
 
 
 def replica_plaquette(weight: Expr, share: float, point: Point, group: Group) -> list[Array]:

@@ -2,91 +2,151 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..algebra.legs import Array
 from ..asking.observables import Observable
 from ..building.evaluate import Point
-from .passes import Contractor, Pass, Rung
+from .passes import Job, Pass, Rung
+from .scheme import Scheme
 
 #: Finite-difference steps by order of the derivative. Truncation makes ln Z rough, so wants more.
 _SMOOTH_STEP = {1: 1e-4, 2: 2e-3}
 _ROUGH_STEP = {1: 2e-3, 2: 1e-2}
 
 
+@dataclass
+class Reading:
+    """One observable on each lattice, and all that went into it."""
+
+    values: Array = field(default_factory=lambda: np.zeros(0))
+    #: The passes at the point itself that it drew on, and those at other values of the symbols.
+    here: list[Pass] = field(default_factory=list)
+    elsewhere: list[Pass] = field(default_factory=list)
+    #: The step of a finite difference, and whether states appear within it.
+    step: float | None = None
+    steep: bool = False
+
+    @property
+    def passes(self) -> list[Pass]:
+        return self.here + self.elsewhere
+
+
 @dataclass(frozen=True)
 class Measurement:
-    """Complex numbers, one for each lattice. `steps` holds the finite differences' steps."""
+    """Complex numbers, one for each lattice, at the point with these `values`."""
 
+    values: Mapping[str, float]
     main: Pass
-    log_z: Array
-    observables: dict[str, Array]
-    steps: dict[str, float]
+    readings: dict[str, Reading]
+
+    @property
+    def log_z(self) -> Array:
+        return _coefficients(self.main, 0)
+
+    @property
+    def passes(self) -> list[Pass]:
+        """Every pass once, the main one first."""
+        every = (self.main, *(done for r in self.readings.values() for done in r.passes))
+        return list({id(done): done for done in every}.values())
+
+    @property
+    def steps(self) -> dict[str, float]:
+        return {name: r.step for name, r in self.readings.items() if r.step is not None}
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """Measure by the same methods as in `like`, but with longer steps and other rungs.
+
+    `elsewhere` gives each observable the rung of its passes at other values of the symbols.
+    """
+
+    like: Measurement
+    stretch: float
+    elsewhere: Mapping[str, Rung]
 
 
 def measure(
-    contractor: Contractor,
+    scheme: Scheme,
+    job: Job,
     values: Mapping[str, float],
     wanted: Sequence[Observable],
     rung: Rung,
-    like: Measurement | None = None,
-    stretch: float = 1.0,
+    repeat: Repeat | None = None,
 ) -> Measurement:
-    """`like` fixes the method of each derivative, and `stretch` then lengthens its step."""
     passes: dict[object, Pass] = {}
 
-    def run(at: Mapping[str, float], moving: frozenset[str] = frozenset(), order: int = 0) -> Pass:
-        key = tuple(at.items()), moving, order
+    def run(point: Point, at_rung: Rung) -> Pass:
+        key = tuple(point.values.items()), point.moving, point.order, at_rung
         if key not in passes:
-            passes[key] = contractor.run(Point(at, moving, order), rung)
+            passes[key] = scheme.run(job, point, at_rung)
         return passes[key]
 
-    def shifted(observable: Observable, step: float) -> Array:
-        at = {k: v + step * (k in observable.moving) for k, v in values.items()}
-        return _coefficients(run(at), 0)
-
+    steps = {} if repeat is None else {k: repeat.stretch * h for k, h in repeat.like.steps.items()}
     orders: dict[frozenset[str], int] = {}
-    for observable in wanted:
-        if observable.order and not (like and observable.name in like.steps):
-            orders[observable.moving] = max(observable.order, orders.get(observable.moving, 0))
-    forward = {}
-    if contractor.settings.derivatives == "forward":
-        forward = {moving: run(values, moving, order) for moving, order in orders.items()}
-    main = next(iter(forward.values()), None) or run(values)
-    log_z = _coefficients(main, 0)
+    for observable in wanted if job.settings.derivatives == "forward" else ():
+        if observable.order and observable.name not in steps:
+            moving = observable.moving(values)
+            orders[moving] = max(observable.order, orders.get(moving, 0))
+    forward = {moving: run(Point(values, moving, order), rung) for moving, order in orders.items()}
+    main = next(iter(forward.values()), None) or run(Point(values), rung)
 
-    results, steps = {}, {}
+    readings = {}
     for observable in wanted:
-        carried = forward.get(observable.moving)
+        reading = readings[observable.name] = Reading(step=steps.get(observable.name))
+        other = rung if repeat is None else repeat.elsewhere[observable.name]
+        probe = _Probe(values, main, forward, run, other, reading)
         with np.errstate(invalid="ignore"):  # Z = 0 gives NaN here, which the result reports.
-            if not observable.order:
-                at_zero = {k: 0.0 if k in observable.moving else v for k, v in values.items()}
-                taylor = [log_z.real - _coefficients(run(at_zero), 0).real]
-            elif carried and not any(record.steep for record in carried.records):
-                taylor = [log_z.real * 0, *(_coefficients(carried, n) for n in (1, 2))]
-            else:
-                step = (_ROUGH_STEP if main.truncated else _SMOOTH_STEP)[observable.order]
-                step = steps[observable.name] = stretch * (like.steps if like else {}).get(
-                    observable.name, step
-                )
-                up, down = (_change(shifted(observable, h), log_z, main) for h in (step, -step))
-                taylor = [log_z.real * 0, (up - down) / (2 * step), (up + down) / (2 * step**2)]
-            terms = (w * term for w, term in zip(observable.weights, taylor, strict=False))
-            results[observable.name] = observable.constant + sum(
-                terms, np.zeros(len(log_z), complex)
-            )
-    return Measurement(main, log_z, results, steps)
+            reading.values = np.asarray(observable.read(probe), dtype=complex)
+    return Measurement(values, main, readings)
+
+
+@dataclass
+class _Probe:
+    """Answers one observable, and notes in its `reading` what the answers came from."""
+
+    values: Mapping[str, float]
+    main: Pass
+    forward: Mapping[frozenset[str], Pass]
+    run: Callable[[Point, Rung], Pass]
+    rung: Rung
+    reading: Reading
+
+    def log_z(self, changes: Mapping[str, float] | None = None) -> Array:
+        return np.asarray(self._log_z(changes or {}).real)
+
+    def taylor(self, moving: frozenset[str], order: int) -> list[Array]:
+        carried, reading = self.forward.get(moving), self.reading
+        reading.steep = bool(carried and any(record.steep for record in carried.records))
+        if carried and not reading.steep and reading.step is None:
+            reading.here.append(carried)
+            return [_coefficients(carried, n) for n in range(1, order + 1)]
+        step = reading.step or (_ROUGH_STEP if self.main.truncated else _SMOOTH_STEP)[order]
+        up, down = (self._change(moving, h) for h in (step, -step))
+        reading.step = step
+        # Where only the neighbours are cut, states must have appeared on the way to them.
+        reading.steep |= not self.main.truncated
+        return [(up - down) / (2 * step), (up + down) / (2 * step**2)][:order]
+
+    def _log_z(self, changes: Mapping[str, float]) -> Array:
+        there = {**self.values, **changes}
+        if there == self.values:
+            self.reading.here.append(self.main)
+            return _coefficients(self.main, 0)
+        self.reading.elsewhere.append(done := self.run(Point(there), self.rung))
+        return _coefficients(done, 0)
+
+    def _change(self, moving: frozenset[str], step: float) -> Array:
+        """A difference of ln Z / V, with the phase followed through its cut."""
+        here, there = self._log_z({}), self._log_z({k: self.values[k] + step for k in moving})
+        volumes = np.array([float(t.lattice[0]) * t.lattice[1] for t in self.main.tori])
+        turn = np.angle(np.exp(1j * (there.imag - here.imag) * volumes))
+        return np.asarray(there.real - here.real + 1j * turn / volumes)
 
 
 def _coefficients(done: Pass, order: int) -> Array:
     return np.array([t.log_z[order] if order < len(t.log_z) else 0j for t in done.tori])
-
-
-def _change(there: Array, here: Array, main: Pass) -> Array:
-    """A difference of ln Z / V, with the phase followed through its cut."""
-    volumes = np.array([float(t.lattice[0]) * t.lattice[1] for t in main.tori])
-    turn = np.angle(np.exp(1j * (there.imag - here.imag) * volumes))
-    return np.asarray(there.real - here.real + 1j * turn / volumes)

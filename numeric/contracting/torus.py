@@ -15,6 +15,7 @@ from ..algebra.legs import Array
 from ..algebra.matrices import as_matrices
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut
+from ..building.cost import BondShape, Budget
 
 #: A sum that cancels to less than this part of its terms is zero to rounding.
 RESOLUTION = 3e-14
@@ -98,6 +99,11 @@ def close(
     sizes = np.concatenate([np.zeros(0), *(abs(np.linalg.eigvals(terms[0])) for terms in sectors)])
     leading = np.sort(sizes[sizes > 0])[::-1][:_LEVELS]
     return Torus(lattice, log_z, cancellation, log_scale[0].real + np.log(leading) * count / volume)
+
+
+def closing_cost(bond: BondShape, budget: Budget) -> None:
+    """For a lattice one site wide, whose first tensor is closed as it is."""
+    budget.add("close the torus", bond.dimension, bond.elements, 2, bond.elements)
 
 
 def _transfer_matrix(tensor: GrassmannTensor, boundary: str) -> tuple[GrassmannTensor, float]:

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..algebra.legs import Array
 from ..algebra.truncation import Cut
-from ..contracting.measure import Measurement
-from ..contracting.passes import Pass, Rung
+from ..asking.observables import Observable
+from ..contracting.measure import Measurement, Reading, Repeat, measure
+from ..contracting.passes import Job, Pass, Rung
+from ..contracting.scheme import Scheme
 from ..contracting.torus import Loss
 
 #: Each rung's share of the bond dimensions, and how much of its distance counts as error.
@@ -23,20 +25,40 @@ SCALE = 0.2
 _ROUNDING = 2e-15
 
 
-def lowered(rung: Rung, done: Pass, fraction: float) -> Rung:
-    """Lower each limit that cut something off, from what it really kept."""
+def climb_down(
+    scheme: Scheme, job: Job, main: Measurement, wanted: Sequence[Observable], rung: Rung
+) -> list[Measurement]:
+    """The measurement again on each lower rung, if any of its passes has lost something."""
+    if not (any(done.truncated for done in main.passes) or main.steps):
+        return []
+    rungs = []
+    for fraction, _ in RUNGS:
+        lower = lowered(rung, [main.main], fraction)
+        elsewhere = {
+            name: lowered(rung, [main.main, *reading.elsewhere], fraction)
+            for name, reading in main.readings.items()
+        }
+        with job.announcing(f"error estimate at χ = {lower.chi}: "):
+            repeat = Repeat(main, 1 / fraction, elsewhere)
+            rungs.append(measure(scheme, job, main.values, wanted, lower, repeat))
+    return rungs
 
-    def lower(limit: int, cuts: Sequence[Cut]) -> int:
-        kept = [cut.kept for cut in cuts if cut.limited]
-        return max(1, int(fraction * min(limit, max(kept)))) if kept else limit
 
-    flavor = lower(rung.limits.flavor, done.flavor_cuts)
+def lowered(rung: Rung, passes: Sequence[Pass], fraction: float) -> Rung:
+    """Lower each limit from what it really kept, in the first pass where it cut something off."""
+
+    def lower(limit: int, cuts: Callable[[Pass], Sequence[Cut]]) -> int:
+        for done in passes:
+            if kept := [cut.kept for cut in cuts(done) if cut.limited]:
+                return max(1, int(fraction * min(limit, max(kept))))
+        return limit
+
+    flavor = lower(rung.limits.flavor, lambda done: done.flavor_cuts)
     if flavor == rung.limits.flavor:
-        flavor = lower(flavor, done.inner_cuts)
-    limits = replace(
-        rung.limits, flavor=flavor, compress=lower(rung.limits.compress, done.compress_cuts)
-    )
-    return Rung(lower(rung.chi, done.plane_cuts), limits)
+        flavor = lower(flavor, lambda done: done.inner_cuts)
+    compress = lower(rung.limits.compress, lambda done: done.compress_cuts)
+    limits = replace(rung.limits, flavor=flavor, compress=compress)
+    return Rung(lower(rung.chi, lambda done: done.plane_cuts), limits)
 
 
 def spread(value: Array, rungs: Sequence[Array]) -> Array:
@@ -49,13 +71,29 @@ def spread(value: Array, rungs: Sequence[Array]) -> Array:
     return np.where(np.isnan(largest), np.inf, largest)
 
 
-def rounding(measurement: Measurement) -> Array:
+def rounding(done: Pass) -> Array:
     """The error of ln Z / V from double precision and from the fluxes left out."""
-    done = measurement.main
     cancellation = np.array([t.cancellation / t.lattice[0] / t.lattice[1] for t in done.tori])
-    size = np.nan_to_num(abs(measurement.log_z.real), posinf=0)
+    size = np.nan_to_num([abs(torus.log_z[0].real) for torus in done.tori], posinf=0)
     fluxes = sum(record.flux_error for record in done.records)
     return np.asarray(_ROUNDING * (10 + 4 * size + cancellation) + fluxes)
+
+
+def floors(reading: Reading, gain: Callable[[float], float]) -> tuple[Array, Array]:
+    """An observable's rounding error and its least error, from the worst of its passes.
+
+    If states appear within a finite difference, a neighbour's whole loss may be theirs.
+    """
+
+    def sharp(scale: float) -> float:
+        if not (reading.steep and reading.step):
+            return gain(scale)
+        return gain(min(scale, reading.step)) / _BULK_SHARE
+
+    noise = [rounding(done) * gain((reading.step or SCALE) / 4) for done in reading.passes]
+    least = [least_error(done, gain) for done in reading.here]
+    least += [least_error(done, sharp) for done in reading.elsewhere]
+    return np.max(noise, axis=0), np.max(least, axis=0)
 
 
 def least_error(done: Pass, gain: Callable[[float], float] = lambda _: 1.0) -> Array:

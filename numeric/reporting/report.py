@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def report(
     settings: Settings,
     rung: Rung,
 ) -> Result:
-    tori, floor, least = main.main.tori, ladder.rounding(main), ladder.least_error(main.main)
+    tori, floor, least = main.main.tori, ladder.rounding(main.main), ladder.least_error(main.main)
     sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
 
     def estimates(
@@ -62,9 +63,7 @@ def report(
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
     measured = {
         o.name: estimates(
-            _reader(o.name),
-            floor * o.gain(main.steps.get(o.name, ladder.SCALE) / 4),
-            ladder.least_error(main.main, o.gain),
+            _reader(o.name), *ladder.floors(main.readings[o.name], partial(o.gain, main.values))
         )
         for o in wanted
     }
@@ -100,7 +99,7 @@ def report(
         truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
         converged=not doubts if settings.error else None,
         warnings=[
-            *(w for r in main.main.records for w in r.warnings),
+            *dict.fromkeys(w for done in main.passes for r in done.records for w in r.warnings),
             *_notes(volumes[-1], main.main),
             *doubts,
         ],
@@ -108,7 +107,7 @@ def report(
 
 
 def _reader(name: str) -> Callable[[Measurement], Array]:
-    return lambda measurement: measurement.observables[name]
+    return lambda measurement: measurement.readings[name].values
 
 
 def _principal(angle: float) -> float:

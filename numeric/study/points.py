@@ -15,6 +15,7 @@ from ...symbolic.terms import Lagrangian, read_action
 from ..asking.observables import standard_name
 from ..asking.options import Options
 from ..asking.theory import LISTS, flavor_count
+from ..contracting.schemes import choose_scheme
 from ..contraction import run
 from .store import Record, digest, new_record
 
@@ -45,6 +46,7 @@ class Describer:
             name, parameters["flavors"] = action.name, len(action.components)
             parameters["set"] = action.defaults | options.set
             parameters["group"] = Group.parse(options.group).name
+            parameters["scheme"] = choose_scheme(options, action.period).name
         except InputError:
             pass  # The computation fails with the same message, and that is recorded.
         for key in LISTS:

@@ -16,7 +16,7 @@ from ..asking.keywords import Keywords, spelt_out
 from ..asking.observables import observables
 from ..asking.options import Options
 from ..asking.theory import build_theory
-from ..contracting.passes import Contractor
+from ..contracting.schemes import choose_scheme
 from . import workers as backends
 from .grid import Grid, Vary
 from .points import Describer
@@ -112,7 +112,7 @@ def _refuse_if_hopeless(grid: Grid) -> None:
             options = Options.parse(grid.point(values))
             network = build_theory(options).network
             observables(options.observables, network.graph["values"])
-            Contractor(network, options, lambda _: None)
+            choose_scheme(options, network.graph["period"])
         except InputError as error:
             errors.append(error)
         else:

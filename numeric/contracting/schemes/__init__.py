@@ -1,1 +1,37 @@
-"""Ways to contract the plane, one to a module."""
+"""The schemes. A module here that has a tuple `SCHEMES` offers them by name."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from functools import cache
+
+from ....network.graph import Site
+from ....network.tiling import check_lattice
+from ....symbolic.errors import InputError, suggestion
+from ...asking.options import Settings
+from ..scheme import Scheme
+
+
+@cache
+def known_schemes() -> dict[str, Scheme]:
+    """By name, the highest rank first."""
+    names = (f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__))
+    found = [s for name in names for s in getattr(importlib.import_module(name), "SCHEMES", ())]
+    return {scheme.name: scheme for scheme in sorted(found, key=lambda s: (-s.rank, s.name))}
+
+
+def choose_scheme(settings: Settings, period: Site) -> Scheme:
+    """The scheme that is asked for, or else the best one that takes the lattice."""
+    check_lattice(settings.lattice, period)
+    known, asked = known_schemes(), settings.scheme
+    able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]
+    if asked is None:
+        asked = next(iter(able or known.values()))
+    scheme = known.get(asked) if isinstance(asked, str) else asked
+    if not isinstance(scheme, Scheme):
+        raise InputError(f"--scheme: cannot use {asked!r}; {suggestion(str(asked), known)}")
+    if refusal := scheme.refusal(settings, period):
+        way_out = f"; use --scheme {able[0].name}, which takes this lattice" if able else ""
+        raise InputError(f"--lattice: {refusal}{way_out}")
+    return scheme

@@ -2,28 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 
 import networkx as nx
 import numpy as np
 
-from ....network import Network, validate
+from ....network import Network, tile, validate
 from ....network.graph import PLAQUETTE_SIDES, ends, group_of, link_variables, nodes_of
 from ....network.validate import NetworkError
+from ....symbolic import TooLargeError
 from ...algebra import series
-from ...algebra.einsum import Labelled, contract_pair, reduce_alone
+from ...algebra.einsum import Labelled
 from ...algebra.legs import Array, Leg
 from ...algebra.tensor import GrassmannTensor, bosonic_tensor
+from ...building.cost import BASE_MEMORY, Stage
 from ...building.evaluate import Point, entries
-from ...building.plaquette import Fluxes, fluxes, replica_plaquette
+from ...building.flatten import Record
+from ...building.plaquette import Fluxes, fluxes, replica_plaquette, require_plaquette_room
 from ...machine.memory import require_memory
-from ..order import Path, contraction_order
-from ..torus import RESOLUTION, Torus, normalised
+from ..order import contraction_order
+from ..passes import Job, Pass, Rung
+from ..scheme import Scheme
+from ..torus import Torus
+from ..unabridged import log_contraction
 
 MAX_SITES = 1024
 REMEDY = "use a smaller --lattice, or --scheme btrg or hotrg"
+
+
+class Exact(Scheme):
+    def cost(self, job: Job, point: Point, rung: Rung, order: int) -> list[Stage]:
+        exact = self._contraction(job, point)
+        sizes = exact.peak_elements, BASE_MEMORY + exact.memory * (1 + order), exact.operations
+        return [Stage("contract exactly", None, *sizes, REMEDY)]
+
+    def run(self, job: Job, point: Point, rung: Rung) -> Pass:
+        exact = self._contraction(job, point)
+        return Pass([exact.run(job.announce)], [], [Record(flux_error=exact.flux_error)])
+
+    def _contraction(self, job: Job, point: Point) -> ExactContraction:
+        (lx, lt), graph = job.settings.lattice, job.graph
+        if lx * lt > MAX_SITES:
+            raise TooLargeError(
+                f"--lattice: the exact scheme takes at most {MAX_SITES} sites, and {lx}x{lt} "
+                f"needs over 2^{2 * min(lx, lt)} numbers in memory; {REMEDY}"
+            )
+        if "tiled" not in job.memo:
+            where = job.settings.lattice, job.settings.boundary
+            job.memo["tiled"] = graph if graph.graph["lattice"] else tile(graph, *where)
+        return ExactContraction(job.memo["tiled"], point, job.settings.flux_tolerance)
+
+
+SCHEMES = (Exact("exact"),)
 
 
 class ExactContraction:
@@ -52,25 +83,14 @@ class ExactContraction:
 
     def run(self, announce: Callable[[str], None]) -> Torus:
         require_memory(self.memory, "the exact contraction", REMEDY)
-        announce("contracting")
-        log_z = _contracted(self.operands, self.path)
-        announce("bounding the rounding error")
-        magnitudes = [(_magnitudes(tensor), labels) for tensor, labels in self.operands]
-        excess = np.inf
-        if np.isfinite(log_z[0].real):
-            excess = (_contracted(magnitudes, self.path)[0] - log_z[0]).real
-        if excess > -np.log(RESOLUTION):
-            log_z = series.log([0])
+        log_z, cancellation = log_contraction(self.operands, self.path, announce)
         lattice = self.graph.graph["lattice"]
-        return Torus(
-            lattice, series.total((1 / self.volume, log_z)), float(np.exp(min(excess, 700)))
-        )
+        return Torus(lattice, series.total((1 / self.volume, log_z)), cancellation)
 
     def _replica_operands(self) -> Iterator[tuple[str, Labelled]]:
         if not nodes_of(self.graph, "L"):
             return
-        size = len(self.group.haar()[1])
-        require_memory(64.0 * size**4, f"a plaquette of {size} link values", "use the flux basis")
+        require_plaquette_room(self.group)
         for nodes in link_variables(self.graph):
             self._variable.update(dict.fromkeys(nodes, nodes[0]))
             yield nodes[0], (bosonic_tensor([self.group.haar()[1]]), [nodes[0]])
@@ -168,34 +188,3 @@ class ExactContraction:
                 legs.append(Leg.bosonic(len(distinct)))
                 labels.append((node, end.leg))
         return GrassmannTensor.from_entries(legs, coordinates, terms).flip(*seams), labels
-
-
-def _contracted(operands: Sequence[Labelled], path: Path) -> Array:
-    """ln Z as a series. Every intermediate is normalised, so nothing overflows."""
-    pending, log_z = [], series.log([1])
-
-    def push(operand: Labelled) -> None:
-        nonlocal log_z
-        tensor, log_norm = normalised(operand[0])
-        log_z = series.total((1, log_z), (1, log_norm))
-        pending.append((tensor, operand[1]))
-
-    for operand in operands:
-        push(operand)
-    for step in path:
-        taken = [pending.pop(position) for position in sorted(step, reverse=True)]
-        keep = {label for _, labels in pending for label in labels}
-        push(
-            contract_pair(taken[0], taken[1], keep)
-            if len(taken) == 2
-            else reduce_alone(taken[0], keep)
-        )
-    number = reduce_alone(pending[0], ())[0]
-    return series.total((1, log_z), (1, series.log([complex(b.get((), 0)) for b in number.terms])))
-
-
-def _magnitudes(tensor: GrassmannTensor) -> GrassmannTensor:
-    """The absolute values, as a tensor that makes no signs. Parity lives on as a Z2 current."""
-    blocks = {key: abs(block) for key, block in tensor.blocks.items()}
-    unsigned = replace(tensor, terms=(blocks,), modulus=2)
-    return unsigned.relabelled(lambda charge: (0, charge[0], 0))

@@ -25,12 +25,35 @@ from ...algebra.einsum import einsum
 from ...algebra.legs import Array, Leg
 from ...algebra.projectors import Projectors, gram, projectors
 from ...algebra.tensor import GrassmannTensor, add_blocks
+from ...building.cost import BondShape, Budget
 from ...building.sheet import Sheet
-from ..torus import Loss, Plane, Torus, close, normalised
+from ..passes import Job
+from ..scheme import PlaneScheme
+from ..torus import Loss, Plane, Torus, close, closing_cost, normalised
 
 Pair = tuple[GrassmannTensor, GrassmannTensor]
 #: grid[i][j] is the tensor of the ordinary (0) or the last (−1) column i and row j.
 Grid = list[list[GrassmannTensor]]
+
+
+class Hotrg(PlaneScheme):
+    def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:
+        return coarse_grain(sheet, job.settings.lattice, job.settings.boundary, chi, job.announce)
+
+    def plane_cost(self, bond: BondShape, job: Job, chi: int, budget: Budget) -> None:
+        if min(job.settings.lattice) == 1:
+            return closing_cost(bond, budget)
+        largest, operations, width, shape = 0.0, 0.0, bond.dimension, bond.coarse.cut(chi)
+        for step in range(2 * (min(job.settings.lattice) - 1).bit_length()):
+            new = min(chi, width**2)
+            four = shape.filling * float(new) ** 2 * width**2
+            largest = max(largest, four * max(1, width * max(shape.shares.values())))
+            operations += 2 * four * float(width) ** 3 * shape.filling
+            width = new if step % 2 else width
+        budget.add(f"coarse-grain by {self.name}", min(chi, width), largest, 3, operations)
+
+
+SCHEMES = (Hotrg("hotrg", rank=2),)
 
 
 def coarse_grain(

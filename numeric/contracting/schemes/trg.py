@@ -16,18 +16,20 @@ from dataclasses import dataclass, replace
 
 from ....network.graph import Site
 from ....network.tiling import Boundary
-from ....symbolic import InputError
 from ...algebra import series
 from ...algebra.einsum import einsum
 from ...algebra.legs import Array, Charge
 from ...algebra.ring import Ring
 from ...algebra.split import Operator, Split, split
 from ...algebra.tensor import GrassmannTensor
+from ...asking.options import Settings
+from ...building.cost import BondShape, Budget
 from ...building.sheet import Sheet
-from ...machine.threads import parallel_map, threads_over_sectors
-from ..torus import Loss, Plane, Torus, close
+from ...machine.threads import available_threads, parallel_map, threads_over_sectors
+from ..passes import Job
+from ..scheme import PlaneScheme
+from ..torus import Loss, Plane, Torus, close, closing_cost
 
-BOND_EXPONENT = {"trg": 0.0, "btrg": -0.5}
 _THREADED_CHI = 40
 
 BondWeights = dict[Charge, Array]
@@ -54,12 +56,47 @@ class _Vertex:
         return Ring([*first, *self.factors[2:]]).traced(turn)
 
 
-def check_lattice(lattice: Site, period: Site, scheme: str) -> None:
-    if any(extent & (extent - 1) for extent in lattice) or min(lattice) < max(period):
-        raise InputError(
-            f"--lattice: {scheme} needs extents that are powers of two, at least {max(period)}, "
-            f"not {lattice[0]}x{lattice[1]}; use --scheme hotrg, which takes any extents"
-        )
+@dataclass(frozen=True)
+class Trg(PlaneScheme):
+    """The bonds keep the singular values to the power `bond_exponent`."""
+
+    bond_exponent: float = 0.0
+
+    def refusal(self, settings: Settings, period: Site) -> str | None:
+        lattice = settings.lattice
+        if any(extent & (extent - 1) for extent in lattice) or min(lattice) < max(period):
+            return (
+                f"{self.name} needs extents that are powers of two, at least {max(period)}, "
+                f"not {lattice[0]}x{lattice[1]}"
+            )
+        return None
+
+    def first_bond(self, chi: int) -> int:
+        # The first tensor is formed whole, and may be a little wider than the later ones.
+        return max(32, min(3 * chi // 2, max(chi, 96)))
+
+    def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:
+        where = job.settings.lattice, job.settings.boundary
+        return coarse_grain(sheet, *where, chi, self.bond_exponent, job.announce)
+
+    def plane_cost(self, bond: BondShape, job: Job, chi: int, budget: Budget) -> None:
+        if min(job.settings.lattice) == 1:
+            return closing_cost(bond, budget)
+        first = 20 * bond.elements * min(chi, bond.dimension**2)
+        remedy = "lower --chi-flavor and --chi-compress, or --chi if they are not set"
+        budget.add("split the first tensor", bond.dimension, bond.elements, 4, first, remedy)
+        largest, operations, width, shape = 0.0, 0.0, bond.dimension, bond.coarse.cut(chi)
+        for _ in range(2 * (min(job.settings.lattice) - 1).bit_length()):
+            new = min(chi, width**2)
+            sizes = zip(shape.at(new).sector_sizes, shape.at(width).sector_sizes, strict=False)
+            halves = [2 * a * b for a, b in sizes]
+            largest = max(largest, available_threads() * halves[0] / 2 + float(new) * width**2 * 2)
+            operations += sum(halves) * (4 * width + 50 * new) / max(1, len(shape.shares) / 2)
+            width = new
+        budget.add(f"coarse-grain by {self.name}", min(chi, width), largest, 2, operations)
+
+
+SCHEMES = (Trg("trg"), Trg("btrg", rank=3, bond_exponent=-0.5))
 
 
 def coarse_grain(

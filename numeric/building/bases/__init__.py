@@ -1,0 +1,15 @@
+"""The gauge bases, one to a module. Each is a `Flattener`."""
+
+from ....network import Network
+from ....network.graph import Site
+from ....network.stacks import Stack
+from ..evaluate import Point
+from ..flatten import Flattener, LayerFlattener
+from .flux import FluxFlattener
+from .replica import ReplicaFlattener
+
+
+def flattener(cell: Network, stack: Stack, point: Point, lattice: Site) -> Flattener:
+    """The one for the basis that a stack is in."""
+    gauged = FluxFlattener if cell.graph["stage"] == "flux" else ReplicaFlattener
+    return (gauged if stack.gauged else LayerFlattener)(cell, stack, point, lattice)

@@ -1,0 +1,76 @@
+"""The flux basis: merge the matter of all layers, then attach one plane of fluxes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..cost import BondShape, Budget
+from ..currents import drift, gauge_weight, largest_jump, shifted_potential, without_large_drift
+from ..dress import dress, dress_cost
+from ..evaluate import is_steep
+from ..flatten import Announce, LayerFlattener, Limits, Record, planar
+from ..plaquette import Fluxes, fluxes
+from ..sheet import Sheet
+
+#: Volumes down to this one are reported, so the fluxes that matter there are kept if there is room.
+_SMALLEST_VOLUME = 4
+
+
+class FluxFlattener(LayerFlattener):
+    def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
+        record = self.new_record()
+        kept = self.kept_fluxes(limits.flux_tolerance, record)
+        sheets = self.neutralised(kept, record)
+        matter = self.merged(sheets, limits, record, announce, lambda s: gauge_weight(s, kept))
+        announce("attaching the fluxes")
+        rarity = kept.rarity(self.jump, self.lattice[0] * self.lattice[1], 1)
+        sheet, record.compress_cuts = dress(planar(matter), kept, rarity, limits.compress)
+        return sheet, record
+
+    def cost(self, limits: Limits, budget: Budget) -> BondShape:
+        matter = super().cost(limits, budget)
+        kept = self.kept_fluxes(limits.flux_tolerance, Record())
+        return dress_cost(matter, kept, limits.compress, budget)
+
+    @cached_property
+    def all_fluxes(self) -> Fluxes:
+        return fluxes(self.weight, self.stack.share, self.point, self.group)
+
+    @cached_property
+    def jump(self) -> int:
+        """The largest difference between neighbouring fluxes."""
+        return largest_jump([Sheet(layer.tensors) for layer in self.layers], self.group.order)
+
+    def kept_fluxes(self, tolerance: float, record: Record) -> Fluxes:
+        volume = min(self.lattice[0] * self.lattice[1], _SMALLEST_VOLUME)
+        kept, record.flux_error = self.all_fluxes.restricted(self.jump, volume, tolerance)
+        record.fluxes = kept.values.tolist()
+        record.steep |= is_steep(kept.weights, negligible=1e-6)
+        return kept
+
+    def neutralised(self, kept: Fluxes, record: Record) -> list[Sheet]:
+        """The layers, less the part of μ that Gauss's law lets no net current answer."""
+        order = self.group.order
+        if not order or order > self.jump * max(2, self.lattice[0]):
+            tamed = without_large_drift([Sheet(layer.tensors) for layer in self.layers], order)
+            sheets = self.prepared(lambda n: tamed[n].balanced())
+            shift = drift(sheets, order)
+            return self.prepared(
+                lambda n: shifted_potential(sheets[n], shift, order) if shift else sheets[n]
+            )
+        sheets = self.balanced()
+        if order > len(kept.values) and self._may_wind(sheets):
+            record.warnings.append(
+                f"At this μ the matter may carry a net current through all {order} flux values, "
+                "some of which are too light to keep; the result leaves such states out."
+            )
+        return sheets
+
+    def _may_wind(self, sheets: Sequence[Sheet]) -> bool:
+        relative = self.all_fluxes.relative
+        cost = -np.log(np.maximum(relative, 1e-16)).mean()
+        gain = abs(drift(sheets, self.group.order)) * self.jump
+        return bool(relative[relative > 0].size > 1 and gain > cost)
