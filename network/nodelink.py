@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,9 @@ import networkx as nx
 
 from ..symbolic import InputError
 from ..symbolic.files import read_text
-from ..symbolic.serialize import expression_data, expression_from, tensor_data, tensor_from
+from ..symbolic.serialize import expression_data, expression_from, tensor_data, tensor_from, whole
 from .graph import Network
+from .tiling import check_boundary, check_lattice
 from .validate import validate
 
 FORMAT = "flavortn-network"
@@ -33,7 +36,9 @@ def json_text(graph: Network) -> str:
 def load(path: str | PathLike[str]) -> Network:
     """Read and validate a network that `save` wrote as JSON. Nothing in the file is executed."""
     try:
-        data = json.loads(read_text(Path(path), "--load"), parse_float=_number)
+        data = json.loads(
+            read_text(Path(path), "--load"), parse_float=_number, object_pairs_hook=_object
+        )
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
@@ -42,7 +47,7 @@ def load(path: str | PathLike[str]) -> Network:
         ) from error
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a flavortn network; write one with inspect --out net.json")
-    if data.get("format_version") != FORMAT_VERSION:
+    if str(data.get("format_version")) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {data.get('format_version')!r}, and this flavortn reads "
             f"version {FORMAT_VERSION}; upgrade flavortn, or export it again"
@@ -71,6 +76,19 @@ def _number(text: str) -> float:
     return int(value) if (value := float(text)).is_integer() else value
 
 
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {key!r} stands twice in one object")
+    return found
+
+
+def _value(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InputError(f"the value of {name} is {value!r}; it must be a finite number")
+    return float(value)
+
+
 def _network(data: dict[str, Any]) -> Network:
     facts = data["graph"]
     if facts["stage"] not in STAGES:
@@ -83,16 +101,21 @@ def _network(data: dict[str, Any]) -> Network:
         layers=[
             {
                 "name": str(x["name"]),
-                "charge": int(x["charge"]),
+                "charge": whole(x["charge"], "a flavor's charge"),
                 "embedding": _tupled(x["embedding"]),
             }
             for x in facts["layers"]
         ],
         tensors={name: tensor_from(tensor) for name, tensor in facts["tensors"].items()},
         plaquette_weight=expression_from(facts["plaquette_weight"]),
-        values={name: float(value) for name, value in facts["values"].items()},
+        values={name: _value(name, value) for name, value in facts["values"].items()},
     )
+    if graph.graph["lattice"]:
+        check_lattice(graph.graph["lattice"], graph.graph["period"])
+        check_boundary(graph.graph["boundary"])
     for node in data["nodes"]:
+        if node["id"] in graph:
+            raise ValueError(f"the node {node['id']} is listed twice")
         graph.add_node(node["id"], **{k: _tupled(v) for k, v in node.items() if k != "id"})
     for edge in data["edges"]:
         attributes = {k: _tupled(v) for k, v in edge.items() if k not in ("source", "target")}

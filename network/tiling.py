@@ -18,6 +18,11 @@ def check_lattice(lattice: Site, period: Site) -> None:
         )
 
 
+def check_boundary(boundary: Boundary) -> None:
+    if len(boundary) != 2 or not set(boundary) <= set(DEFAULT_BOUNDARY):
+        raise InputError(f"--boundary: got {boundary}; give periodic or antiperiodic for x and t")
+
+
 def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) -> Network:
     """The network on an Lx × Lt torus. Fermionic edges across an antiperiodic seam get sign −1.
 
@@ -28,8 +33,7 @@ def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) ->
     """
     if cell.graph["lattice"]:
         raise InputError("this network is already tiled; tile its unit cell instead")
-    if len(boundary) != 2 or not set(boundary) <= set(DEFAULT_BOUNDARY):
-        raise InputError(f"--boundary: got {boundary}; give periodic or antiperiodic for x and t")
+    check_boundary(boundary)
     px, pt = cell.graph["period"]
     check_lattice(lattice, (px, pt))
     count = len(cell) * lattice[0] * lattice[1] // (px * pt)

@@ -1,5 +1,6 @@
 """Tensors as plain JSON data. Expressions are trees, so that loading never evaluates text."""
 
+from collections.abc import Container
 from typing import Any
 
 import sympy
@@ -79,18 +80,25 @@ def tensor_data(tensor: SymbolicTensor) -> dict[str, Any]:
     }
 
 
+def whole(value: Any, what: str, allowed: Container[int] | None = None) -> int:
+    """An integer from a file. `int` would round 1.5, and `bool` would take "false" for true."""
+    if not isinstance(value, int) or (allowed is not None and value not in allowed):
+        raise ValueError(f"{what} cannot be {value!r}")
+    return int(value)
+
+
 def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
     """The inverse of `tensor_data`."""
     legs = tuple(
         SymbolicLeg(
             str(leg["name"]),
-            bool(leg["conjugate"]),
+            bool(whole(leg["conjugate"], "conjugate", (0, 1))),
             tuple(
                 State(
                     str(s["label"]),
-                    int(s["parity"]),
-                    tuple(map(int, s["charges"])),
-                    int(s["power"]),
+                    whole(s["parity"], "a parity", (0, 1)),
+                    tuple(whole(q, "a charge") for q in s["charges"]),
+                    whole(s["power"], "a power"),
                 )
                 for s in leg["states"]
             ),
@@ -99,7 +107,7 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
         for leg in data["legs"]
     )
     entries = tuple(
-        (tuple(map(int, entry["index"])), expression_from(entry["tree"]))
+        (tuple(whole(i, "an index") for i in entry["index"]), expression_from(entry["tree"]))
         for entry in data["coefficients"]
     )
     for index, value in entries:
@@ -107,4 +115,8 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
             raise ValueError(f"the index {index} lies outside its tensor")
         if not isinstance(value, Expr):
             raise ValueError(f"the coefficient at {index} is not a number")
-    return SymbolicTensor(legs, entries)
+        if sum(leg.states[i].parity for i, leg in zip(index, legs, strict=True)) % 2:
+            raise ValueError(f"the coefficient at {index} makes its tensor odd")
+    if len(dict(entries)) < len(entries):
+        raise ValueError("a tensor lists one index twice")
+    return SymbolicTensor(legs, tuple(sorted(entries, key=lambda entry: entry[0])))

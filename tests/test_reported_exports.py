@@ -11,7 +11,7 @@ import pytest
 import sympy
 from sympy import Abs, Heaviside, I, Max, Min, Piecewise, sign
 
-from flavortn.network import Network, tile, unit_cell
+from flavortn.network import Network, load, save, tile, unit_cell
 from flavortn.symbolic import Action, InputError, derive
 from flavortn.symbolic.serialize import tensor_from
 
@@ -236,6 +236,29 @@ def test_a_picture_is_refused_before_the_lattice_is_tiled(cli, monkeypatch, out)
     outcome = cli(f"inspect --group Z2 --lattice 400 --out {out}")
     assert outcome.status == 2
     assert re.search("--lattice: .* too many to draw|--view: unknown", outcome.err)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"values": {}', '"values": {"beta": NaN}', "value of beta is nan"),
+        ('"values": {}', '"values": {"beta": 1e999}', "value of beta is inf"),
+        ('"values": {}', '"values": {"beta": null}', "value of beta is None"),
+        ('"values": {}', '"values": {"beta": 1, "beta": 2}', "'beta' stands twice"),
+        ('"charge": 1', '"charge": 0.5', "charge cannot be 0.5"),
+        ('"conjugate": false', '"conjugate": "false"', "conjugate cannot be"),
+        ('"parity": 1', '"parity": 3', "parity cannot be 3"),
+        ('"index": [0, 0, 0, 0]', '"index": [0, 0, 0, 1]', "makes its tensor odd"),
+        ('"index": [0, 0, 0, 0]', '"index": [0, 1, 0, 1]', "one index twice"),
+        ('"antiperiodic"', '"anti-periodic"', "--boundary"),
+    ],
+)
+def test_an_edited_network_file_is_not_misread(tmp_path, old, new, words):
+    path = tmp_path / "net.json"
+    save(tile(unit_cell(derive("wilson"), "Z2"), (1, 1)), path)
+    path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=words):
+        load(path)
 
 
 def test_any_network_draws_itself_in_a_notebook():
