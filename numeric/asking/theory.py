@@ -83,7 +83,10 @@ def derive_for(
     if options.set:
         defaults = load_action(options.model, count)[0].defaults
         free |= {k for k, v in options.set.items() if float(defaults.get(k, v)) != v}
-    return derive(options.model, count, free=free, reduced=options.reduced, insert=insert)
+    colours = Group.parse(options.group).colours
+    return derive(
+        options.model, count, free=free, reduced=options.reduced, insert=insert, colours=colours
+    )
 
 
 def _for_each_flavor(options: Options, name: str, count: int) -> list[Any] | None:

@@ -12,16 +12,16 @@ from ...network.graph import Site, group_of, shifted, sites_of
 from ...network.tiling import Boundary, check_lattice
 from ...symbolic import TooLargeError, phi
 from ...symbolic.compiled import evaluate
-from ...symbolic.grassmann import product_sign
 from ...symbolic.terms import Lagrangian
 from ..algebra.legs import Array
 from ..asking.options import Options
 from ..asking.theory import build_theory
+from .haar import haar_log_z
+from .integrals import berezin, determinants, is_determinant
 
 #: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
 U1_STEPS = 16
 MAX_OPERATIONS = 4e10
-MAX_MONOMIALS = 200_000
 _BATCH = 4096
 
 
@@ -38,7 +38,8 @@ def reference(**options: Any) -> complex:
     """The complex ln Z / V by brute force. The keywords are the model options of `run`.
 
     A quadratic action that conserves fermion number gives a determinant for each gauge field;
-    any other is integrated monomial by monomial.
+    any other is integrated monomial by monomial. For SU(N) the sum over gauge fields is not exact,
+    and the result has an `error`.
 
     >>> round(reference(group="Z2", beta=1, mass=1, lattice=2).real, 10)
     1.7425204477
@@ -47,14 +48,11 @@ def reference(**options: Any) -> complex:
     theory = build_theory(parsed)
     charges, graph = theory.parameters["charge"], theory.built
     where = parsed.lattice, parsed.boundary
+    if group_of(graph).colours > 1:
+        return haar_log_z(theory.derivation.lagrangian, graph.graph["values"], *where)
     return direct_log_z(
         theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where
     )
-
-
-def is_determinant(lagrangian: Lagrangian) -> bool:
-    kinds = (sorted(mode.generator % 2 for mode in term.modes) for term in lagrangian.terms)
-    return all(kind in ([], [0, 1]) for kind in kinds)
 
 
 def direct_log_z(
@@ -78,7 +76,7 @@ def direct_log_z(
             f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one"
         )
     pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
-    integrate = _determinants if is_determinant(lagrangian) else _berezin
+    integrate = determinants if is_determinant(lagrangian) else berezin
     logs = []
     for links, measure in _gauge_fields(group, lattice):
         amplitudes = [p.coefficient * np.exp(1j * p.charge * angles[links[p.link]]) for p in pieces]
@@ -144,39 +142,3 @@ def _gauge_fields(group: Group, lattice: Site) -> Iterator[tuple[Array, Array]]:
         links = np.zeros((*free.shape, len(numbers)), int)
         links[free & bool(count)] = digits
         yield links, haar[digits].prod(0)
-
-
-def _determinants(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
-    dirac = np.zeros((count, size, size), complex)
-    for amplitude, (first, second) in terms:
-        bar, psi, sign = (first, second, 1) if first % 2 else (second, first, -1)
-        dirac[:, bar // 2, psi // 2] += sign * amplitude
-    phase, magnitude = np.linalg.slogdet(dirac)
-    return np.asarray(magnitude + 1j * np.angle(phase))
-
-
-def _berezin(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
-    """The coefficient of ψ₀ψ̄₀ψ₁ψ̄₁… in Π (1 − term)."""
-    monomials: dict[int, Any] = {}
-    for amplitude, generators in terms:
-        mask, sign = 0, -1
-        for generator in generators:
-            sign *= 0 if mask >> generator & 1 else product_sign(mask, 1 << generator)
-            mask |= 1 << generator
-        if sign:
-            monomials[mask] = monomials.get(mask, 0) + sign * amplitude
-    polynomial: dict[int, Any] = {0: np.ones(count, complex)}
-    for generator in range(2 * size):
-        for mask in [m for m in monomials if m & -m == 1 << generator]:
-            for old, value in list(polynomial.items()):
-                if not old & mask:
-                    term = product_sign(old, mask) * value * monomials[mask]
-                    polynomial[old | mask] = polynomial.get(old | mask, 0) + term
-            if len(polynomial) * max(1, count // 500) > MAX_MONOMIALS:
-                raise TooLargeError(
-                    f"--lattice: direct integration needs over {MAX_MONOMIALS:,} monomials; "
-                    "use a smaller one"
-                )
-        # No later term holds this generator, so monomials without it integrate to zero.
-        polynomial = {mask: value for mask, value in polynomial.items() if mask >> generator & 1}
-    return np.asarray(np.log(next(iter(polynomial.values()), np.zeros(count, complex))))

@@ -1,0 +1,55 @@
+"""The logarithm of the integral over the fermions of a lattice, for a batch of gauge fields."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...symbolic import TooLargeError
+from ...symbolic.grassmann import product_sign
+from ...symbolic.terms import Lagrangian
+from ..algebra.legs import Array
+
+MAX_MONOMIALS = 200_000
+
+
+def is_determinant(lagrangian: Lagrangian) -> bool:
+    kinds = (sorted(mode.generator % 2 for mode in term.modes) for term in lagrangian.terms)
+    return all(kind in ([], [0, 1]) for kind in kinds)
+
+
+def determinants(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
+    dirac = np.zeros((count, size, size), complex)
+    for amplitude, (first, second) in terms:
+        bar, psi, sign = (first, second, 1) if first % 2 else (second, first, -1)
+        dirac[:, bar // 2, psi // 2] += sign * amplitude
+    phase, magnitude = np.linalg.slogdet(dirac)
+    return np.asarray(magnitude + 1j * np.angle(phase))
+
+
+def berezin(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
+    """The coefficient of ψ₀ψ̄₀ψ₁ψ̄₁… in Π (1 − term)."""
+    monomials: dict[int, Any] = {}
+    for amplitude, generators in terms:
+        mask, sign = 0, -1
+        for generator in generators:
+            sign *= 0 if mask >> generator & 1 else product_sign(mask, 1 << generator)
+            mask |= 1 << generator
+        if sign:
+            monomials[mask] = monomials.get(mask, 0) + sign * amplitude
+    polynomial: dict[int, Any] = {0: np.ones(count, complex)}
+    for generator in range(2 * size):
+        for mask in [m for m in monomials if m & -m == 1 << generator]:
+            for old, value in list(polynomial.items()):
+                if not old & mask:
+                    term = product_sign(old, mask) * value * monomials[mask]
+                    polynomial[old | mask] = polynomial.get(old | mask, 0) + term
+            if len(polynomial) * max(1, count // 500) > MAX_MONOMIALS:
+                raise TooLargeError(
+                    f"--lattice: direct integration needs over {MAX_MONOMIALS:,} monomials; "
+                    "use a smaller one"
+                )
+        # No later term holds this generator, so monomials without it integrate to zero.
+        polynomial = {mask: value for mask, value in polynomial.items() if mask >> generator & 1}
+    return np.asarray(np.log(next(iter(polynomial.values()), np.zeros(count, complex))))
