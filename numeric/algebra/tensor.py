@@ -70,9 +70,9 @@ class GrassmannTensor:
             for number, states in enumerate(leg.positions.values()):
                 table[0, states], table[1, states] = number, np.arange(len(states))
             sector[axis], within[axis] = table[:, coordinates[axis]]
-        members: dict[tuple[int, ...], list[int]] = {}
-        for entry, numbers in enumerate(sector.T.tolist()):
-            members.setdefault(tuple(numbers), []).append(entry)
+        order = np.lexsort(sector[::-1]) if legs else np.arange(sector.shape[1])
+        runs = np.split(order, 1 + np.flatnonzero(np.diff(sector[:, order]).any(0)))
+        members = {tuple(sector[:, run[0]].tolist()): run for run in runs if len(run)}
         charges = [list(leg.sizes) for leg in legs]
         terms: tuple[Blocks, ...] = tuple({} for _ in values)
         for numbers, entries in members.items():

@@ -42,6 +42,8 @@ class Record:
     merges: list[tuple[int, list[Cut]]] = field(default_factory=list)
     inner_cuts: list[Cut] = field(default_factory=list)
     fluxes: list[int] = field(default_factory=list)
+    #: For SU(N), the names of the representations kept on the plaquettes.
+    representations: list[str] = field(default_factory=list)
     flux_error: float = 0.0
     #: Whether forward-mode derivatives would miss states that vanish at this point.
     steep: bool = False

@@ -65,20 +65,9 @@ class Fluxes:
 
         Neighbouring fluxes differ by at most `jump`, so rings of plaquettes around it pay too.
         """
-        cost = -np.log(np.maximum(self.relative, 1e-300))
         difference = self.group.reduce(self.values[:, None] - self.values)
         near = np.minimum(abs(difference), abs(self.group.reduce(-difference))) <= jump
-        rings, left = [1], volume - 1
-        while left > 0:
-            rings.append(left if len(rings) == _RINGS else min(left, 4 * len(rings)))
-            left -= rings[-1]
-        total = np.zeros(len(cost))
-        for ring in reversed(range(len(rings))):
-            total = (
-                np.where(near, total, np.inf).min(1)
-                + (ring >= first_ring) * float(rings[ring]) * cost
-            )
-        return np.asarray(np.exp(-total))
+        return cheapest_rings(self.relative, near, volume, first_ring)
 
     def restricted(self, jump: int, volume: int, tolerance: float) -> tuple[Fluxes, float]:
         """The fluxes that matter, and an estimate of what the others add to ln Z / V."""
@@ -97,6 +86,21 @@ class Fluxes:
         other = self.index(self.values + current)
         pairs = self.relative * np.where(other >= 0, self.relative[other], 0)
         return float(pairs.sum() / (self.relative @ self.relative))
+
+
+def cheapest_rings(relative: Array, near: Array, volume: int, first_ring: int = 0) -> Array:
+    """For each flux, the weight of the best rings around it, if `near` fluxes can be neighbours."""
+    cost = -np.log(np.maximum(relative, 1e-300))
+    rings, left = [1], volume - 1
+    while left > 0:
+        rings.append(left if len(rings) == _RINGS else min(left, 4 * len(rings)))
+        left -= rings[-1]
+    total = np.zeros(len(cost))
+    for ring in reversed(range(len(rings))):
+        total = (
+            np.where(near, total, np.inf).min(1) + (ring >= first_ring) * float(rings[ring]) * cost
+        )
+    return np.asarray(np.exp(-total))
 
 
 def fluxes(weight: Expr, share: float, point: Point, group: Group) -> Fluxes:

@@ -17,6 +17,10 @@ from .torus import RESOLUTION, normalised
 
 #: The second has a far wider range of exponents on most machines, but no BLAS.
 _PRECISIONS: tuple[type[np.floating], ...] = (np.float64, np.longdouble)
+OUT_OF_RANGE = (
+    "the terms of Z span a wider range than floating-point numbers can hold; "
+    "use a smaller --mu, --mass or --lattice"
+)
 
 
 def log_contraction(
@@ -29,10 +33,7 @@ def log_contraction(
         if (log_terms := _terms_in_range(magnitudes, path, precision)) is not None:
             break
     else:
-        raise InputError(
-            "the terms of Z span a wider range than floating-point numbers can hold; "
-            "use a smaller --mu, --mass or --lattice"
-        )
+        raise InputError(OUT_OF_RANGE)
     announce("contracting")
     log_z = _contracted(operands, path, precision)
     excess = log_terms - log_z[0].real if np.isfinite(log_z[0].real) else np.inf

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import sympy
 
-from ...network import Group, tile, unit_cell
+from ...network import Group, Network, tile, unit_cell
+from ...network.graph import Site
 from ...network.tiling import DEFAULT_BOUNDARY
-from ...symbolic import Derivation, InputError, TooLargeError, derive
+from ...symbolic import Derivation, InputError, TooLargeError, derive, phi
 from ...symbolic.loader import zero_defaults
-from ...symbolic.terms import gauge_conditions
+from ...symbolic.terms import Lagrangian, gauge_conditions
 from ..building.evaluate import Point
 from ..contracting.schemes.exact import ExactContraction
-from .direct import direct_log_z, is_determinant
+from .direct import direct_log_z
+from .haar import subgroup_log_z
+from .integrals import is_determinant
 
 TOLERANCE = 1e-9
 #: An extent of 3 tells a hop forwards from one backwards.
@@ -66,22 +70,25 @@ def check(
     """Compare a model, or a `Derivation`, with a route that has no link fermions.
 
     The parameters are random. The default group is Z3, or Z2 or none if the action needs it.
+    For SU(N) a plaquette weighs 1 + Re tr U / 2N, which a finite subgroup integrates exactly.
 
     >>> check("staggered").passed
     True
     """
     derivation = model
     if not isinstance(model, Derivation):
-        derivation = derive(model, flavors, free=zero_defaults(model, flavors))
+        colours = Group.parse(group or "none").colours
+        derivation = derive(model, flavors, free=zero_defaults(model, flavors), colours=colours)
     lagrangian = derivation.lagrangian
     if derivation.insertion is not None:
         raise InputError("--check compares Z, so it cannot go with --insert; drop one of them")
     charges = charge or [1] * len(derivation.layers)
     sums = [int(np.dot(vector, charges)) for vector in gauge_conditions(lagrangian)]
     order = next(k for k in (3, 2, 1) if not any(total % k for total in sums))
-    gauge = Group(order) if group is None else Group.parse(group)
+    default = Group(order) if lagrangian.colours == 1 else f"SU{lagrangian.colours}"
+    gauge = Group.parse(default if group is None else group)
     # Every Z_K tests the same tensors, and U(1) has no finite sum.
-    gauge = gauge if 0 < gauge.order <= 4 else Group(3)
+    gauge = gauge if 0 < gauge.order <= 4 or gauge.colours > 1 else Group(3)
     cell = unit_cell(derivation, gauge, charges)
     names = {*lagrangian.parameters, *map(str, lagrangian.plaquette_weight.free_symbols)} - {"phi"}
     random = np.random.default_rng(seed)
@@ -95,11 +102,15 @@ def check(
         if comparisons and not quadratic and generators > _MAX_GENERATORS:
             continue
         try:
-            network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
-            if comparisons and network.operations > _MAX_OPERATIONS:
-                continue
-            direct = direct_log_z(lagrangian, values, gauge, charges, lattice, DEFAULT_BOUNDARY)
-            contracted = complex(network.run(lambda _: None).log_z[0])
+            if gauge.colours > 1:
+                contracted, direct = _with_colour(cell, lagrangian, values, lattice)
+            else:
+                network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
+                if comparisons and network.operations > _MAX_OPERATIONS:
+                    continue
+                where = lattice, DEFAULT_BOUNDARY
+                direct = direct_log_z(lagrangian, values, gauge, charges, *where)
+                contracted = complex(network.run(lambda _: None).log_z[0])
         except TooLargeError:
             if not comparisons:
                 raise
@@ -119,3 +130,31 @@ def check(
     return Check(
         "determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons
     )
+
+
+def _with_colour(
+    cell: Network, lagrangian: Lagrangian, values: dict[str, float], lattice: Site
+) -> tuple[complex, complex]:
+    """ln Z / V both ways. Where the sum would be too long, the plaquettes are left out of both."""
+    from ..contracting.coloured import ColouredContraction
+
+    def most(layer: int, sense: int) -> int:
+        names = {data.get("tensor") for _, data in cell.nodes(data=True) if data["layer"] == layer}
+        tensors = [cell.graph["tensors"][name] for name in names - {None}]
+        return max(leg.senses.count(sense) for tensor in tensors for leg in tensor.legs)
+
+    layers = range(1, len(cell.graph["layers"]) + 1)
+    strength = max(1, *(sum(most(layer, sense) for layer in layers) for sense in (1, -1)))
+    where = lattice, DEFAULT_BOUNDARY
+
+    def both(weight: sympy.Expr, strength: int) -> tuple[complex, complex]:
+        theory, graph = replace(lagrangian, plaquette_weight=weight), cell.copy()
+        direct = subgroup_log_z(theory, values, *where, strength)
+        graph.graph["plaquette_weight"] = weight
+        network = ColouredContraction(graph, Point(values), 1e-13, *where)
+        return complex(network.run(lambda _: None).log_z[0]), direct
+
+    try:
+        return both(1 + sympy.cos(phi) / 2, strength + 1)
+    except TooLargeError:
+        return both(sympy.S.One, strength)

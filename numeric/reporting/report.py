@@ -186,4 +186,5 @@ def _truncation(done: Pass) -> dict[str, Any]:
             for flavors, cuts in record.merges
         ],
         "fluxes": sorted({n for record in done.records for n in record.fluxes}),
+        "representations": max((r.representations for r in done.records), key=len, default=[]),
     }

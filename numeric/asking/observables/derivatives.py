@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ....symbolic.action import WILSON_PLAQUETTE
+from ....symbolic.action import WILSON_PLAQUETTE, theta
 from ....symbolic.errors import InputError
 from ...algebra.legs import Array
 from .observable import Observable, Probe
@@ -22,6 +22,8 @@ _DERIVATIVES = {
     "plaquette": ("beta", 1, 1.0),
     "topological_charge": ("theta", 1, 0.0),
 }
+#: SU(N) has no θ term.
+_STANDARD_WEIGHTS = WILSON_PLAQUETTE, WILSON_PLAQUETTE.xreplace({theta: 0})
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Derivative(Observable):
         return sum(abs(w) / scale**n for n, w in enumerate(self._weights(values), start=1))
 
     def remark(self, facts: Mapping[str, Any]) -> str | None:
-        if self.name != "plaquette" or facts["plaquette_weight"] == WILSON_PLAQUETTE:
+        if self.name != "plaquette" or facts["plaquette_weight"] in _STANDARD_WEIGHTS:
             return None
         return (
             "The plaquette is 1 + ∂β ln Z / V, which is ⟨cos φ⟩ only for the weight "

@@ -16,7 +16,7 @@ from ..plaquette import Fluxes, fluxes
 from ..sheet import Sheet
 
 #: Volumes down to this one are reported, so the fluxes that matter there are kept if there is room.
-_SMALLEST_VOLUME = 4
+SMALLEST_VOLUME = 4
 
 
 class FluxFlattener(LayerFlattener):
@@ -45,7 +45,7 @@ class FluxFlattener(LayerFlattener):
         return largest_jump([Sheet(layer.tensors) for layer in self.layers], self.group.order)
 
     def kept_fluxes(self, tolerance: float, record: Record) -> Fluxes:
-        volume = min(self.lattice[0] * self.lattice[1], _SMALLEST_VOLUME)
+        volume = min(self.lattice[0] * self.lattice[1], SMALLEST_VOLUME)
         kept, record.flux_error = self.all_fluxes.restricted(self.jump, volume, tolerance)
         record.fluxes = kept.values.tolist()
         record.steep |= is_steep(kept.weights, negligible=1e-6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
+from typing import Protocol
 
 import networkx as nx
 import numpy as np
@@ -31,6 +32,17 @@ MAX_SITES = 1024
 REMEDY = "use a smaller --lattice, or --scheme btrg or hotrg"
 
 
+class Contraction(Protocol):
+    """A planned contraction, which knows its cost and what it leaves out."""
+
+    peak_elements: float
+    memory: float
+    operations: float
+    record: Record
+
+    def run(self, announce: Callable[[str], None]) -> Torus: ...
+
+
 class Exact(Scheme):
     def cost(self, job: Job, point: Point, rung: Rung, order: int) -> list[Stage]:
         exact = self._contraction(job, point)
@@ -39,17 +51,21 @@ class Exact(Scheme):
 
     def run(self, job: Job, point: Point, rung: Rung) -> Pass:
         exact = self._contraction(job, point)
-        return Pass([exact.run(job.announce)], [], [Record(flux_error=exact.flux_error)])
+        return Pass([exact.run(job.announce)], [], [exact.record])
 
-    def _contraction(self, job: Job, point: Point) -> ExactContraction:
+    def _contraction(self, job: Job, point: Point) -> Contraction:
         (lx, lt), graph = job.settings.lattice, job.graph
         if lx * lt > MAX_SITES:
             raise TooLargeError(
                 f"--lattice: the exact scheme takes at most {MAX_SITES} sites, and {lx}x{lt} "
                 f"needs over 2^{2 * min(lx, lt)} numbers in memory; {REMEDY}"
             )
+        where = job.settings.lattice, job.settings.boundary
+        if group_of(graph).colours > 1:
+            from ..coloured import ColouredContraction  # It alone needs scipy.sparse.
+
+            return ColouredContraction(graph, point, job.settings.flux_tolerance, *where)
         if "tiled" not in job.memo:
-            where = job.settings.lattice, job.settings.boundary
             job.memo["tiled"] = graph if graph.graph["lattice"] else tile(graph, *where)
         return ExactContraction(job.memo["tiled"], point, job.settings.flux_tolerance)
 
@@ -66,7 +82,7 @@ class ExactContraction:
             raise NetworkError("this stage holds no tensors; contract the network as built")
         self.graph, self.point, self.group = graph, point, group_of(graph)
         self.volume = graph.graph["lattice"][0] * graph.graph["lattice"][1]
-        self.flux_error = 0.0
+        self.record = Record()
         self._variable: dict[str, Hashable] = {}
         self._flux = graph.graph["stage"] == "flux"
         gauge = self._flux_operands(flux_tolerance) if self._flux else self._replica_operands()
@@ -122,7 +138,7 @@ class ExactContraction:
         def kept(share: float) -> Fluxes:
             everything = fluxes(graph.graph["plaquette_weight"], share, self.point, self.group)
             chosen, error = everything.restricted(jump, self.volume, tolerance)
-            self.flux_error += error
+            self.record.flux_error += error
             return chosen
 
         # With no current through a link, the plaquettes on its two sides share one flux.

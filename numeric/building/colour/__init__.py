@@ -1,0 +1,1 @@
+"""SU(N) in the character basis: multiplets on the bonds, representations on the plaquettes."""

@@ -1,0 +1,108 @@
+"""Which states a bond of the coloured tensor gets, decided before any tensor is formed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ....network.representations import Irrep, channels
+from ...algebra.legs import Array
+from ...algebra.truncation import Cut, kept_count
+from .recoupling import Coupling
+from .reduced import Multiplets
+
+
+class Family(NamedTuple):
+    """The new states that share a coupling, and for each source the states they are made of."""
+
+    coupling: Coupling
+    states: Array
+    sources: Array
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A bond whose states are products. `scores` foresee their singular values."""
+
+    multiplets: Multiplets
+    scores: Array
+    families: Sequence[Family] = ()
+    cut: Cut | None = None
+
+
+class _Offer(NamedTuple):
+    coupling: Coupling
+    irrep: Irrep
+    sources: Array
+    charges: Array
+    scores: Array
+    #: The factor by which the rest of the link, which is still to come, weighs these states.
+    outlook: float
+
+
+def joined(
+    lower: Choice, upper: Choice, outlook: Callable[[Irrep], float], limit: int | None
+) -> Choice:
+    """Couple the multiplets of two layers, and keep the `limit` heaviest."""
+    offers = []
+    kinds = product(lower.multiplets.members.items(), upper.multiplets.members.items())
+    for (a, first), (b, second) in kinds:
+        i, j = sources = np.reshape(np.meshgrid(first, second), (2, -1))
+        charges = lower.multiplets.charges[i] + upper.multiplets.charges[j]
+        charges[:, 0] %= 2
+        scores = lower.scores[i] * upper.scores[j]
+        offers += [
+            _Offer((a, b, part, copy), part, sources, charges, scores, outlook(part))
+            for part, copy in channels(a, b)
+        ]
+    return _heaviest(offers, limit)
+
+
+def flanked(matter: Choice, weights: dict[Irrep, float], limit: int | None) -> Choice:
+    """Put a representation on each side of the link, so that its integral leaves a singlet.
+
+    The coupling is (plaquette along the link) ⊗ matter → (plaquette against it). The difference of
+    their heights adds up to zero around a site, as an Abelian current does.
+    """
+    offers = []
+    for along, (irrep, states) in product(weights, matter.multiplets.members.items()):
+        for against, copy in channels(along, irrep):
+            if against in weights:
+                current = np.array([0, _height(against) - _height(along), 0])
+                charges = matter.multiplets.charges[states] + current
+                scores = matter.scores[states] * np.sqrt(weights[along] * weights[against])
+                coupling, singlet = (along, irrep, against, copy), (0,) * len(irrep)
+                offers.append(_Offer(coupling, singlet, states[None], charges, scores, 1.0))
+    return _heaviest(offers, limit)
+
+
+def _height(irrep: Irrep) -> int:
+    return irrep[0] - sum(irrep[1:])
+
+
+def _heaviest(offers: list[_Offer], limit: int | None) -> Choice:
+    """With no limit, even states of no weight stay: their derivatives may not vanish."""
+    ranked = np.concatenate([offer.scores * offer.outlook for offer in offers])
+    kept = np.concatenate([np.full(len(offer.scores), offer.outlook > 0) for offer in offers])
+    cut = None
+    if limit is not None:
+        order = np.argsort(-ranked, kind="stable")
+        spectrum = ranked[order] / ranked.max()
+        count, limited = kept_count(spectrum, limit, noise=0)
+        kept[order[count:]] = False
+        lost = np.linalg.norm(spectrum[count:]) / np.linalg.norm(spectrum)
+        cut = Cut(spectrum, count, float(lost), limited)
+    stops = np.cumsum([len(offer.scores) for offer in offers])
+    chosen = [pair for pair in zip(offers, np.split(kept, stops), strict=False) if pair[1].any()]
+    families, irreps = [], list[Irrep]()
+    for offer, mask in chosen:
+        states = len(irreps) + np.arange(mask.sum())
+        families.append(Family(offer.coupling, states, offer.sources[:, mask]))
+        irreps += [offer.irrep] * len(states)
+    charges = np.concatenate([offer.charges[mask] for offer, mask in chosen])
+    scores = np.concatenate([offer.scores[mask] for offer, mask in chosen])
+    return Choice(Multiplets(tuple(irreps), charges), scores, families, cut)

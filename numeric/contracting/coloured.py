@@ -1,0 +1,154 @@
+"""The exact contraction of SU(N): sparse site tensors, from which only representations are cut."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import prod
+
+import networkx as nx
+import numpy as np
+
+from ...network import Network, NetworkError, tile, validate
+from ...network.graph import Site, node_name, shifted, sites_of
+from ...network.stacks import stacks
+from ...network.tiling import Boundary, check_lattice
+from ...symbolic import InputError
+from ..algebra import series
+from ..algebra.legs import Array, Leg
+from ..algebra.scattered import Scattered, contracted
+from ..algebra.tensor import GrassmannTensor
+from ..building.bases.character import CharacterFlattener
+from ..building.colour.reduced import Reduced
+from ..building.colour.squeezing import bonds_around, coordinates, leg_of
+from ..building.cost import Budget
+from ..building.evaluate import Point
+from ..building.flatten import Record
+from .order import Path, contraction_order
+from .torus import RESOLUTION, Torus
+from .unabridged import OUT_OF_RANGE
+
+_BYTES_PER_ENTRY = 120
+#: Two entries this far below the largest can still be multiplied.
+_FLOOR = 1e-150
+
+
+class ColouredContraction:
+    """The states of the bonds and the order. Choosing them is cheap, and gives the cost."""
+
+    def __init__(
+        self, graph: Network, point: Point, flux_tolerance: float, lattice: Site, boundary: Boundary
+    ) -> None:
+        cell = _unit_cell(graph) if graph.graph["lattice"] else graph
+        check_lattice(lattice, cell.graph["period"])
+        self.lattice, self.volume = lattice, prod(lattice)
+        self.seams = [{"periodic": False, "antiperiodic": True}[side] for side in boundary]
+        self.builders = [CharacterFlattener(cell, stack, point, lattice) for stack in stacks(cell)]
+        self.plans = [builder.blueprint(flux_tolerance, self.volume) for builder in self.builders]
+        records = [b.record(plan) for b, plan in zip(self.builders, self.plans, strict=True)]
+        self.record = Record(
+            flux_error=sum(record.flux_error for record in records),
+            representations=max((record.representations for record in records), key=len),
+        )
+        budget = Budget()
+        entries = max(
+            b.sparse_cost(p, budget) for b, p in zip(self.builders, self.plans, strict=True)
+        )
+        # A sparse tensor is costed as a dense one with as many entries.
+        dense = GrassmannTensor((Leg.bosonic(max(2, round(entries**0.25))),) * 4, ({},))
+        self.sites = sites_of(lattice)
+        operands = [(dense, list(bonds_around(site, lattice))) for site in self.sites]
+        self.path, peak, self.operations = contraction_order(
+            operands, self.sites, [0] * self.volume
+        )
+        self.peak_elements = max(peak, *(stage.elements for stage in budget.stages))
+        self.memory = _BYTES_PER_ENTRY * self.peak_elements
+
+    def run(self, announce: Callable[[str], None]) -> Torus:
+        log_z, excess = series.log([1]), 0.0
+        for builder, plan in zip(self.builders, self.plans, strict=True):
+            tensors, log_scale = builder.tensors(plan, announce)
+            cell = {site: _scattered(tensor) for site, tensor in tensors.items()}
+            operands = [
+                self._placed(cell[shifted(s, (0, 0), builder.period)], s) for s in self.sites
+            ]
+            announce("bounding the rounding error")
+            bound = _log_terms([operand.magnitudes() for operand in operands], self.path)
+            announce("contracting")
+            own = _log_contraction(operands, self.path)[0]
+            excess += bound - own[0].real if np.isfinite(own[0].real) else np.inf
+            log_z = series.total((1, log_z), (1 / self.volume, own), (1, np.array([log_scale])))
+        if excess > -np.log(RESOLUTION):
+            log_z = series.log([0])
+        return Torus(self.lattice, log_z, float(np.exp(min(excess, 700))))
+
+    def _placed(self, tensor: Scattered, site: Site) -> Scattered:
+        seams = [n for n in (0, 1) if self.seams[n] and site[n] + 1 == self.lattice[n]]
+        return replace(tensor, labels=tuple(bonds_around(site, self.lattice))).flip(*seams)
+
+
+def _scattered(tensor: Reduced) -> Scattered:
+    legs = tuple(leg_of(leg.charges, axis >= 2) for axis, leg in enumerate(tensor.legs))
+    where, values = zip(*(coordinates(tensor, term) for term in tensor.terms), strict=True)
+    orders = np.repeat(np.arange(len(values), dtype=np.int8), [len(term) for term in values])
+    return Scattered(
+        (), legs, np.hstack(where, dtype=np.int32), orders, np.hstack(values), len(values)
+    )
+
+
+def _log_terms(magnitudes: Sequence[Scattered], path: Path) -> float:
+    """The logarithm of the sum of all terms' sizes. Underflow must not be able to change it."""
+    upper, touched = _log_contraction(magnitudes, path, _FLOOR)
+    if touched and not np.isclose(upper[0], _log_contraction(magnitudes, path)[0][0], 1e-15, 1e-15):
+        raise InputError(OUT_OF_RANGE)
+    return float(upper[0].real)
+
+
+def _log_contraction(
+    operands: Sequence[Scattered], path: Path, floor: float = 0.0
+) -> tuple[Array, bool]:
+    """ln Z as a series, and whether some entry was raised to `floor` of the largest."""
+    pending, log_scale, touched = [], 0.0, False
+
+    def push(tensor: Scattered) -> None:
+        nonlocal log_scale, touched
+        largest = abs(tensor.values[tensor.orders == 0]).max(initial=0) or 1.0
+        log_scale += np.log(largest)
+        values = tensor.values / largest
+        if floor and values.min(initial=1) < floor:
+            values, touched = np.maximum(values, floor), True
+        pending.append(replace(tensor, values=values))
+
+    for operand in operands:
+        push(operand.traced())
+    for step in path:
+        if len(step) == 2:
+            push(contracted(*(pending.pop(position) for position in sorted(step, reverse=True))))
+        else:
+            pending.append(pending.pop(step[0]))
+    return series.total((1, series.log(pending[0].number())), (1, np.array([log_scale]))), touched
+
+
+def _unit_cell(tiled: Network) -> Network:
+    """The cell that a tiled network repeats."""
+    validate(tiled)
+    period = tiled.graph["period"]
+    cell = Network(**{**tiled.graph, "lattice": None, "boundary": None})
+
+    def folded(node: str) -> str:
+        data = tiled.nodes[node]
+        site = shifted(data["site"], (0, 0), period)
+        return node_name(data["kind"], data["layer"], site, data["axis"])
+
+    cell.add_nodes_from(
+        (node, data) for node, data in tiled.nodes(data=True) if folded(node) == node
+    )
+    for source, target, key, edge in tiled.out_edges(list(cell), keys=True, data=True):
+        cell.add_edge(source, folded(target), key, **{**edge, "sign": 1})
+    where = tiled.graph["lattice"], tiled.graph["boundary"]
+    if not nx.utils.graphs_equal(tile(cell, *where), tiled):
+        raise NetworkError(
+            "this tiled network has been edited, and SU(N) needs the regular lattice to close its "
+            "colour indices; edit the unit cell instead"
+        )
+    return cell
