@@ -33,7 +33,7 @@ def test_the_table_shows_every_volume(cli):
         ("run --mass 1,2 --mu 1,2,3", "--mass: 2 values for 3 flavors"),
         ("run --mass 1 --kappa 0.2", "--mass and --kappa"),
         ("run --mass 1 --charge 0.5", "--charge: cannot use '0.5'"),
-        ("run --mass 1 --lattice 24x6", "use --scheme hotrg"),
+        ("run --mass 1 --lattice 24x6 --scheme btrg", "use --scheme hotrg"),
         ("run --mass 1 --lattice 0", "--lattice"),
         ("run --mass 1 --model staggered --lattice 3 --scheme exact", "whole unit cells"),
         ("run --mass 1 --model wilsn", "did you mean 'wilson'"),
