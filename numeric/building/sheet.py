@@ -16,7 +16,6 @@ from ..algebra.tensor import GrassmannTensor
 
 #: A layer tensor's legs: right, up, left, down; the chain below and above; the t and x link values.
 LAYER = "ruldbamn"
-_SWEEPS = 4
 
 Bond = tuple[Site, int]
 
@@ -67,13 +66,13 @@ class Sheet:
         gained = np.array([np.mean(np.log(list(sizes.values())))])
         return Sheet(tensors, series.total((1, self.log_scale), (1, gained)))
 
-    def balanced(self) -> Sheet:
+    def balanced(self, sweeps: int = 4, tolerance: float = 0.05) -> Sheet:
         """Rescale each bond state until it weighs the same on both ends. Z does not change.
 
         Truncation judges states by their norm, which an uneven e^μ would otherwise dominate.
         """
         sheet = self.normalised()
-        for _ in range(_SWEEPS):
+        for _ in range(sweeps):
             moved = 0.0
             for site, axis in self.bonds:
                 other, tensors = self.neighbour(site, axis), dict(sheet.tensors)
@@ -87,7 +86,7 @@ class Sheet:
                 sheet = Sheet(tensors, sheet.log_scale)
                 moved = max([moved, *(abs(np.log(g)).max() for g in gauge.values())])
             sheet = sheet.normalised()
-            if moved < 0.05:
+            if moved < tolerance:
                 break
         return sheet
 
