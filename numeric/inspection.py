@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from math import log10, prod
 from os import PathLike
 from typing import Any, Unpack
@@ -37,6 +37,7 @@ class Inspection:
 
     graph: Network
     summary: dict[str, Any]
+    warnings: list[str] = field(default_factory=list)
 
     def _repr_svg_(self) -> str | None:
         return self.graph._repr_svg_()
@@ -64,9 +65,11 @@ def inspect(
         output_path(out, ENDINGS)
     given = {name: value for name, value in options.items() if value is not None}
     parsed = Options.parse(given)
+    warnings = []
     if load is None:
         theory = build_theory(parsed, need_values=False)
         cell, contracted = theory.built, theory.network
+        warnings = theory.warnings
     else:
         for name in given.keys() - Settings.model_fields.keys():
             raise InputError(f"--{name.replace('_', '-')}: the loaded network fixes this; drop it")
@@ -93,7 +96,7 @@ def inspect(
         graph = network.tile(graph, parsed.lattice, parsed.boundary) if small or out else graph
     if out is not None:
         network.save(graph, out, view)
-    return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])})
+    return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])}, warnings)
 
 
 def _plan(graph: Network, settings: Settings) -> list[Stage]:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import tokenize
 import uuid
 from collections.abc import Collection
@@ -20,10 +21,23 @@ _MARKS = (
 )
 
 
+def user_path(path: str | os.PathLike[str], what: str) -> Path:
+    """A path as it was typed, with `~` expanded. A control character in it is always a slip."""
+    text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{what}: {path!r} is no path; give the name of a file or folder")
+    if found := re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise InputError(
+            f"{what}: the path {text!r} holds the control character {found[0]!r}; "
+            "write / between folders, since a backslash in quotes starts an escape"
+        )
+    return Path(os.path.expanduser(text))
+
+
 def read_text(path: Path, what: str, python: bool = False) -> str:
     """Decode a file by its byte-order mark, with every line ending made a newline."""
     try:
-        data = path.read_bytes()
+        data = user_path(path, what).read_bytes()
     except OSError as error:
         raise InputError(f"{what}: cannot read {path}: {error.strerror}; check the path") from error
     try:
@@ -44,13 +58,15 @@ def read_text(path: Path, what: str, python: bool = False) -> str:
 
 def output_path(path: str | os.PathLike[str], endings: Collection[str]) -> Path:
     """Check where a file is to go, before the work that makes it."""
-    target = Path(path).expanduser()
+    target = user_path(path, "--out")
     if target.suffix.lower() not in endings:
         raise InputError(
             f"--out: unknown file ending {target.suffix!r} in {target}; use {', '.join(endings)}"
         )
     if not target.parent.is_dir():
         raise InputError(f"--out: the folder {target.parent} does not exist; create it first")
+    if os.path.isdir(target):
+        raise InputError(f"--out: {target} is a folder; give the name of a file")
     return target
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from .options import Assignments, Json, flag, keywords, shared, text, with_run_options
+from .options import Assignments, Command, Json, flag, keywords, shared, text, with_run_options
 
 BAD_INPUT, FAILED = 2, 1
 
@@ -21,6 +21,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of a scan.")]
+Picked = Annotated[
+    str | None,
+    text("model", "FILE", "Only the points of this action as it is now, or of this action_hash."),
+]
 
 
 def _numeric() -> Any:
@@ -53,7 +57,7 @@ def _common(
     pass
 
 
-@app.command()
+@app.command(cls=Command)
 @with_run_options
 def run(as_json: Json = False, **options: Any) -> None:
     """Contract a network to ln Z / V and observables."""
@@ -70,7 +74,7 @@ def run(as_json: Json = False, **options: Any) -> None:
         console.warn(warning)
 
 
-@app.command()
+@app.command(cls=Command)
 def derive(
     name: Annotated[
         str | None, typer.Argument(metavar="MODEL", help="A built-in model or a Python file.")
@@ -101,6 +105,8 @@ def derive(
     _numeric()
     from .deriving import derive_and_report
 
+    if name and model and name != model:
+        raise typer.BadParameter(f"the model is given twice, as {name} and {model}; keep one")
     words = {"model": name or model, "flavors": flavors, "group": group, "charge": charge}
     words |= {"mass": mass, "mu": mu}
     options = keywords({**words, "set": set, "unreduced": unreduced})
@@ -108,7 +114,7 @@ def derive(
         raise typer.Exit(FAILED)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_run_options
 def inspect(
     out: Annotated[
@@ -134,11 +140,13 @@ def inspect(
         _print_json(inspection.summary)
     else:
         tables.show_network(inspection.summary)
+    for warning in inspection.warnings:
+        console.warn(warning)
     if out:
         console.note(f"Wrote {out}")
 
 
-@app.command()
+@app.command(cls=Command)
 @with_run_options
 def scan(
     study: Annotated[
@@ -153,6 +161,9 @@ def scan(
     scheduler: Annotated[
         str | None, text("scheduler", "ADDRESS", "A dask.distributed scheduler.")
     ] = None,
+    recompute: Annotated[
+        bool, flag("recompute", "Redo the points that an older flavortn computed.")
+    ] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -161,6 +172,7 @@ def scan(
     from . import console
 
     where = {"vary": vary, "out": out, "workers": workers, "scheduler": scheduler}
+    options["recompute"] = recompute or None
     with console.points() as progress:
         done = numeric.scan(
             study, progress=progress, notify=console.warn, **where, **keywords(options)
@@ -179,24 +191,27 @@ def scan(
         raise typer.Exit(FAILED)
 
 
-@app.command()
+@app.command(cls=Command)
 def export(
     folder: Folder,
     out: Annotated[str | None, text("out", "FILE", "Write .csv or netCDF (.nc) instead.")] = None,
     all_volumes: Annotated[bool, flag("all_volumes", "A row for every volume on the way.")] = False,
+    model: Picked = None,
 ) -> None:
     """Print the points of a scan as CSV."""
     numeric = _numeric()
     from . import console
 
-    table = numeric.export(folder, out=out, all_volumes=all_volumes, notify=console.warn)
+    table = numeric.export(
+        folder, out=out, all_volumes=all_volumes, model=model, notify=console.warn
+    )
     if out:
         console.note(f"Wrote {out}")
     else:
         print(table, end="")
 
 
-@app.command()
+@app.command(cls=Command)
 def plot(
     folder: Folder,
     x: Annotated[
@@ -210,21 +225,25 @@ def plot(
     out: Annotated[
         str | None, text("out", "FILE", ".png, .svg or .pdf (default DIR/plot.png).")
     ] = None,
+    model: Picked = None,
 ) -> None:
     """Draw an observable against a parameter, with error bands."""
     numeric = _numeric()
     from . import console
 
-    target = out or (os.path.join(folder, "plot.png") if os.path.isdir(folder) else None)
-    numeric.plot(folder, x=x, y=y, by=by, per_flavor=per_flavor, out=target, notify=console.warn)
+    exists = os.path.isdir(os.path.expanduser(folder))
+    target = out or (os.path.join(folder, "plot.png") if exists else None)
+    numeric.plot(
+        folder, x=x, y=y, by=by, per_flavor=per_flavor, out=target, model=model, notify=console.warn
+    )
     console.note(f"Wrote {target}")
 
 
-@app.command()
+@app.command(cls=Command)
 @with_run_options
 def critical(
     vary: Annotated[
-        str, text("vary", "NAME=LOW:HIGH", "The range to search, such as kappa=0.37:0.39.")
+        list[str], text("vary", "NAME=LOW:HIGH", "The range to search, such as kappa=0.37:0.39.")
     ],
     as_json: Json = False,
     **options: Any,
@@ -239,6 +258,8 @@ def critical(
         _print_json(transition.to_dict())
     else:
         tables.show_transition(transition)
+    for warning in transition.warnings:
+        console.warn(warning)
 
 
 def main() -> None:

@@ -1,12 +1,32 @@
 """The options that `run`, `inspect`, `scan` and `critical` share. The API validates their text."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ..numeric.asking.options import Options, usages
+
+
+class Command(TyperCommand):
+    """Of an option that takes one value, the last counts. That must not go unsaid."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for parameter in dict.fromkeys(given):
+            single = not (parameter.multiple or getattr(parameter, "is_flag", False))
+            if single and given.count(parameter) > 1:
+                print(
+                    f"Warning: {parameter.opts[0]} is given {given.count(parameter)} times, and "
+                    f"only the last, {values[str(parameter.name)]}, is used."
+                    + " Put commas between the flavors' values."
+                    * ("[," in str(parameter.metavar)),
+                    file=sys.stderr,
+                )
+        return super().parse_args(ctx, args)
 
 
 def text(name: str, placeholder: str, help: str) -> Any:

@@ -72,11 +72,19 @@ def _boundary(value: Any) -> tuple[str, str]:
     return words[0], words[-1]
 
 
+def _divided(text: str) -> list[str]:
+    """A comma before the first = belongs to the name."""
+    return text.split(",") if re.search("=.*,", text) else [text]
+
+
 def _assignments(value: Any) -> Any:
     if isinstance(value, Mapping):
         return value
-    pairs = [str(item).rpartition("=") for item in as_list(value)]
+    items = (part for item in as_list(value) for part in _divided(str(item)))
+    pairs = [item.rpartition("=") for item in items]
     names = [name.strip() for name, _, _ in pairs]
+    if any(not name and number.isdecimal() for name, _, number in pairs[1:]):
+        raise ValueError("write a decimal point, as in g2=0.5")
     if not all(names) or len(set(names)) < len(names):
         raise ValueError("give NAME=VALUE once for each symbol, such as g2=0.5")
     return {name: number for name, (_, _, number) in zip(names, pairs, strict=True)}

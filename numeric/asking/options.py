@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter, ValidationError
 
 from .kinds import (
     WORD,
@@ -29,6 +29,8 @@ from .kinds import (
     Numbers,
     Whole,
 )
+
+_DECIMAL_COMMA = re.compile(r"[-+−–]?\d+,\d+([eE][-+−–]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,21 @@ class Options(Settings):
     reduced: bool = switch(
         True, "unreduced", "One link fermion for each component, as in the paper."
     )
+
+    _commas: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @classmethod
+    def parse(cls, words: Mapping[str, Any]) -> Self:
+        options = super().parse(words)
+        for name in ("mass", "kappa", "mu"):
+            if isinstance(text := words.get(name), str) and _DECIMAL_COMMA.fullmatch(text.strip()):
+                options._commas[name] = text.strip()
+        return options
+
+    @property
+    def commas(self) -> dict[str, str]:
+        """The lists, such as 0,5, that may each be one number with a decimal comma."""
+        return self._commas
 
     @property
     def basis(self) -> str:

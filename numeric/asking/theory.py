@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
@@ -42,6 +43,7 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
     lists = {name: _for_each_flavor(options, name, count) for name in LISTS}
     built = unit_cell(derivation, group, lists["charge"])
     values, warnings = _values(options, derivation.lagrangian, lists, group, need_values)
+    warnings += _comma_warnings(options)
     built.graph["values"] = values
     basis = options.basis
 
@@ -73,6 +75,21 @@ def flavor_count(options: Options) -> int | None:
                 "give one value, or one for each flavor"
             )
     return count
+
+
+def _comma_warnings(options: Options) -> list[str]:
+    """0,5 is two flavors, which is worth a word if nothing else asks for two."""
+    others = (getattr(options, name) or () for name in LISTS if name not in options.commas)
+    if not options.commas or options.flavors or any(len(values) > 1 for values in others):
+        return []
+    with suppress(InputError):
+        if len(load_action(options.model)[0].flavors) == 2:
+            return []
+    return [
+        f"--{name} {text} is read as two flavors. If that is a decimal comma, write "
+        f"{text.replace(',', '.')}; if two are meant, --flavors 2 says so."
+        for name, text in options.commas.items()
+    ]
 
 
 def derive_for(

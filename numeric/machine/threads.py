@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,21 +13,37 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from . import cgroups
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MAX_THREADS = 8
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 
 
 @cache
 def _blas() -> Any:
+    import numpy  # noqa: F401  Only a library that is loaded can be seen.
+
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min([allowed or 1, *cgroups.core_limits()]))
 
 
 def available_threads() -> int:
     """As many as BLAS may use, so OMP_NUM_THREADS and threadpoolctl are obeyed."""
-    return min(_MAX_THREADS, min((int(pool["num_threads"]) for pool in _blas().info()), default=1))
+    counts = [int(pool["num_threads"]) for pool in _blas().info() if pool["num_threads"]]
+    if not counts:
+        # threadpoolctl cannot see every BLAS; Apple's Accelerate is one that it misses.
+        texts = (os.environ.get(name, "").partition(",")[0].strip() for name in THREAD_VARIABLES)
+        counts = [int(text) for text in texts if text.isdecimal() and int(text)]
+    return min(_MAX_THREADS, _cores(), *counts)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -15,6 +15,9 @@ from ..asking.numerals import plain_number, read_number
 from ..asking.options import Options
 
 MAX_POINTS = 1_000_000
+#: Marks a symbol of the action whose name is also that of an option or a column.
+SYMBOL = "set:"
+CONTINUOUS = ("mass", "kappa", "mu", "beta", "theta")
 Vary = str | Sequence[str] | Mapping[str, Any]
 
 
@@ -32,15 +35,26 @@ class Steps:
             yield plain_number(value)
 
 
-def specifications(vary: Vary) -> dict[str, Any]:
-    """`NAME=VALUES` texts, or a mapping, as a mapping with the options' own spelling."""
+def pairs(vary: Vary) -> list[tuple[str, Any]]:
+    """Each name as it was typed, with its values."""
     if isinstance(vary, Mapping):
-        pairs = list(vary.items())
-    else:
-        texts = [vary] if isinstance(vary, str) else vary
-        pairs = [str(text).rpartition("=")[::2] for text in texts]
-    found = {option_name(name): values for name, values in pairs}
-    if not found or "" in found or len(found) < len(pairs):
+        return [(str(name).strip(), values) for name, values in vary.items()]
+    texts = vary if isinstance(vary, list | tuple) else [vary]
+    return [(name.strip(), values) for name, _, values in (str(t).rpartition("=") for t in texts)]
+
+
+def specifications(vary: Vary, symbols: Collection[str] = ()) -> dict[str, Any]:
+    """`NAME=VALUES` texts, or a mapping, as a mapping with the options' own spelling.
+
+    A name among `symbols` means that symbol, even if an option has the name too.
+    """
+
+    def axis(name: str) -> str:
+        marked = name.startswith(SYMBOL) or name in symbols
+        return symbol_key(name.removeprefix(SYMBOL)) if marked else option_name(name)
+
+    found = {axis(name): values for name, values in pairs(vary)}
+    if not found or "" in found or len(found) < len(pairs(vary)):
         raise InputError(
             "--vary: give NAME=START:STOP:COUNT or NAME=A,B,C once for each parameter, "
             "such as mu=0:1.6:17"
@@ -55,11 +69,24 @@ def option_name(name: str) -> str:
     return plain if plain in Options.model_fields else name.strip()
 
 
+def symbol_key(symbol: str) -> str:
+    """The name of a symbol's axis, which no option has."""
+    return SYMBOL * (option_name(symbol) in Options.model_fields) + symbol
+
+
+def given_keys(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options and the symbols that have a value, by the names that their axes would have."""
+    symbols = Options.parse({"set": options.get("set")}).set
+    fixed = {name: value for name, value in options.items() if name != "set"}
+    return fixed | {symbol_key(name): value for name, value in symbols.items()}
+
+
 def with_value(options: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
     """Options with one option or symbol changed."""
     if name in Options.model_fields:
         return {**options, name: value}
-    return {**options, "set": {**Options.parse({"set": options.get("set")}).set, name: value}}
+    symbols = Options.parse({"set": options.get("set")}).set
+    return {**options, "set": {**symbols, name.removeprefix(SYMBOL): value}}
 
 
 class Grid:
@@ -73,12 +100,8 @@ class Grid:
                 f"--vary: the grid has {size:,} points, and the limit is {MAX_POINTS:,}; use fewer"
             )
         self.options = dict(options)
-        self.axes = {name: list(dict.fromkeys(axis)) for name, axis in axes.items()}
+        self.axes = {name: _distinct(name, list(axis)) for name, axis in axes.items()}
         self.size = prod(map(len, self.axes.values()))
-        first = next(iter(self))
-        for name, values in self.axes.items():
-            for value in values[:1000]:
-                Options.parse(with_value(first, name, value))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return map(self.point, product(*self.axes.values()))
@@ -90,20 +113,30 @@ class Grid:
         return options
 
 
+def _distinct(name: str, values: list[Any]) -> list[Any]:
+    """Each value once, however it is spelt. A bad one is refused before any work."""
+    found: dict[str, Any] = {}
+    for value in values:
+        parsed = Options.parse(with_value({}, name, value))
+        meaning = getattr(parsed, name if name in Options.model_fields else "set")
+        found.setdefault(repr(meaning), value)
+    return list(found.values())
+
+
 def _axis(name: str, values: Any) -> Steps | tuple[Any, ...]:
     if name in ("set", "model", "observables"):
         raise InputError(f"--vary: {name} cannot vary; vary a symbol by its name, or run two scans")
     if isinstance(values, str) and ":" in values:
-        try:
-            start, stop, count = map(read_number, values.split(":"))
-            if count.denominator == 1 and (count > 1 or (count == 1 and start == stop)):
-                return Steps(start, stop, int(count))
-        except ValueError:
-            pass
-        raise InputError(
-            f"--vary: cannot read {name}={values}; give START:STOP:COUNT, with COUNT ≥ 2"
-        )
-    listed = tuple(tuple(value) if isinstance(value, list) else value for value in as_list(values))
-    if not listed or any(isinstance(value, Mapping) for value in listed):
+        remedy = "give START:STOP:COUNT, with a whole COUNT ≥ 2"
+        if values.count(":") == 2:
+            try:
+                start, stop, count = map(read_number, values.split(":"))
+                if count.denominator == 1 and (count > 1 or (count == 1 and start == stop)):
+                    return Steps(start, stop, int(count))
+            except ValueError as error:
+                remedy = f"in each place of START:STOP:COUNT, {error}"
+        raise InputError(f"--vary: cannot read {name}={values}; {remedy}")
+    listed: tuple[Any, ...] = as_list(values)
+    if not listed or any(value is None or isinstance(value, Mapping) for value in listed):
         raise InputError(f"--vary: {name} has no values; give START:STOP:COUNT or a list")
     return listed

@@ -14,9 +14,10 @@ from ...network.saving import PICTURES
 from ...symbolic import InputError, TooLargeError
 from ...symbolic.errors import suggestion
 from ...symbolic.files import output_path, write_atomically
-from .grid import option_name
+from ...symbolic.loader import Model
+from .grid import SYMBOL, option_name
 from .store import Notify
-from .table import read_table, sort_key
+from .table import Table, read_table, sort_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,13 +43,15 @@ def plot(
     by: str | None = None,
     out: str | PathLike[str] | None = None,
     per_flavor: bool = False,
+    model: Model | None = None,
     axes: Axes | None = None,
     notify: Notify = warnings.warn,
 ) -> Axes:
     """Draw `y` against `x` with error bands, into `axes` or a new figure, and save it as `out`.
 
     There is a curve for each value of every other parameter that varies. If none does, or with
-    `by="volume"`, there is one for each volume; `by="none"` keeps to the final volume.
+    `by="volume"`, there is one for each volume; `by="none"` keeps to the final volume. `model`
+    keeps the points of one action, as in `open_store`.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -57,22 +60,18 @@ def plot(
     from ...network.view.picture import RC, figure_bytes
 
     target = None if out is None else output_path(out, PICTURES)
-    table = read_table(folder, False, notify)
+    table = read_table(folder, False, notify, model)
     differing = table.differing()
     usual = [name for name in table.varied if name in differing and name not in ("flavors", "chi")]
-    x = _column(
-        "--x", option_name(x or next(iter(usual + differing + table.varied))), table.parameters
-    )
+    x = _parameter("--x", x or next(iter(usual + differing + table.varied)), table)
     measured = [name for row in table.rows for name in filter(None, row["observables"].split(","))]
     results = [name for name in table.columns if name not in table.parameters]
     y = _column("--y", y or next(iter(measured), "log_z_density"), results)
     curves = [name for name in differing if name != x]
     if by not in (None, "none", "volume"):
-        curves = list(
-            dict.fromkeys([_column("--by", option_name(str(by)), table.parameters), *curves])
-        )
+        curves = list(dict.fromkeys([_parameter("--by", str(by), table), *curves]))
     if by == "volume" or (by is None and not curves and x != "lattice"):
-        table, curves = read_table(folder, True, lambda _: None), [*curves, "volume"]
+        table, curves = read_table(folder, True, lambda _: None, model), [*curves, "volume"]
 
     groups: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
     for row in table.rows:
@@ -117,6 +116,14 @@ def plot(
             # A notebook shows by itself only the figures that pyplot has made.
             vars(axes)["_repr_png_"] = partial(figure_bytes, figure, "png")
     return axes
+
+
+def _parameter(option: str, name: str, table: Table) -> str:
+    """Of an option and a symbol with one name, the one that was varied."""
+    if SYMBOL + name in table.varied and name not in table.varied:
+        return SYMBOL + name
+    choices = [*table.parameters, "action_hash"]
+    return name if name in choices else _column(option, option_name(name), choices)
 
 
 def _column(option: str, name: str, choices: list[str]) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from os import fspath
 from typing import Any
 
@@ -17,6 +19,7 @@ from ..asking.options import Options
 from ..asking.theory import LISTS, flavor_count
 from ..contracting.schemes import choose_scheme
 from ..contraction import run
+from ..reporting.result import package_version
 from .store import Record, digest, new_record
 
 _STORED = (
@@ -33,11 +36,11 @@ _STORED = (
 class Describer:
     """Turns options into a record, so that equal points get equal ones however they are spelt."""
 
-    def __init__(self, model: Model, varied: list[str]) -> None:
-        self.model, self._varied = resolve(model), varied
+    def __init__(self, model: Model) -> None:
+        self.model = resolve(model)
         self._actions: dict[int | None, tuple[str, Lagrangian]] = {}
 
-    def record(self, words: Mapping[str, Any]) -> Record:
+    def record(self, words: Mapping[str, Any], varied: list[str]) -> Record:
         options = Options.parse(words)
         parameters = options.model_dump(exclude={"model"}, mode="json")
         action_hash, name = "", "invalid"
@@ -55,7 +58,19 @@ class Describer:
         parameters["gauge_basis"] = options.basis
         parameters["observables"] = sorted(set(map(standard_name, options.observables)))
         parameters["model"] = fspath(self.model) if isinstance(self.model, ActionFile) else name
-        return new_record(parameters, action_hash, self._varied)
+        return new_record(parameters, action_hash, varied)
+
+    def made(self, record: Record) -> bool:
+        """Whether a stored point is one of this action as it is now."""
+        with suppress(InputError):
+            return bool(record["action_hash"] == self._action(record["parameters"]["flavors"])[0])
+        return False
+
+    def symbols(self, flavors: int | None) -> dict[str, float | None]:
+        """The action's own symbols, with their defaults."""
+        action = self._action(flavors)[1]
+        names = {*action.parameters, *map(str, action.plaquette_weight.free_symbols)}
+        return {name: action.defaults.get(name) for name in names - {"phi", "beta", "theta"}}
 
     def _action(self, flavors: int | None) -> tuple[str, Lagrangian]:
         if flavors not in self._actions:
@@ -67,8 +82,25 @@ class Describer:
         return self._actions[flavors]
 
 
+def of_action(records: Iterator[Record], model: Model) -> Iterator[Record]:
+    """The points of an action as it is now, or those whose `action_hash` begins with `model`."""
+    if isinstance(model, str) and re.fullmatch("[0-9a-f]{4,24}", model):
+        picked = (record for record in records if record["action_hash"].startswith(model))
+    else:
+        describer = Describer(model)
+        load_action(describer.model)
+        picked = (record for record in records if describer.made(record))
+    if (first := next(picked, None)) is None:
+        raise InputError(
+            f"--model: the store has no point of {getattr(model, 'name', model)} as it is now; "
+            "scan it first, or give the action_hash of an earlier form"
+        )
+    yield first
+    yield from picked
+
+
 def compute(words: Mapping[str, Any]) -> Record:
-    """The `status` of a point, with its `result` or the `cause` of its failure."""
+    """The `status` of a point, the `version` that computed it, and its `result` or `cause`."""
     try:
         data = run(**words).to_dict()
     except Exception as error:
@@ -77,8 +109,8 @@ def compute(words: Mapping[str, Any]) -> Record:
     result = {key: data[key] for key in (*_STORED, "converged", "warnings")}
     result["discarded_weight"] = data["truncation"]["discarded_weight"]
     result |= {key: data["parameters"][key] for key in ("chi", "chi_flavor", "chi_compress")}
-    return {"status": "done", "result": result}
+    return {"status": "done", "version": package_version(), "result": result}
 
 
 def failure(cause: str) -> Record:
-    return {"status": "failed", "cause": cause}
+    return {"status": "failed", "version": package_version(), "cause": cause}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from os import PathLike
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...symbolic import InputError
-from ...symbolic.files import write_atomically
+from ...symbolic.files import user_path, write_atomically
 from ..asking.options import Options
 from ..reporting.result import package_version
 
@@ -64,11 +65,24 @@ def file_name(record: Record) -> str:
     return f"point-{digest([record['action_hash'], parameters])}.json"
 
 
+def is_older(record: Record) -> bool:
+    """Whether an earlier flavortn than this one computed it."""
+    return _release(record["version"]) < _release(package_version())
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", version)[:3]]
+
+
+class UnreadableError(InputError):
+    """A point file that is there, and that the system does not let us read."""
+
+
 class Store:
-    """`notify` hears of each damaged file."""
+    """`notify` hears of each file that is damaged, unreadable or a copy."""
 
     def __init__(self, folder: str | PathLike[str], notify: Notify) -> None:
-        self.folder, self._notify = Path(folder), notify
+        self.folder, self._notify = user_path(folder, "the store"), notify
 
     def create(self) -> None:
         try:
@@ -77,29 +91,68 @@ class Store:
             raise InputError(
                 f"--out: cannot make the folder {self.folder}: {error.strerror}"
             ) from error
+        self.paths()
 
-    def is_done(self, record: Record) -> bool:
+    def require_writable(self) -> None:
+        if not os.access(self.folder, os.W_OK | os.X_OK):
+            raise InputError(f"--out: cannot write in {self.folder}; check its permissions")
+
+    def finished(self, record: Record) -> Record | None:
+        """The stored point, if it is done."""
         path = self.folder / file_name(record)
-        stored = self._read(path, "it is computed again") if path.exists() else None
+        stored = self._read(path, "it is computed again")
         if stored and file_name(stored) != path.name:
             self._notify(f"{path} is damaged (it holds another point); it is computed again")
-            return False
-        return stored is not None and stored["status"] == "done"
+            return None
+        return stored if stored and stored["status"] == "done" else None
 
     def write(self, record: Record) -> None:
-        if record["status"] == "done" or not self.is_done(record):
+        """A failure never replaces a result."""
+        if record["status"] == "done" or not self.finished(record):
             write_atomically(
                 self.folder / file_name(record), json.dumps(record, allow_nan=False) + "\n"
             )
 
+    def paths(self) -> list[Path]:
+        try:
+            names = sorted(os.listdir(self.folder))
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(
+                f"{self.folder} is not a folder; give the --out folder of a scan"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot read the folder {self.folder}: {error.strerror}") from error
+        return [self.folder / n for n in names if n.startswith("point-") and n.endswith(".json")]
+
     def records(self) -> Iterator[Record]:
-        paths = sorted(self.folder.glob("point-*.json"))
-        if not paths:
-            problem = "holds no points" if self.folder.is_dir() else "is not a folder"
-            raise InputError(f"{self.folder} {problem}; give the --out folder of a scan")
+        """Each point once, whatever copies of its file there are."""
+        if not (paths := self.paths()):
+            raise InputError(f"{self.folder} holds no points; give the --out folder of a scan")
+        seen, strays, unreadable = set(), [], []
         for path in paths:
-            if record := self._read(path, "it is left out; run the scan again to compute it"):
+            try:
+                record = self._read(path, "it is left out; run the scan again to compute it")
+            except UnreadableError as error:
+                unreadable.append(error)
+                continue
+            if record is None:
+                continue
+            record["parameters"] = _unsigned(record["parameters"])
+            if (name := file_name(record)) == path.name and record["status"] == "done":
+                seen.add(name)
                 yield record
+            else:
+                strays.append((record, path))
+        if len(unreadable) == len(paths):
+            raise unreadable[0]
+        for problem in unreadable:
+            self._notify(f"{problem}; it is left out")
+        for record, path in sorted(strays, key=lambda stray: stray[0]["status"] != "done"):
+            if (name := file_name(record)) not in seen:
+                seen.add(name)
+                yield record
+            elif name != path.name:
+                self._notify(f"{path} is a copy of a point that the store has; it is left out")
 
     def _read(self, path: Path, consequence: str) -> Record | None:
         try:
@@ -108,20 +161,26 @@ class Store:
             if not newer:
                 _check(record)
                 return record
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            RecursionError,
-            OSError,
-        ) as error:
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise UnreadableError(f"cannot read {path}: {error.strerror}") from error
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             self._notify(f"{path} is damaged ({type(error).__name__}: {error}); {consequence}")
             return None
         raise InputError(
             f"{path} has format version {record['format_version']}, and this flavortn reads "
             f"version {FORMAT_VERSION}; upgrade flavortn"
         )
+
+
+def _unsigned(value: Any) -> Any:
+    """Release 0.1.0 stored −0 as a point apart from 0."""
+    if isinstance(value, dict):
+        return {key: _unsigned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_unsigned(item) for item in value]
+    return value + 0.0 if isinstance(value, float) else value
 
 
 def _check(record: Record) -> None:
@@ -133,6 +192,8 @@ def _check(record: Record) -> None:
     )
     if record["format"] != FORMAT or not all(isinstance(text, str) for text in texts):
         raise ValueError("it is not a flavortn point")
+    if not all_parameters(record).keys() >= _FIRST_OPTIONS:
+        raise ValueError("its parameters are incomplete")
     if record["status"] == "failed" and isinstance(record["cause"], str):
         return
     result = record["result"]

@@ -11,10 +11,17 @@ from os import PathLike
 from typing import Any
 
 from ...symbolic import InputError
+from ...symbolic.loader import Model
+from ..asking.options import Options
+from .grid import SYMBOL, symbol_key
+from .points import of_action
 from .store import Notify, Record, Store, all_parameters
 
 _RESULT_COLUMNS = ("log_z_density", "error", "phase", "mass_gap", "central_charge", "converged")
-_BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash", "volume")
+_BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash")
+_RESERVED = {*_RESULT_COLUMNS, *_BOOKKEEPING, "volume", "point", "final_chi", "format_version"}
+#: Options that are worked out from another one unless they are given.
+_FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
 _NUMBERS = re.compile(r"[-+0-9.e,]+")
 
 
@@ -28,17 +35,40 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
+        """What varies, the results, how they came about, and last the constant options."""
         found = dict.fromkeys([*self.parameters, *(name for row in self.rows for name in row)])
-        return sorted(found, key=lambda name: name in _BOOKKEEPING and name != "volume")
+        first = [*self.varied, *(n for n in self.parameters if len(self.values(n)) > 1), "volume"]
+
+        def place(name: str) -> tuple[int, int]:
+            if name in first:
+                return 0, first.index(name)
+            return 3 if name in self.parameters else 2 if name in _BOOKKEEPING else 1, 0
+
+        return sorted(found, key=place)
+
+    def values(self, name: str) -> set[Any]:
+        """Of the points that have this column; a symbol may belong to only some of them."""
+        return {row[name] for row in self.rows if name in row}
 
     def differing(self) -> list[str]:
         """The parameters that tell the points apart. A changed action counts as one."""
         names = [n for n in self.parameters if n not in ("observables", "model")]
-        found = [name for name in names if len({row.get(name) for row in self.rows}) > 1]
+        found = [name for name in names if len(self.values(name)) > 1 and not self._follows(name)]
+        return found + ["action_hash"] * self.has_several_actions()
+
+    def has_several_actions(self) -> bool:
         actions = {
             (row["flavors"], row["action_hash"]) for row in self.rows if row["status"] == "done"
         }
-        return found + ["action_hash"] * (len(actions) > len({flavors for flavors, _ in actions}))
+        return len(actions) > len({flavors for flavors, _ in actions})
+
+    def _follows(self, name: str) -> bool:
+        """Whether nobody varied it, and it changes only with what decides its default."""
+        leader = _FOLLOWS.get(name) if name in Options.model_fields else "flavors"
+        if name in self.varied or leader is None:
+            return False
+        pairs = {(row[leader], row[name]) for row in self.rows if name in row}
+        return len(pairs) == len(dict(pairs))
 
     def csv(self) -> str:
         text, columns = io.StringIO(), self.columns
@@ -48,20 +78,49 @@ class Table:
         return text.getvalue()
 
 
-def read_table(folder: str | PathLike[str], all_volumes: bool, notify: Notify) -> Table:
+def read_table(
+    folder: str | PathLike[str], all_volumes: bool, notify: Notify, model: Model | None = None
+) -> Table:
+    """`model` keeps only the points of that action."""
+    records = Store(folder, notify).records()
     # Whole records are let go at once: the collector would scan their many parts again and again.
     points = [
-        (_inputs(record), list(_outputs(record, all_volumes)), record["varied"])
-        for record in Store(folder, notify).records()
+        (*_inputs(record), list(_outputs(record, all_volumes)))
+        for record in (records if model is None else of_action(records, model))
     ]
     if not points:
-        raise InputError(f"every point in {folder} is damaged; run the scan again")
+        raise InputError(f"no point in {folder} is whole and readable; run the scan again")
     parameters = list(dict.fromkeys(name for inputs, _, _ in points for name in inputs))
-    varied = list(dict.fromkeys(name for _, _, names in points for name in names))
+    varied = list(dict.fromkeys(name for _, names, _ in points for name in names))
+    _fill_later_options([inputs for inputs, _, _ in points], parameters)
     keys = [*(name for name in varied if name in parameters), "chi"]
     points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
-    rows = [inputs | row for inputs, outputs, _ in points for row in outputs]
-    return Table(rows, parameters, varied)
+    rows = [inputs | row for inputs, _, outputs in points for row in outputs]
+    table = Table(rows, parameters, varied)
+    if table.has_several_actions():
+        notify(
+            f"{folder} holds points of more than one action, such as a file before and after an "
+            "edit; action_hash tells them apart, and --model FILE picks those of the file as it is"
+        )
+    if len(versions := {row["version"] for row in rows if row["status"] == "done"}) > 1:
+        notify(
+            f"{folder} mixes points from flavortn {' and '.join(sorted(versions, key=sort_key))}; "
+            "the column version tells which, and scan --recompute redoes the older ones"
+        )
+    return table
+
+
+def _fill_later_options(points: list[dict[str, Any]], parameters: list[str]) -> None:
+    """A point from before an option existed stands where that option has its default."""
+    for name, default in Options().model_dump(mode="json", include=set(parameters)).items():
+        lacking = [point for point in points if name not in point]
+        if (
+            lacking
+            and name != "error"
+            and {p[name] for p in points if name in p} != {_cell(default)}
+        ):
+            for point in lacking:
+                point[name] = _cell(default)
 
 
 def sort_key(value: Any) -> tuple[Any, ...]:
@@ -72,14 +131,26 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     return (1, [int(part) if n % 2 else part for n, part in enumerate(parts)])
 
 
-def _inputs(record: Record) -> dict[str, Any]:
+def _inputs(record: Record) -> tuple[dict[str, Any], list[str]]:
+    """A point's columns of input, and those among them that its scan varied."""
     row = {"model": record["parameters"]["model"], **all_parameters(record)}
     symbols = row.pop("set")
     row["no_error"] = not row.pop("error")
     row["lattice"] = "{}x{}".format(*row["lattice"])
-    row = {name: ",".join(map(str, v)) if isinstance(v, list) else v for name, v in row.items()}
-    taken = {*row, *_RESULT_COLUMNS, *_BOOKKEEPING, *record["parameters"]["observables"]}
-    return row | {f"set:{name}" if name in taken else name: v for name, v in symbols.items()}
+    row = {name: _cell(value) for name, value in row.items()}
+    taken = {*row, *_RESERVED, *record["parameters"]["observables"]}
+
+    def column(symbol: str) -> str:
+        clashes = symbol in taken or re.sub("_(error|imaginary)$", "", symbol) in taken - {*row}
+        return SYMBOL * clashes + symbol
+
+    columns = {symbol_key(name): column(name) for name in symbols} | {"error": "no_error"}
+    varied = [columns.get(name, name) for name in record["varied"]]
+    return row | {column(name): value for name, value in symbols.items()}, varied
+
+
+def _cell(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
 def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
