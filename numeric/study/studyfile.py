@@ -20,6 +20,7 @@ SCAN_WORDS = ("out", "workers", "scheduler", "recompute")
 _KEYS = (*Options.model_fields, *switches(), "vary", *SCAN_WORDS)
 #: What a line that is not TOML may hold, and the way out. The first that fits is given.
 _HINTS = {
+    r"^\s*```": "remove the lines of backquotes around the text",
     "[“”‘’„]": "use straight quotes",
     r"\\": "write / between folders, since a backslash in quotes starts an escape",
     r"[=\[,]\s*[-+]?\.\d|\d\.(?!\d)": "TOML needs a digit on both sides of a point, as in 0.5",
@@ -54,6 +55,8 @@ def read_study(file: str | os.PathLike[str]) -> dict[str, Any]:
     for name in words["vary"] if isinstance(words.get("vary"), dict) else ():
         if name in (*SCAN_WORDS, "no_error", "observables"):
             raise InputError(f"{path}: {name} stands under [vary]; move it above that line")
+    if "vary" in words and not words["vary"]:
+        raise InputError(f'{path}: [vary] is empty; put a line such as mu = "0:1.6:17" under it')
     return Options.keywords(words)
 
 
@@ -102,8 +105,13 @@ def combined(
     notify: Notify,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options and axes of a scan. What the caller fixes or varies replaces the file's."""
+    if not vary and "vary" not in study:
+        raise InputError(
+            "--vary: there is nothing to vary; give NAME=START:STOP:COUNT or NAME=A,B,C, such as "
+            "mu=0:1.6:17, or a table [vary] in the study file"
+        )
     fixed = given_keys(given)
-    new_axes = specifications(vary or (), symbols) if vary or "vary" not in study else {}
+    new_axes = specifications(vary, symbols) if vary else {}
     for name in new_axes.keys() & fixed.keys():
         raise InputError(f"--vary: {name} is both varied and given a value; drop one of them")
     replaced = {*fixed, *new_axes}
