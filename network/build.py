@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import product
 
 from ..symbolic import ActionError, Derivation, InputError
+from ..symbolic.invariance import missing_link
 from ..symbolic.site import FLAVOR_LEG
 from ..symbolic.terms import Lagrangian, gauge_conditions
 from .graph import (
@@ -97,13 +98,16 @@ def check_gauge_invariance(
         raise InputError(f"--charge: every flavor is in the fundamental of {group.name}; drop it")
     # Colour singlets are invariant if they have the links that a phase would need.
     phases = group if group.colours == 1 else Group(0)
+    for flavor in lagrangian.majorana:
+        if phases.reduce(2 * charges[flavor - 1]):
+            raise ActionError(
+                f"the Majorana field {lagrangian.flavor_names[flavor - 1]} needs a real link, and "
+                f"charge {charges[flavor - 1]} under {group.name} is complex; use --group Z2, "
+                "or give it --charge 0"
+            )
     for vector, term in gauge_conditions(lagrangian).items():
         if phases.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
-            remedy = (
-                "a hop to x + ν needs one factor psi.link(nu), and a hop back needs its inverse"
-                if term.direction
-                else "its fields' charges must add up to zero; change --charge or --group"
-            )
+            remedy = missing_link(lagrangian, term, charges, phases.reduce)
             raise ActionError(f"{term.source} is not gauge covariant under {group.name}: {remedy}")
 
 

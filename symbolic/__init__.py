@@ -1,6 +1,6 @@
 """From a fermion action to its site tensors, by Berezin integration."""
 
-from .action import Action, Field, beta, phi, theta
+from .action import Action, Field, beta, flux, phi, theta
 from .derivation import Derivation, derive
 from .errors import ActionError, InputError, TooLargeError
 from .grassmann import Algebra, Grassmann
@@ -20,6 +20,7 @@ __all__ = [
     "TooLargeError",
     "beta",
     "derive",
+    "flux",
     "gamma",
     "one",
     "phi",

@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from .alphabet import Alphabet, Link, Mode, Offset
+from .alphabet import Alphabet, Mode, Offset, link_of, offset_text, stepped
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann, as_scalar
 from .spinor import Spinor
@@ -28,6 +28,7 @@ def symbol(name: str) -> Symbol:
 
 
 beta, theta, phi = symbol("beta"), symbol("theta"), symbol("phi")
+flux = symbol("flux")
 WILSON_PLAQUETTE = sympy.exp(-beta * (1 - sympy.cos(phi)) + sympy.I * theta * phi / (2 * sympy.pi))
 
 
@@ -47,13 +48,15 @@ class Action:
     heavy: -mass_1 psi1 psibar1
     """
 
-    _SETTABLE = ("name", "plaquette_weight")
+    _SETTABLE = ("name", "plaquette_weight", "flux_weight")
 
     def __init__(self, name: str = "action") -> None:
         self.name = str(name)
         self.flavors: list[Field] = []
         #: The weight of a plaquette, a SymPy expression in `phi` and any parameters.
         self.plaquette_weight: Expr = WILSON_PLAQUETTE
+        #: In its place, the weight f_n of a whole flux n, in the symbol `flux`.
+        self.flux_weight: Expr | None = None
         self.alphabet = Alphabet()
         self.defaults: dict[str, Expr] = {}
         #: What each `+=` added, with its file and line.
@@ -67,10 +70,28 @@ class Action:
 
     def flavor(self, components: int = 1, name: str | None = None) -> Field:
         """Add a fermion field. It becomes one layer of the network."""
+        return self._new_field(Field, components, name)
+
+    def majorana(self, components: int = 2, name: str | None = None) -> Field:
+        """Add a field with no ψ̄. The action ½ χᵀAχ gives Z = Pf A.
+
+        >>> action = Action()
+        >>> chi = action.majorana(2)
+        >>> action += chi.mass * chi[0] * chi[1]
+        """
+        chi = self._new_field(MajoranaField, components, name)
+        if chi.size % 2:
+            # A site tensor must be even. One more generator, paired off along x, adds a factor 1.
+            here, there = (field._generator(chi.size, False) for field in (chi, chi.at(1)))
+            pairing = -(1 + self.sign(1)) / 2 * here * chi.link(1) * there
+            self.statements.append((pairing, f"the odd number of components of {chi.name}"))
+        return chi
+
+    def _new_field(self, kind: type[Field], components: int, name: str | None) -> Field:
         if not isinstance(components, Integral) or components < 1:
             raise ActionError(f"a flavor needs 1 or more components, not {components!r}")
         number = len(self.flavors) + 1
-        field = Field(self, number, int(components), str(name or f"psi{number}"))
+        field = kind(self, number, int(components), str(name or f"psi{number}"))
         self.flavors.append(field)
         return field
 
@@ -156,28 +177,42 @@ class Field(Spinor):
         indices = [str(component)] if self.size > 1 else []
         text += "".join(f"[{index}]" for index in indices)
         if any(self._offset):
-            text += f"(x{_shift(self._offset, '{}')})"
-        indices.append("x" + _shift(self._offset, r"\hat{{{}}}"))
+            text += f"({offset_text(self._offset)})"
+        indices.append(offset_text(self._offset, r"\hat{{{}}}"))
         latex += (f"^{{({self.number})}}" if standard else "") + f"_{{{','.join(indices)}}}"
-        mode = Mode(self.number, 2 * component + barred, self._offset)
+        mode = Mode(self.number, self._index(component, barred), self._offset)
         return self._action.alphabet.generator(mode, text, latex)
+
+    @staticmethod
+    def _index(component: int, barred: bool) -> int:
+        return 2 * component + barred
 
     @property
     def bar(self) -> Field:
         """ψ̄, a row."""
         return Field(self._action, self.number, self.size, self.name, self._offset, not self.row)
 
-    def at(self, direction: int) -> Field:
-        """The field one step away: ±1 is space and ±2 is time."""
-        offset = _step(self._offset, direction)
-        return Field(self._action, self.number, self.size, self.name, offset, self.row)
+    def at(self, *steps: int, direction: int | None = None) -> Field:
+        """The field at the end of a walk. A step is ±1 in space or ±2 in time.
 
-    def link(self, direction: int) -> Expr:
-        """exp(i q φ), which carries `self.at(direction)` back to this site."""
-        far = _step(self._offset, direction)
-        link = Link(self.number, abs(direction), self._offset if direction > 0 else far)
-        variable = self._action.alphabet.variable(link)
-        return variable if direction > 0 else 1 / variable
+        >>> Action().flavor().at(1, 1, -2)[0]
+        psi1(x+1+1-2)
+        """
+        offset = stepped(self._offset, steps if direction is None else (*steps, direction))
+        return type(self)(self._action, self.number, self.size, self.name, offset, self.row)
+
+    def link(self, *steps: int, direction: int | None = None) -> Expr:
+        """The product of exp(i q φ) along a walk, which carries `self.at(*steps)` to this site.
+
+        >>> psi = Action().flavor()
+        >>> psi.link(1, 2, -1, -2) == psi.link(1, 2) / psi.link(2, 1)
+        True
+        """
+        product, place = sympy.S.One, self._offset
+        for step in steps if direction is None else (*steps, direction):
+            variable = self._action.alphabet.variable(link_of(self.number, place, step))
+            product, place = product * variable ** (1 if step > 0 else -1), stepped(place, (step,))
+        return product
 
     @property
     def mass(self) -> Symbol:
@@ -190,16 +225,17 @@ class Field(Spinor):
         return symbol(f"mu_{self.number}")
 
 
-def _step(offset: Offset, direction: int) -> Offset:
-    steps = {1: (1, 0), 2: (0, 1), -1: (-1, 0), -2: (0, -1)}
-    if direction not in steps:
-        raise ActionError(f"{direction!r} is no direction; use ±1 for space and ±2 for time")
-    return offset[0] + steps[direction][0], offset[1] + steps[direction][1]
+class MajoranaField(Field):
+    """χ at a site, as made by `Action.majorana`. Its link is ±1."""
 
+    @staticmethod
+    def _index(component: int, barred: bool) -> int:
+        # With χ₀ in the place of ψ̄ and χ₁ in that of ψ, the measure gives the Pfaffian's sign.
+        return component ^ 1
 
-def _shift(offset: Offset, unit: str) -> str:
-    return "".join(
-        ("+" if steps > 0 else "-") + unit.format(nu)
-        for nu, steps in zip((1, 2), offset, strict=True)
-        for _ in range(abs(steps))
-    )
+    @property
+    def bar(self) -> Field:
+        raise ActionError(
+            f"the Majorana field {self.name} has no bar; "
+            f"write {self.name}.T * C, with C = sympy.Matrix([[0, 1], [-1, 0]])"
+        )

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import sympy
-from sympy import Symbol
+from sympy import Expr, Symbol
 
+from .errors import ActionError
 from .grassmann import Grassmann
 from .pairing import WrittenAlgebra
 
 Offset = tuple[int, int]
+STEPS = {1: (1, 0), 2: (0, 1), -1: (-1, 0), -2: (0, -1)}
 
 
 class Mode(NamedTuple):
@@ -29,8 +32,42 @@ class Link(NamedTuple):
     offset: Offset
 
 
+def stepped(offset: Offset, steps: Iterable[int]) -> Offset:
+    """The end of a walk."""
+    for step in steps:
+        if not isinstance(step, Hashable) or step not in STEPS:
+            raise ActionError(
+                f"{step!r} is no step; use ±1 for space and ±2 for time, and list the steps of a "
+                "longer walk, as in psi.at(1, 1, -2)"
+            )
+        offset = offset[0] + STEPS[step][0], offset[1] + STEPS[step][1]
+    return offset
+
+
+def link_of(flavor: int, start: Offset, step: int) -> Link:
+    """The link that a step crosses, along it or against it."""
+    end = stepped(start, (step,))
+    return Link(flavor, abs(int(step)), min(start, end))
+
+
+def offset_text(offset: Offset, unit: str = "{}") -> str:
+    """For example `x+1+1-2`."""
+    return "x" + "".join(
+        ("+" if steps > 0 else "-") + unit.format(nu)
+        for nu, steps in zip((1, 2), offset, strict=True)
+        for _ in range(abs(steps))
+    )
+
+
 class LatticeSymbol(sympy.Dummy):  # type: ignore[misc]
     """A link variable or an alternating sign: it changes from site to site, unlike a parameter."""
+
+
+class LinkSymbol(LatticeSymbol):
+    """A phase."""
+
+    def _eval_conjugate(self) -> Expr:
+        return 1 / self
 
 
 class Alphabet:
@@ -49,4 +86,5 @@ class Alphabet:
         return self.modes[mode]
 
     def variable(self, link: Link) -> Symbol:
-        return self.links.setdefault(link, LatticeSymbol(f"u{link.flavor}_{link.direction}"))
+        where = f"({offset_text(link.offset)})" * any(link.offset)
+        return self.links.setdefault(link, LinkSymbol(f"u{link.flavor}_{link.direction}{where}"))

@@ -13,7 +13,8 @@ from .factor import factor_by_rank
 from .grassmann import Algebra, Grassmann
 from .terms import Term
 
-MAX_LINK_FERMIONS = 6
+#: On one link, and on the two links that leave a site.
+MAX_LINK_FERMIONS, MAX_SITE_FERMIONS = 8, 12
 
 
 class BondState(NamedTuple):
@@ -31,8 +32,46 @@ def bond_states(hops: Sequence[Term], site: Algebra, size: int, reduced: bool) -
     Each rank-one piece a·b of a hopping matrix gets a link fermion η, by
     exp(−a b) = ∫ dη̄ dη exp(−η̄η) (1 − a η)(1 + η̄ b). A state is a set of occupied link fermions.
     """
+    fermions, interactions = _pieces(hops, site, size, reduced)
+    unit = BondState("", 0, site.monomial(0), site.monomial(0))
+    states = [unit]
+    for number, fermion in enumerate(fermions, start=1):
+        states += [_times(state, fermion._replace(label=f"η{number}")) for state in states]
+    for series in interactions:
+        states = _merged(states + [_times(a, b) for b in series for a in states], site)
+    if reduced:
+        states = [state for state in states if state.near and state.far]
+    return [state._replace(label=state.label or "1") for state in states]
+
+
+def bond_width(hops: Sequence[Term], size: int) -> int:
+    """The number of states, without making them if they are too many."""
+    count = link_fermions(hops, size, True)
+    if count > MAX_LINK_FERMIONS or all(len(hop.modes) == 2 for hop in hops):
+        return 1 << count
+    return len(bond_states(hops, Algebra(), size, True))
+
+
+def link_fermions(hops: Sequence[Term], size: int, reduced: bool) -> int:
+    return len(_pieces([hop for hop in hops if len(hop.modes) == 2], Algebra(), size, reduced)[0])
+
+
+def require_narrow(along_x: int, along_t: int) -> None:
+    """Refuse links with too many link fermions."""
+    if max(along_x, along_t) > MAX_LINK_FERMIONS or along_x + along_t > MAX_SITE_FERMIONS:
+        raise TooLargeError(
+            f"too large to expand: the links need {along_x} link fermions along x and {along_t} "
+            f"along t, which makes bonds of {2**along_x:,} and {2**along_t:,} states and "
+            f"{4.0 ** (along_x + along_t):.1e} tensor entries; use shorter walks, hops of lower "
+            "rank, or fewer components in each flavor and more flavors"
+        )
+
+
+def _pieces(
+    hops: Sequence[Term], site: Algebra, size: int, reduced: bool
+) -> tuple[list[BondState], list[list[BondState]]]:
+    """The link fermions, and for each piece of an interaction the terms of its exponential."""
     pair = Algebra()
-    pair.generators(*(f"g{n}" for n in range(2 * size)))
     by_power: dict[int, list[Grassmann]] = defaultdict(list)
     for hop in hops:
         factors = (pair.monomial(1 << m.generator + size * any(m.offset)) for m in hop.modes)
@@ -46,22 +85,7 @@ def bond_states(hops: Sequence[Term], site: Algebra, size: int, reduced: bool) -
         higher = {mask: -value for mask, value in terms.items() if mask not in quadratic}
         fermions += _cut(quadratic, power, site, size, reduced)
         interactions += [_exponential(piece) for piece in _cut(higher, power, site, size, True)]
-    if len(fermions) > MAX_LINK_FERMIONS:
-        raise TooLargeError(
-            f"too large to expand: a link needs {len(fermions)} link fermions, which makes "
-            f"{2 ** len(fermions):,} states on each bond and {16 ** len(fermions):.1e} tensor "
-            "entries; use fewer components in each flavor, and more flavors"
-        )
-
-    unit = BondState("", 0, site.monomial(0), site.monomial(0))
-    states = [unit]
-    for number, fermion in enumerate(fermions, start=1):
-        states += [_times(state, fermion._replace(label=f"η{number}")) for state in states]
-    for series in interactions:
-        states = _merged(states + [_times(a, b) for b in series for a in states], site)
-    if reduced:
-        states = [state for state in states if state.near and state.far]
-    return [state._replace(label=state.label or "1") for state in states]
+    return fermions, interactions
 
 
 def _cut(

@@ -21,7 +21,7 @@ from .factor import factor_by_rank
 from .grassmann import Algebra, Grassmann, bits, multiply, product_sign
 from .site import MAX_PRODUCTS, PLANE_LEGS, SiteProblem, half_products, integrated
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import Lagrangian, Term
+from .terms import WALK, Lagrangian, Term
 
 MAX_COLOURED_FERMIONS = 9
 COLOUR_NAMES = "rgb"
@@ -44,7 +44,14 @@ def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
         return
     if not reduced:
         raise InputError("--unreduced: with colour the bonds would be far too wide; drop it")
+    if lagrangian.majorana:
+        raise ActionError("a Majorana field is real, and a flavor with colour is not; use --group Z2")
     for term in lagrangian.terms:
+        if term.direction == WALK and len(term.flavors) == 1:
+            raise ActionError(
+                f"{term.source} takes more than one step, and with colour a term must lie on one "
+                "site or one link; use an Abelian group"
+            )
         if len(term.flavors) > 1:
             raise ActionError(
                 f"{term.source} joins two flavors, and with colour only the gauge field can join "

@@ -16,6 +16,7 @@ from .kinks import has_kink, taylor_coefficient
 
 #: Python's compiler recurses once for each term of a sum.
 _LONGEST_SUM = 200
+_FLUXES_AT_ONCE, _MAX_FLUX = 32, 2048
 _OWN_OPTION = re.compile(r"(mass|mu)(?:_\d+)?|(beta|theta)")
 
 
@@ -83,6 +84,21 @@ def _evaluated(
     return result if result.imag.any() else result.real.copy()
 
 
+def _series(term: Callable[[Any], Any]) -> Any:
+    """The sum of a Fourier series over the fluxes 1, 2, …"""
+    total, largest = 0.0, 0.0
+    for start in range(1, _MAX_FLUX, _FLUXES_AT_ONCE):
+        terms = np.array([term(np.float64(n)) for n in range(start, start + _FLUXES_AT_ONCE)])
+        total, size = total + terms.sum(0), abs(terms).max()
+        if not np.isfinite(size) or (start > 1 and size <= 1e-17 * largest):
+            return total
+        largest = max(largest, size)
+    raise InputError(
+        f"the flux weight has not died out by flux {_MAX_FLUX}; it must fall off with |flux|, "
+        "so lower β or use a plaquette weight"
+    )
+
+
 class NumberPrinter(SciPyPrinter):  # type: ignore[misc]
     """Python source that NumPy and SciPy can evaluate."""
 
@@ -95,6 +111,12 @@ class NumberPrinter(SciPyPrinter):  # type: ignore[misc]
         starts = range(0, len(expr.args), _LONGEST_SUM)
         parts = (sympy.Add(*expr.args[n : n + _LONGEST_SUM], evaluate=False) for n in starts)
         return " + ".join(f"({self._print(part)})" for part in parts)
+
+    def _print_Sum(self, expr: Expr) -> str:
+        (variable, low, high), *others = expr.limits
+        if others or (low, high) != (1, sympy.oo):
+            raise NotImplementedError("Sum")
+        return f"series(lambda n: {self._print(expr.function.xreplace({variable: sympy.Symbol('n')}))})"
 
     def _print_Integer(self, expr: Expr) -> str:
         # NumPy's functions take no integer beyond 64 bits.
@@ -114,7 +136,7 @@ def _compiled(
     # With a printer and no module list, lambdify imports only what the expressions use.
     printer = NumberPrinter({"fully_qualified_modules": False, "order": "none", "strict": True})
     try:
-        function = sympy.lambdify(list(safe.values()), bodies, [{}], printer, docstring_limit=0)
+        function = sympy.lambdify(list(safe.values()), bodies, [{"series": _series}], printer, docstring_limit=0)
     except NotImplementedError as error:
         unknown = re.findall(r"\w+", str(error).splitlines()[0])[-1]
         raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 from os import PathLike
 
 from sympy import Expr
@@ -15,13 +15,15 @@ from .cell import Cell, Layer
 from .chain import ChainLayer, interaction_chain
 from .charges import Vector, charges_of, conserved
 from .colour import check_colours, coloured_tensor
-from .errors import ActionError
+from .errors import ActionError, TooLargeError
 from .grassmann import Grassmann
+from .layering import Layering, costliest, layered
 from .loader import Model, load_action
+from .loops import threaded
 from .operators import operator_named
 from .site import FLAVOR_LEG, SiteProblem, monomial_state, site_tensor
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import PER_FLAVOR, Term, read_action, read_terms, require_every_field
+from .terms import PER_FLAVOR, Lagrangian, Term, read_action, read_terms, require_every_field
 
 
 class Derivation(Cell):
@@ -68,8 +70,29 @@ def derive(
     check_colours(lagrangian, reduced)
     inserted = None if insert is None else _insertion(action, insert, free, colours)
     require_every_field(lagrangian, inserted or ())
+    label = None if insert is None else str(insert)
+    try:
+        cell = _cell(lagrangian, layered(lagrangian), reduced, inserted)
+    except TooLargeError as error:
+        blame = "".join(
+            f". The terms of {origin} alone need bonds of {x:,} and {t:,} states"
+            for origin, (x, t) in costliest(lagrangian)[:1]
+        )
+        raise TooLargeError(f"{error}{blame * (colours == 1)}") from None
+    if insert is None and not all(tensor.entries for tensor in cell.tensors.values()):
+        raise ActionError(
+            f"no product of the terms of {lagrangian.name} holds each field of a site once, "
+            "so Z = 0 at every parameter value; look for a missing term"
+        )
+    return replace(cell, insertion=label)
+
+
+def _cell(
+    written: Lagrangian, layering: Layering, reduced: bool, inserted: list[Term] | None
+) -> Derivation:
+    lagrangian, colours = layering.local, written.colours
     sizes = [2 * count for count in lagrangian.components]
-    px, pt = lagrangian.period
+    px, pt = written.period
     terms = {site: lagrangian.at(site) for site in product(range(px), range(pt))}
 
     shared = [term for term in lagrangian.terms if len(term.flavors) > 1]
@@ -114,18 +137,15 @@ def derive(
                 monomials,
                 reduced,
                 _own_terms(inserted or (), flavor, 0) if here else None,
+                size - 2 * written.components[flavor - 1],
             )
             tensor = site_tensor(problem) if colours == 1 else coloured_tensor(problem, colours)
-            layer.site_tensors[x, t] = register("S", tensor)
+            layer.site_tensors[x, t] = register("S", threaded(tensor, layering.channels[flavor - 1]))
         layers.append(layer)
     tensors = {name: tensor for tensor, name in names.items()}
-    if insert is None and not all(tensor.entries for tensor in tensors.values()):
-        raise ActionError(
-            f"no product of the terms of {lagrangian.name} holds each field of a site once, "
-            "so Z = 0 at every parameter value; look for a missing term"
-        )
-    label = None if insert is None else str(insert)
-    return Derivation(lagrangian, tuple(layers), tensors, tuple(charges), label)
+    own = [g < 2 * n for n, size in zip(written.components, sizes, strict=True) for g in range(size)]
+    numbers = tuple(tuple(compress(vector, own)) for vector in charges)
+    return Derivation(written, tuple(layers), tensors, numbers)
 
 
 def _insertion(

@@ -127,7 +127,7 @@ class Algebra:
         groups = defaultdict(list)
         for mask, coefficient in terms:
             groups[mask].append(coefficient)
-        return Grassmann(self, {mask: sympy.Add(*group) for mask, group in groups.items()})
+        return Grassmann(self, {m: sympy.Add(*g) if len(g) > 1 else g[0] for m, g in groups.items()})
 
 
 class Grassmann:
@@ -149,7 +149,7 @@ class Grassmann:
 
     def __init__(self, algebra: Algebra, terms: Mapping[int, Expr]) -> None:
         self.algebra = algebra
-        self.terms = {mask: value for mask, value in terms.items() if value != 0}
+        self.terms = {mask: value for mask, value in terms.items() if not _is_zero(value)}
 
     def _lift(self, other: object) -> Grassmann | None:
         if isinstance(other, Grassmann):
@@ -176,17 +176,19 @@ class Grassmann:
 
     def __mul__(self, other: Any) -> Grassmann:
         lifted = self._lift(other)
-        if lifted is None:
-            return NotImplemented
-        count = len(self.terms) * len(lifted.terms)
+        return NotImplemented if lifted is None else self.times(lifted)
+
+    def times(self, other: Grassmann, due: int = 0) -> Grassmann:
+        """The product, without the monomials that lack a generator of the mask `due`."""
+        count = len(self.terms) * len(other.terms)
         if count > MAX_PAIRS:
             raise _too_large(count)
-        pairs = [(a, b) for a in self.terms for b in lifted.terms if not a & b]
-        count = sum(summands(self.terms[a]) * summands(lifted.terms[b]) for a, b in pairs)
+        pairs = [(a, b) for a in self.terms for b in other.terms if not a & b | due & ~(a | b)]
+        count = sum(summands(self.terms[a]) * summands(other.terms[b]) for a, b in pairs)
         if count > MAX_PRODUCTS:
             raise _too_large(count)
         return self.algebra._collect(
-            (a | b, product_sign(a, b) * multiply(self.terms[a], lifted.terms[b])) for a, b in pairs
+            (a | b, product_sign(a, b) * multiply(self.terms[a], other.terms[b])) for a, b in pairs
         )
 
     __rmul__ = __mul__  # Only commuting scalars arrive from the left.
@@ -276,6 +278,11 @@ class Grassmann:
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
+
+
+def _is_zero(value: Expr) -> bool:
+    # SymPy's `== 0` converts the 0 each time, which was most of a derivation's time.
+    return value is sympy.S.Zero or (not isinstance(value, Expr) and value == 0)
 
 
 def summands(value: Expr) -> int:

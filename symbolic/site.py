@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, reduce
+from operator import or_
 
 import sympy
 from sympy import Expr
 
-from .bond import bond_states
+from .bond import bond_states, link_fermions, require_narrow
 from .charges import Vector, charges_of
 from .errors import TooLargeError
 from .grassmann import Algebra, Grassmann, multiply, product_sign, summands
@@ -36,6 +37,8 @@ class SiteProblem:
     flavor_states: tuple[int, ...]
     reduced: bool
     insertion: tuple[Term, ...] | None
+    #: How many of the last generators belong to stand-ins.
+    stand_ins: int = 0
 
 
 def monomial_state(mask: int, size: int, charges: Sequence[Vector]) -> State:
@@ -49,6 +52,8 @@ def monomial_state(mask: int, size: int, charges: Sequence[Vector]) -> State:
 @lru_cache(maxsize=256)
 def site_tensor(problem: SiteProblem) -> SymbolicTensor:
     """S = ∫ dψ̄ dψ exp(−on-site terms) × the half links that touch the site."""
+    counts = [link_fermions(hops, problem.size, problem.reduced) for hops in problem.hops]
+    require_narrow(max(counts[::2]), max(counts[1::2]))
     site = Algebra()
     site.generators(*(f"g{n}" for n in range(problem.size)))
     # An odd state anticommutes like one generator, which marks it until the integral is done.
@@ -76,7 +81,8 @@ def site_tensor(problem: SiteProblem) -> SymbolicTensor:
         legs.append(SymbolicLeg(PLANE_LEGS[axis], axis >= 2, tuple(states)))
         operators.append(halves)
 
-    weight = (-polynomial(problem.on_site)).exp()
+    local, first = -polynomial(problem.on_site), problem.size - problem.stand_ins
+    weight = Grassmann(site, {m: v for m, v in local.terms.items() if not m >> first}).exp()
     if problem.insertion is not None:
         weight = weight * polynomial(problem.insertion)
     if problem.flavor_states:
@@ -84,6 +90,9 @@ def site_tensor(problem: SiteProblem) -> SymbolicTensor:
         legs.append(SymbolicLeg(FLAVOR_LEG, True, tuple(map(graded, monomials))))
         operators.append([markers[4] ** (m.parity or 0) * m for m in monomials])
 
+    if problem.stand_ins:
+        routed = [Grassmann(site, {m: v}).exp() for m, v in local.terms.items() if m >> first]
+        return SymbolicTensor(tuple(legs), _by_axes(weight, operators, routed, problem.size))
     outgoing = half_products(weight, operators[:2])
     incoming = half_products(site.monomial(0), operators[2:])
     return SymbolicTensor(tuple(legs), integrated(outgoing, incoming, problem.size))
@@ -92,19 +101,50 @@ def site_tensor(problem: SiteProblem) -> SymbolicTensor:
 Products = dict[tuple[int, ...], Grassmann]
 
 
+def _by_axes(
+    weight: Grassmann, operators: list[list[Grassmann]], routed: list[Grassmann], size: int
+) -> tuple[tuple[tuple[int, ...], Expr], ...]:
+    """The same integral, from the x legs and the t legs, since most stand-ins keep to one axis."""
+
+    def held(choices: Iterable[Grassmann]) -> int:
+        return reduce(or_, (mask for choice in choices for mask in choice.terms), 0)
+
+    order = [0, 2, 1, 3, *range(4, len(operators))]
+    legs = [operators[leg] for leg in order]
+    only_x = held([*legs[0], *legs[1]]) & ~held([*legs[2], *legs[3]])
+    factors = [
+        [*legs[:2], *([f] for f in routed if not held([f]) & ~only_x)],
+        [*legs[2:], *([f] for f in routed if held([f]) & ~only_x), [weight]],
+    ]
+    halves = []
+    for own, other, count in ((*factors, 2), (*factors[::-1], len(legs) - 2)):
+        products: Products = {(): weight.algebra.monomial(0)}
+        for number, choices in enumerate(own):
+            # A generator that no other factor holds must be there by now, or the integral is 0.
+            due = (1 << size) - 1 & ~held(c for later in (*own[number + 1 :], *other) for c in later)
+            products = _extended(products, choices, due)
+        halves.append({index[:count]: value for index, value in products.items()})
+    entries = integrated(halves[0], halves[1], size)
+    return tuple(sorted((tuple(index[leg] for leg in order), value) for index, value in entries))
+
+
+def _extended(products: Products, choices: list[Grassmann], due: int = 0) -> Products:
+    _check_size(
+        sum(len(value.terms) for value in products.values())
+        * sum(len(choice.terms) for choice in choices)
+    )
+    return {
+        (*index, number): product
+        for index, value in products.items()
+        for number, choice in enumerate(choices)
+        if (product := value.times(choice, due))
+    }
+
+
 def half_products(start: Grassmann, operators: list[list[Grassmann]]) -> Products:
     products: Products = {(): start}
     for choices in operators:
-        _check_size(
-            sum(len(value.terms) for value in products.values())
-            * sum(len(choice.terms) for choice in choices)
-        )
-        products = {
-            (*index, number): product
-            for index, value in products.items()
-            for number, choice in enumerate(choices)
-            if (product := value * choice)
-        }
+        products = _extended(products, choices)
     return products
 
 
@@ -120,11 +160,11 @@ def integrated(
     cost = {key: sum(summands(c) for *_, c in group) for key, group in partners.items()}
     terms = [(index, *item) for index, value in left.items() for item in value.terms.items()]
     _check_size(sum(summands(c) * cost.get(mask & top, 0) for _, mask, c in terms))
-    sums = defaultdict(list)
+    sums, times = defaultdict(list), cache(lambda sign, a, b: sign * multiply(a, b))
     for index, mask, coefficient in terms:
         for other_index, other_mask, other in partners.get(mask & top, ()):
             sign = product_sign(mask, other_mask)
-            sums[index + other_index].append(sign * multiply(coefficient, other))
+            sums[index + other_index].append(times(sign, coefficient, other))
     entries = ((index, sympy.Add(*sums[index])) for index in sorted(sums))
     return tuple((index, value) for index, value in entries if value != 0)
 
@@ -133,5 +173,6 @@ def _check_size(count: int) -> None:
     if count > MAX_PRODUCTS:
         raise TooLargeError(
             f"too large to expand: the site tensor needs {count:,} products of terms, and the "
-            f"limit is {MAX_PRODUCTS:,}; use fewer components in each flavor, and more flavors"
+            f"limit is {MAX_PRODUCTS:,}; use shorter walks, or fewer components in each flavor"
+            " and more flavors"
         )

@@ -1,42 +1,55 @@
-"""An action as checked data: on-site terms, and hops that start at x and end at x + ν."""
+"""An action as checked data: products of fields near a site x, with the links between them."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import sympy
 from sympy import Expr
-from sympy.core.function import AppliedUndef
 
-from .action import Action, phi, symbol, theta
-from .alphabet import LatticeSymbol, Link, Mode
+from .action import Action, MajoranaField, symbol
+from .alphabet import Link, Mode, Offset, stepped
+from .coefficients import LINK as LINK
+from .coefficients import PER_FLAVOR as PER_FLAVOR
+from .coefficients import SIGN as SIGN
+from .coefficients import Links, by_links, by_name, plaquette_weight, seen_from
 from .errors import ActionError
-from .grassmann import Algebra, Grassmann, as_scalar, bits, exact_decimals
+from .grassmann import Algebra, Grassmann, bits
 from .pairing import paired
 
-#: exp(i q φ) on the links that leave a site, and the alternating signs, by direction.
-LINK = {1: sympy.Symbol("u_x"), 2: sympy.Symbol("u_t")}
-SIGN = {1: sympy.Symbol("sign_x"), 2: sympy.Symbol("sign_t")}
-PER_FLAVOR = ("mass", "mu")
-_RESERVED = {s.name for s in (*LINK.values(), *SIGN.values())}
+#: The direction of a term that is neither on one site nor one flavor's on one link.
+WALK = -1
 _DIRECTION = {(0, 0): 0, (1, 0): 1, (0, 1): 2}
 
 
 @dataclass(frozen=True)
 class Term:
-    """coefficient × (link variable)^power × the product of `modes` in order."""
+    """coefficient × `links` × the product of `modes` in order.
+
+    A term on the link from x in `direction` holds that link's variable to a `power`.
+    Any other that is not on one site has the direction `WALK`, and lists its links in `walk`.
+    """
 
     coefficient: Expr
     modes: tuple[Mode, ...]
     direction: int
     power: int
     source: str
+    walk: Links = ()
+    #: The file and line that added it, and where its x lies as it was written.
+    origin: str = field(default="", compare=False)
+    start: Offset = field(default=(0, 0), compare=False)
 
     @property
     def flavors(self) -> set[int]:
         return {mode.flavor for mode in self.modes} or {1}
+
+    @property
+    def links(self) -> Links:
+        own = Link(min(self.flavors), self.direction, (0, 0))
+        return ((own, self.power),) if self.power else self.walk
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,32 @@ class Lagrangian:
     defaults: dict[str, float]
     #: With more than one, the `modes` of a term are pairs (ψ̄, ψ), each summed over colour.
     colours: int = 1
+    #: The number of components of each Majorana flavor. Two of them count as one in `components`.
+    majorana: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def fields(self) -> list[list[str]]:
+        """The name of each generator of each flavor."""
+        return [
+            [
+                f"{name}[{g ^ 1}]"
+                if flavor in self.majorana
+                else name + ".bar" * (g % 2) + f"[{g // 2}]" * (count > 1)
+                for g in range(2 * count)
+            ]
+            for flavor, (name, count) in enumerate(
+                zip(self.flavor_names, self.components, strict=True), start=1
+            )
+        ]
+
+    @property
+    def fingerprint(self) -> list[object]:
+        """What decides Z. Stored points are named by it, so an old action's must not change."""
+        terms = sorted(
+            repr((str(t.coefficient), t.modes, t.power, *t.walk)) for t in self.terms
+        )
+        content = [terms, self.components, sympy.sstr(self.plaquette_weight), self.defaults]
+        return content + [sorted(self.majorana.items())] * bool(self.majorana)
 
     @property
     def period(self) -> tuple[int, int]:
@@ -89,34 +128,20 @@ def read_action(
         for polynomial, origin in action.statements
         for term in read_terms(action, polynomial, origin, fixed, colours)
     ]
-    names = [field.name for field in action.flavors]
-    sizes = [field.size for field in action.flavors]
+    names = [x.name for x in action.flavors]
+    majorana = {x.number: x.size for x in action.flavors if isinstance(x, MajoranaField)}
+    sizes = [(x.size + 1) // 2 if x.number in majorana else x.size for x in action.flavors]
     if terms and not names:
         raise ActionError(f"{action.name} has terms but no field; add one with action.flavor()")
     if copies != 1:
         terms = [_as_flavor(term, number + 1) for number in range(copies) for term in terms]
         stem = "psi" if names[0] == "psi1" else names[0]
         names, sizes = [f"{stem}{number + 1}" for number in range(copies)], sizes * copies
-    weight = action.plaquette_weight
-    if as_scalar(weight) is None:
-        raise ActionError(f"the plaquette weight {weight!r} is not a SymPy expression in phi")
-    weight = exact_decimals(sympy.sympify(weight, strict=True))
-    weight = _by_name(weight, fixed, "the plaquette weight", flavor=1)
+        majorana = dict.fromkeys(range(1, copies + 1), majorana[1]) if majorana else {}
+    weight = plaquette_weight(action, fixed, colours)
     defaults = {name: float(value) for name, value in action.defaults.items()}
-    weight = _class_function(weight, colours) if colours > 1 else weight
     fields = tuple(names), tuple(sizes)
-    return Lagrangian(action.name, *fields, tuple(terms), weight, defaults, colours)
-
-
-def _class_function(weight: Expr, colours: int) -> Expr:
-    """SU(N) has no θ term in two dimensions, and `cos(phi)` stands for Re tr U / N."""
-    weight = weight.xreplace({theta: 0})
-    if weight.xreplace({sympy.cos(phi): sympy.Dummy()}).has(phi):
-        raise ActionError(
-            f"the plaquette weight {weight} is ambiguous for SU({colours}), whose plaquette is no "
-            "angle; write it with cos(phi) alone, which stands for Re tr U / N"
-        )
-    return weight
+    return Lagrangian(action.name, *fields, tuple(terms), weight, defaults, colours, majorana)
 
 
 def read_terms(
@@ -128,83 +153,62 @@ def read_terms(
     monomials = {tuple(bits(mask)): value for mask, value in polynomial.terms.items()}
     if colours > 1:
         monomials = paired(polynomial, lambda bit: modes[bit].generator % 2 == 1, origin)
+    real = {x.number for x in action.flavors if isinstance(x, MajoranaField)}
+    signs = {action.alphabet.signs[nu]: SIGN[nu] for nu in (1, 2)}
     for generators, coefficient in monomials.items():
-        named = {d: sympy.Symbol(d.name) for d in coefficient.atoms(sympy.Dummy)}
         word = Algebra()
         word.generators(*(polynomial.algebra.names[bit] for bit in generators))
-        shown = Grassmann(word, {(1 << len(generators)) - 1: coefficient.xreplace(named)})
-        source = f"the term {shown} ({origin})"
-        if len(generators) % 2:
-            raise ActionError(f"{source} is odd; each term needs an even number of fermion fields")
-        if "phi" in map(str, coefficient.free_symbols):
-            raise ActionError(
-                f"{source} holds the plaquette angle phi; put exp(−that term) in "
-                "action.plaquette_weight, or give your symbol another name"
-            )
         factors = [modes[bit] for bit in generators]
-        x, t = min((mode.offset for mode in factors), default=(0, 0))
-        moved = tuple(m._replace(offset=(m.offset[0] - x, m.offset[1] - t)) for m in factors)
-        far = {mode.offset for mode in moved} - {(0, 0)}
-        if len(far) > 1 or not far <= _DIRECTION.keys():
-            raise ActionError(
-                f"{source} reaches beyond nearest neighbours; a term may join x and x ± ν only"
-            )
-        direction = _DIRECTION[far.pop()] if far else 0
-        flavor = min((mode.flavor for mode in moved), default=1)
-        if direction and any(mode.flavor != flavor for mode in moved):
-            raise ActionError(
-                f"{source} joins two flavors across a link; "
-                "make them components of one flavor, or keep the term on one site"
-            )
-        signs = {
-            action.alphabet.signs[1]: SIGN[1] * (-1) ** abs(x),
-            action.alphabet.signs[2]: SIGN[2] * (-1) ** abs(t),
-        }
-        own = action.alphabet.links.get(Link(flavor, direction, (x, t)))
-        for power, part in _by_power(coefficient, own).items():
-            if part.free_symbols & links.keys():
-                raise ActionError(
-                    f"{source} is not gauge covariant: it may hold only whole powers of its own "
-                    "flavor's link variable, on the link that it crosses; write U† as 1 / U"
-                )
-            part = _by_name(part, fixed, source, flavor, skip=signs).xreplace(signs)
-            if (part := sympy.expand(part)) != 0:
-                yield Term(part, moved, direction, power, source)
+        for held, part in by_links(coefficient, links).items():
+            shown = part * sympy.Mul(*(action.alphabet.links[link] ** n for link, n in held))
+            shown = shown.xreplace({d: sympy.Symbol(d.name) for d in shown.atoms(sympy.Dummy)})
+            source = f"the term {Grassmann(word, {(1 << len(factors)) - 1: shown})} ({origin})"
+            flavors = {mode.flavor for mode in factors}
+            _require_readable(source, len(factors), part, links.keys(), held, flavors)
+            part = by_name(part, fixed, source, min(flavors, default=1), skip=signs)
+            if (part := sympy.expand(part.xreplace(signs))) != 0:
+                # A Majorana field's link is its own inverse.
+                held = tuple((k, m) for k, n in held if (m := n % 2 if k.flavor in real else n))
+                yield _placed(part, factors, held, source, origin)
 
 
-def _by_power(coefficient: Expr, variable: Expr | None) -> dict[int, Expr]:
-    if variable is None:
-        return {0: coefficient}
-    groups = defaultdict(list)
-    for summand in sympy.Add.make_args(coefficient):
-        rest, power = summand.as_coeff_exponent(variable)
-        groups[int(power) if power.is_Integer else 0].append(rest if power.is_Integer else summand)
-    return {power: sympy.Add(*group) for power, group in groups.items()}
-
-
-def _by_name(
-    expression: Expr, fixed: dict[str, Expr], source: str, flavor: int, skip: Collection[Expr] = ()
-) -> Expr:
-    if expression.atoms(AppliedUndef):
-        raise ActionError(f"{source} holds an undefined function; write it out")
-    if expression.has(sympy.Indexed, sympy.MatrixSymbol):
+def _require_readable(
+    source: str, count: int, rest: Expr, links: Collection[Expr], held: Links, flavors: set[int]
+) -> None:
+    if count % 2:
+        raise ActionError(f"{source} is odd; each term needs an even number of fermion fields")
+    if "phi" in map(str, rest.free_symbols):
         raise ActionError(
-            f"{source} holds an indexed symbol; give each entry a name, as in parameter('g1')"
+            f"{source} holds the plaquette angle phi; put exp(−that term) in "
+            "action.plaquette_weight, or give your symbol another name"
         )
-    if expression.has(sympy.Sum, sympy.Product, sympy.Derivative):
-        expression = expression.doit()
-    replacements = {}
-    for old in expression.free_symbols - set(skip):
-        if isinstance(old, LatticeSymbol):
-            raise ActionError(
-                f"{source} holds {old.name}, a link or a sign that has no meaning there; "
-                "these belong in the terms of the action that made them"
-            )
-        if old.name in _RESERVED:
-            raise ActionError(f"{source}: the name {old.name} is reserved; choose another")
-        name = f"{old.name}_{flavor}" if old.name in PER_FLAVOR else old.name
-        replacements[old] = fixed.get(old.name, symbol(name))
-    return expression.xreplace(replacements)
+    if not count and (held or rest.free_symbols.intersection(links)):
+        raise ActionError(
+            f"{source} holds links but no field; the gauge field's own action is a function of "
+            "one plaquette, so put it in action.plaquette_weight or action.flux_weight"
+        )
+    if rest.free_symbols.intersection(links) or any(k.flavor not in flavors for k, _ in held):
+        raise ActionError(
+            f"{source} is not gauge covariant: it may hold only whole powers of its own "
+            "flavors' link variables, outside any function"
+        )
+
+
+def _placed(coefficient: Expr, modes: list[Mode], links: Links, source: str, origin: str) -> Term:
+    """Moved so that its first field stands at x."""
+    x, t = start = min((mode.offset for mode in modes), default=(0, 0))
+
+    def moved(offset: Offset) -> Offset:
+        return offset[0] - x, offset[1] - t
+
+    fields = tuple(mode._replace(offset=moved(mode.offset)) for mode in modes)
+    links = tuple((link._replace(offset=moved(link.offset)), n) for link, n in links)
+    term = Term(seen_from(start, coefficient), fields, WALK, 0, source, links, origin, start)
+    far, *others = {mode.offset for mode in fields} - {(0, 0)} or {(0, 0)}
+    direction = WALK if others or (any(far) and len(term.flavors) > 1) else _DIRECTION.get(far, WALK)
+    if direction == WALK or any(link[1:] != (direction, (0, 0)) for link, _ in links):
+        return term
+    return replace(term, direction=direction, power=sum(n for _, n in links), walk=())
 
 
 def _as_flavor(term: Term, number: int) -> Term:
@@ -212,17 +216,17 @@ def _as_flavor(term: Term, number: int) -> Term:
     if not term.modes and number > 1 and term.coefficient.has(*renamed):
         raise ActionError(f"{term.source} cannot be repeated; write `def action(flavors)` instead")
     modes = tuple(mode._replace(flavor=number) for mode in term.modes)
-    return replace(term, coefficient=term.coefficient.xreplace(renamed), modes=modes)
+    walk = tuple((link._replace(flavor=number), power) for link, power in term.walk)
+    return replace(term, coefficient=term.coefficient.xreplace(renamed), modes=modes, walk=walk)
 
 
 def require_every_field(lagrangian: Lagrangian, inserted: Collection[Term] = ()) -> None:
     """Refuse an action that lacks a field, because the integral over that field is 0."""
     used = {mode[:2] for term in (*lagrangian.terms, *inserted) for mode in term.modes}
-    fields = zip(lagrangian.flavor_names, lagrangian.components, strict=True)
     unused = [
-        name + ".bar" * (generator % 2) + f"[{generator // 2}]" * (size > 1)
-        for flavor, (name, size) in enumerate(fields, start=1)
-        for generator in range(2 * size)
+        name
+        for flavor, names in enumerate(lagrangian.fields, start=1)
+        for generator, name in enumerate(names)
         if (flavor, generator) not in used
     ]
     if unused:
@@ -234,16 +238,22 @@ def require_every_field(lagrangian: Lagrangian, inserted: Collection[Term] = ())
         )
 
 
+def net_numbers(term: Term, flavors: int) -> dict[Offset, list[int]]:
+    """At each site, the multiples of the flavors' charges by which the term transforms."""
+    numbers: dict[Offset, list[int]] = defaultdict(lambda: [0] * flavors)
+    for mode in term.modes:
+        numbers[mode.offset][mode.flavor - 1] += -1 if mode.generator % 2 else 1
+    for link, power in term.links:
+        numbers[link.offset][link.flavor - 1] += power
+        numbers[stepped(link.offset, (link.direction,))][link.flavor - 1] -= power
+    return numbers
+
+
 def gauge_conditions(lagrangian: Lagrangian) -> dict[tuple[int, ...], Term]:
     """Vectors c, each with a term that is gauge invariant only if Σ c_α q_α ≡ 0 in the group."""
     conditions: dict[tuple[int, ...], Term] = {}
     for term in lagrangian.terms:
-        near, far = ([0] * len(lagrangian.components) for _ in range(2))
-        for mode in term.modes:
-            (far if any(mode.offset) else near)[mode.flavor - 1] += -1 if mode.generator % 2 else 1
-        near[min(term.flavors) - 1] += term.power
-        far[min(term.flavors) - 1] -= term.power
-        for vector in (near, far):
+        for vector in net_numbers(term, len(lagrangian.components)).values():
             if any(vector):
                 conditions.setdefault(tuple(vector), term)
     return conditions
