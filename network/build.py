@@ -12,6 +12,7 @@ from ..symbolic.site import FLAVOR_LEG
 from ..symbolic.terms import Lagrangian, gauge_conditions
 from .graph import (
     AXES,
+    LOOP_LEG,
     PLAQUETTE_SIDES,
     SHARED,
     STEP,
@@ -20,6 +21,7 @@ from .graph import (
     add_edge,
     add_node,
     ends,
+    group_of,
     node_name,
     nodes_of,
     shifted,
@@ -85,6 +87,8 @@ def unit_cell(
             add_edge(graph, (matter, f"link {axis}"), (link, "site"), "bosonic", gauge.size, axis)
             tie = (shared, f"layer {number}")
             add_edge(graph, (link, "tie"), tie, "bosonic", gauge.size, "flavor")
+        for number in range(1, len(layers) + 1):
+            join_loops(graph, number, number)
     return graph
 
 
@@ -98,12 +102,17 @@ def check_gauge_invariance(
         raise InputError(f"--charge: every flavor is in the fundamental of {group.name}; drop it")
     # Colour singlets are invariant if they have the links that a phase would need.
     phases = group if group.colours == 1 else Group(0)
-    for flavor in lagrangian.majorana:
-        if phases.reduce(2 * charges[flavor - 1]):
+    for flavor, count in lagrangian.majorana.items():
+        name, charge = lagrangian.flavor_names[flavor - 1], charges[flavor - 1]
+        if count % 2 and phases.reduce(charge):
             raise ActionError(
-                f"the Majorana field {lagrangian.flavor_names[flavor - 1]} needs a real link, and "
-                f"charge {charges[flavor - 1]} under {group.name} is complex; use --group Z2, "
-                "or give it --charge 0"
+                f"the Majorana field {name} has an odd number of components, so a gauge "
+                "transformation would change the sign of its measure; give it --charge 0"
+            )
+        if phases.reduce(2 * charge):
+            raise ActionError(
+                f"the Majorana field {name} needs a real link, and charge {charge} under "
+                f"{group.name} is complex; use --group Z2, or give it --charge 0"
             )
     for vector, term in gauge_conditions(lagrangian).items():
         if phases.reduce(sum(c * q for c, q in zip(vector, charges, strict=True))):
@@ -123,6 +132,17 @@ def add_gauge_field(graph: Network, layer: int, share: float, dimension: int | N
         link = node_name("L", layer, shifted(site, offset, period), axis)
         plaquette, across = node_name("P", layer, site), AXES[axis == "x"]
         add_edge(graph, (plaquette, side), (link, sense), "bosonic", dimension, across, offset)
+
+
+def join_loops(graph: Network, layer: int, plane: int) -> None:
+    """Join each site tensor that depends on its plaquette to that plaquette, in a gauge plane."""
+    for site in sites_of(graph.graph["period"]):
+        matter = node_name("S", layer, site)
+        if degree := graph.graph["tensors"][graph.nodes[matter]["tensor"]].loop_degree:
+            plaquette = node_name("P", plane, site), f"{LOOP_LEG} {layer}"
+            dimension = min(2 * degree + 1, group_of(graph).order or 2 * degree + 1)
+            direction = "x" if plane == layer else "flavor"
+            add_edge(graph, (matter, LOOP_LEG), plaquette, "bosonic", dimension, direction)
 
 
 def _join_fermions(graph: Network, layer: int, site: Site) -> None:

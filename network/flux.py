@@ -1,7 +1,7 @@
 """The Fourier transform of the gauge field, as a rewrite of the graph."""
 
 from ..symbolic import InputError
-from .build import add_gauge_field
+from .build import add_gauge_field, join_loops
 from .graph import AXES, SHARED, Network, add_edge, group_of, node_name, nodes_of
 from .stacks import stacks
 
@@ -36,6 +36,8 @@ def to_flux(cell: Network) -> Network:
         plane = SHARED if len(gauged) == 1 else stack.layers[0].number
         add_gauge_field(graph, plane, stack.share, group.size)
         for layer in stack.layers:
+            if layer.site_tensors:
+                join_loops(graph, layer.number, plane)
             for site, tensor in layer.site_tensors.items():
                 for axis in AXES:
                     currents = group.currents(tensor.leg(f"+{axis}"), layer.charge)

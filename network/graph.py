@@ -13,6 +13,8 @@ Site = tuple[int, int]
 AXES = ("x", "t")
 STEP = {"x": (1, 0), "t": (0, 1)}
 SHARED = 0
+#: The leg by which a site tensor with closed loops of links sees its plaquette.
+LOOP_LEG = "loop"
 KINDS = {
     "S": "site tensor",
     "P": "plaquette",
@@ -118,6 +120,14 @@ def extent_of(graph: Network) -> Site:
     """The size of the lattice, or of the unit cell if the graph is not tiled."""
     extent: Site = graph.graph["lattice"] or graph.graph["period"]
     return extent
+
+
+def open_axes(graph: Network, site: Site) -> set[str]:
+    """The axes along which a tiled lattice ends at this site."""
+    if not graph.graph["lattice"]:
+        return set()
+    ending = zip(AXES, site, graph.graph["lattice"], graph.graph["boundary"], strict=True)
+    return {axis for axis, at, extent, side in ending if side == "open" and (at + 1) % extent == 0}
 
 
 def group_of(graph: Network) -> Group:

@@ -10,6 +10,7 @@ from ..symbolic import SymbolicTensor
 from ..symbolic.site import FLAVOR_LEG
 from .graph import (
     AXES,
+    LOOP_LEG,
     PLAQUETTE_SIDES,
     STEP,
     Network,
@@ -82,7 +83,9 @@ def _check_square(cell: Network, node: str) -> None:
     for end in ends(cell, node):
         other = cell.nodes[end.other]
         rise = other["layer"] - data["layer"]
-        if data["kind"] == "P":
+        if end.leg.startswith(LOOP_LEG):
+            regular = end.offset == (0, 0)
+        elif data["kind"] == "P":
             axis, offset, sense = PLAQUETTE_SIDES[end.leg]
             regular = (other["axis"], end.offset, end.other_leg, rise) == (axis, offset, sense, 0)
         elif end.leg.startswith("link"):

@@ -3,9 +3,11 @@
 from itertools import product
 
 from ..symbolic import InputError, TooLargeError
-from .graph import Network, Site, node_name, shifted
+from .graph import AXES, Network, Site, group_of, node_name, open_axes, shifted
+from .groups import Group
 
 Boundary = tuple[str, str]
+SIDES = ("periodic", "antiperiodic", "open")
 DEFAULT_BOUNDARY = ("periodic", "antiperiodic")
 MAX_NODES = 1_000_000
 
@@ -19,12 +21,23 @@ def check_lattice(lattice: Site, period: Site) -> None:
 
 
 def check_boundary(boundary: Boundary) -> None:
-    if len(boundary) != 2 or not set(boundary) <= set(DEFAULT_BOUNDARY):
-        raise InputError(f"--boundary: got {boundary}; give periodic or antiperiodic for x and t")
+    if len(boundary) != 2 or not set(boundary) <= set(SIDES):
+        raise InputError(
+            f"--boundary: got {boundary}; give periodic, antiperiodic or open for x and t"
+        )
+
+
+def require_closed(group: Group, boundary: Boundary) -> None:
+    """Refuse an open edge for a group with colour."""
+    if group.colours > 1 and "open" in boundary:
+        raise InputError(f"--boundary: {group.name} has no open edge; use an Abelian group")
 
 
 def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) -> Network:
     """The network on an Lx × Lt torus. Fermionic edges across an antiperiodic seam get sign −1.
+
+    Links, plaquettes and edges that would cross an open side are left out. A site tensor's leg
+    that ends there is in its first state, the empty one.
 
     >>> from flavortn.network import unit_cell
     >>> from flavortn.symbolic import derive
@@ -34,6 +47,7 @@ def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) ->
     if cell.graph["lattice"]:
         raise InputError("this network is already tiled; tile its unit cell instead")
     check_boundary(boundary)
+    require_closed(group_of(cell), boundary)
     px, pt = cell.graph["period"]
     check_lattice(lattice, (px, pt))
     count = len(cell) * lattice[0] * lattice[1] // (px * pt)
@@ -51,14 +65,14 @@ def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) ->
 
     for origin, (node, data) in product(origins, cell.nodes(data=True)):
         site = shifted(origin, data["site"], lattice)
-        graph.add_node(name(node, site), **{**data, "site": site})
+        spanned = {"P": AXES, "L": data["axis"], "U": data["axis"]}.get(data["kind"], ())
+        if not open_axes(graph, site).intersection(spanned):
+            graph.add_node(name(node, site), **{**data, "site": site})
     for origin, (source, target, key, edge) in product(origins, cell.edges(keys=True, data=True)):
         site, offset = shifted(origin, cell.nodes[source]["site"], lattice), edge["offset"]
-        crossings = sum(
-            (site[axis] + offset[axis]) // lattice[axis]
-            for axis in (0, 1)
-            if boundary[axis] == "antiperiodic" and edge["kind"] == "fermionic"
-        )
+        crossed = [boundary[n] for n in (0, 1) if (site[n] + offset[n]) // lattice[n] % 2]
+        flips = crossed.count("antiperiodic") * (edge["kind"] == "fermionic")
         pair = name(source, site), name(target, shifted(site, offset, lattice))
-        graph.add_edge(*pair, key=key, **{**edge, "sign": edge["sign"] * (-1) ** (crossings % 2)})
+        if "open" not in crossed and pair[0] in graph and pair[1] in graph:
+            graph.add_edge(*pair, key=key, **{**edge, "sign": edge["sign"] * (-1) ** flips})
     return graph

@@ -4,7 +4,20 @@ from collections import Counter
 
 from ..symbolic import InputError
 from ..symbolic.tensor import SymbolicLeg
-from .graph import AXES, KINDS, PLAQUETTE_SIDES, End, Network, ends, extent_of, group_of, shifted
+from .graph import (
+    AXES,
+    KINDS,
+    LOOP_LEG,
+    PLAQUETTE_SIDES,
+    STEP,
+    End,
+    Network,
+    ends,
+    extent_of,
+    group_of,
+    open_axes,
+    shifted,
+)
 
 _EDGE_KEYS = {"source_leg", "target_leg", "kind", "dimension", "direction", "offset", "sign"}
 _BOSONIC_PARTNERS = {"S": "L", "P": "L", "L": "SPUL", "U": "LT"}
@@ -40,7 +53,9 @@ def validate(graph: Network) -> None:
     for node, data in graph.nodes(data=True):
         joined = list(ends(graph, node))
         count = Counter(end.leg for end in joined)
-        for leg in _required_legs(graph, node, group.order != 1) - count.keys():
+        for leg in (
+            _required_legs(graph, node, group.order != 1) - count.keys() - _cut_off(graph, node)
+        ):
             raise NetworkError(f"leg {leg!r} of {node} dangles; join it to another node")
         for end in joined:
             if count[end.leg] > 1:
@@ -65,7 +80,9 @@ def _has_colours(leg: SymbolicLeg, colours: int) -> bool:
 def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
     kind = graph.nodes[node]["kind"]
     if kind == "S":
-        return {*fermionic_legs(graph, node), *(f"link {axis}" for axis in AXES if gauged)}
+        loops = graph.graph["tensors"][graph.nodes[node]["tensor"]].loop_degree
+        gauge = [*(f"link {axis}" for axis in AXES), *[LOOP_LEG] * bool(loops)]
+        return {*fermionic_legs(graph, node), *(gauge if gauged else ())}
     if kind == "M":
         # The two ends of a chain have one state, and nothing to join.
         legs = fermionic_legs(graph, node).values()
@@ -75,6 +92,18 @@ def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
     return {"P": set(PLAQUETTE_SIDES), "L": {"along", "against"}, "U": set()}[kind]
 
 
+def _cut_off(graph: Network, node: str) -> set[str]:
+    """The legs that would cross an open edge, or lead to a plaquette that does."""
+    (x, t), axis = graph.nodes[node]["site"], graph.nodes[node]["axis"]
+    last = open_axes(graph, (x, t))
+    first = {a for a in AXES if a in open_axes(graph, (x - STEP[a][0], t - STEP[a][1]))}
+    if graph.nodes[node]["kind"] == "L":
+        sides = [side for side in PLAQUETTE_SIDES.values() if side[0] == axis]
+        return {sense for _, offset, sense in sides if (first if any(offset) else last) - {axis}}
+    legs = {f"-{a}" for a in first} | {leg for a in last for leg in (f"+{a}", f"link {a}")}
+    return legs | ({LOOP_LEG} if last else set())
+
+
 def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str | None:
     here = fermionic_legs(graph, node).get(end.leg)
     there = fermionic_legs(graph, end.other).get(end.other_leg)
@@ -82,6 +111,11 @@ def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str
         kind = graph.nodes[node]["kind"]
         if end.edge["kind"] != "bosonic":
             return "a fermionic edge joins two bosonic legs"
+        if LOOP_LEG in (end.leg, end.other_leg):
+            pair = kind + graph.nodes[end.other]["kind"]
+            return (
+                None if pair == ("SP" if end.leg == LOOP_LEG else "PS") else "a loop joins S to P"
+            )
         if graph.nodes[end.other]["kind"] not in _BOSONIC_PARTNERS.get(kind, ""):
             return "these kinds of node share no bosonic bond"
         if kind in "SP" and end.leg not in _required_legs(graph, node, True):

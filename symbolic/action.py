@@ -83,7 +83,7 @@ class Action:
         if chi.size % 2:
             # A site tensor must be even. One more generator, paired off along x, adds a factor 1.
             here, there = (field._generator(chi.size, False) for field in (chi, chi.at(1)))
-            pairing = -(1 + self.sign(1)) / 2 * here * chi.link(1) * there
+            pairing = -(1 + self.sign(1)) / 2 * here * there
             self.statements.append((pairing, f"the odd number of components of {chi.name}"))
         return chi
 

@@ -45,7 +45,9 @@ def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
     if not reduced:
         raise InputError("--unreduced: with colour the bonds would be far too wide; drop it")
     if lagrangian.majorana:
-        raise ActionError("a Majorana field is real, and a flavor with colour is not; use --group Z2")
+        raise ActionError(
+            "a Majorana field is real, and a flavor with colour is not; use --group Z2"
+        )
     for term in lagrangian.terms:
         if term.direction == WALK and len(term.flavors) == 1:
             raise ActionError(

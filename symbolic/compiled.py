@@ -116,7 +116,8 @@ class NumberPrinter(SciPyPrinter):  # type: ignore[misc]
         (variable, low, high), *others = expr.limits
         if others or (low, high) != (1, sympy.oo):
             raise NotImplementedError("Sum")
-        return f"series(lambda n: {self._print(expr.function.xreplace({variable: sympy.Symbol('n')}))})"
+        term = self._print(expr.function.xreplace({variable: sympy.Symbol("n")}))
+        return f"series(lambda n: {term})"
 
     def _print_Integer(self, expr: Expr) -> str:
         # NumPy's functions take no integer beyond 64 bits.
@@ -136,7 +137,9 @@ def _compiled(
     # With a printer and no module list, lambdify imports only what the expressions use.
     printer = NumberPrinter({"fully_qualified_modules": False, "order": "none", "strict": True})
     try:
-        function = sympy.lambdify(list(safe.values()), bodies, [{"series": _series}], printer, docstring_limit=0)
+        function = sympy.lambdify(
+            list(safe.values()), bodies, [{"series": _series}], printer, docstring_limit=0
+        )
     except NotImplementedError as error:
         unknown = re.findall(r"\w+", str(error).splitlines()[0])[-1]
         raise InputError(

@@ -140,10 +140,14 @@ def _cell(
                 size - 2 * written.components[flavor - 1],
             )
             tensor = site_tensor(problem) if colours == 1 else coloured_tensor(problem, colours)
-            layer.site_tensors[x, t] = register("S", threaded(tensor, layering.channels[flavor - 1]))
+            layer.site_tensors[x, t] = register(
+                "S", threaded(tensor, layering.channels[flavor - 1])
+            )
         layers.append(layer)
     tensors = {name: tensor for tensor, name in names.items()}
-    own = [g < 2 * n for n, size in zip(written.components, sizes, strict=True) for g in range(size)]
+    own = [
+        g < 2 * n for n, size in zip(written.components, sizes, strict=True) for g in range(size)
+    ]
     numbers = tuple(tuple(compress(vector, own)) for vector in charges)
     return Derivation(written, tuple(layers), tensors, numbers)
 

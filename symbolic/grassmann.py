@@ -127,7 +127,9 @@ class Algebra:
         groups = defaultdict(list)
         for mask, coefficient in terms:
             groups[mask].append(coefficient)
-        return Grassmann(self, {m: sympy.Add(*g) if len(g) > 1 else g[0] for m, g in groups.items()})
+        return Grassmann(
+            self, {m: sympy.Add(*g) if len(g) > 1 else g[0] for m, g in groups.items()}
+        )
 
 
 class Grassmann:

@@ -38,6 +38,8 @@ def _written(term: Term, place: Offset) -> Offset:
 
 
 def _link_text(lagrangian: Lagrangian, flavor: int, start: Offset, walk: Sequence[int]) -> str:
-    there = [nu if n > 0 else -nu for nu, n in zip((1, 2), start, strict=True) for _ in range(abs(n))]
+    there = [
+        nu if n > 0 else -nu for nu, n in zip((1, 2), start, strict=True) for _ in range(abs(n))
+    ]
     moved = f".at({', '.join(map(str, there))})" if there else ""
     return f"{lagrangian.flavor_names[flavor - 1]}{moved}.link({', '.join(map(str, walk))})"

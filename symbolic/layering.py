@@ -32,7 +32,9 @@ class Layering:
     def _widths(self, axis: int) -> Iterator[int]:
         sites = [self.local.at(site) for site in product(*map(range, self.local.period))]
         for flavor, count in enumerate(self.local.components, start=1):
-            hops = ([t for t in s if t.direction == axis + 1 and flavor in t.flavors] for s in sites)
+            hops = (
+                [t for t in s if t.direction == axis + 1 and flavor in t.flavors] for s in sites
+            )
             fermions = max(bond_width(some, 2 * count) for some in hops)
             yield fermions * self.channels[flavor - 1].width(axis)
 

@@ -155,7 +155,9 @@ def _needed(
         if grown == needed:
             return tuple(tuple(sorted(powers)) for powers in needed)
         needed = grown
-        if (width := max(len(needed[axis]) * len(needed[axis + 2]) for axis in (0, 1))) > MAX_POWERS:
+        if (
+            width := max(len(needed[axis]) * len(needed[axis + 2]) for axis in (0, 1))
+        ) > MAX_POWERS:
             raise TooLargeError(
                 f"too large to expand: the closed loops of links make a bond at least {width} "
                 f"times as wide, and the limit is {MAX_POWERS}; use smaller or fewer loops"

@@ -160,7 +160,9 @@ class Router:
         while (length := max((len(walk) for _, (walk, _) in hops), default=0)) > 1:
             by_last_step: dict[int, dict[tuple[tuple[int, Walk], Far], Expr]] = defaultdict(dict)
             for row, (walk, generator) in [key for key in hops if len(key[1][0]) == length]:
-                coefficient = seen_from(stepped(HERE, walk[:-1]), hops.pop((row, (walk, generator))))
+                coefficient = seen_from(
+                    stepped(HERE, walk[:-1]), hops.pop((row, (walk, generator)))
+                )
                 by_last_step[walk[-1]][(row, walk[:-1]), (walk[-1:], generator)] = coefficient
             for matrix in by_last_step.values():
                 for rows, combination in self._factorised(flavor, matrix):

@@ -12,7 +12,9 @@ from .tensor import State, SymbolicLeg, SymbolicTensor
 from .terms import LINK
 
 _CONSTANTS = {"I": sympy.I, "pi": sympy.pi, "E": sympy.E, "true": sympy.true, "false": sympy.false}
-_CONSTANTS |= {name: getattr(sympy, name) for name in ("oo", "EulerGamma", "GoldenRatio", "Catalan")}
+_CONSTANTS |= {
+    name: getattr(sympy, name) for name in ("oo", "EulerGamma", "GoldenRatio", "Catalan")
+}
 _OPERATIONS = (
     "Add Mul Pow exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh Abs sign "
     "Min Max Heaviside erf besseli gamma Piecewise Tuple And Or Not ITE "

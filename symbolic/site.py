@@ -121,7 +121,9 @@ def _by_axes(
         products: Products = {(): weight.algebra.monomial(0)}
         for number, choices in enumerate(own):
             # A generator that no other factor holds must be there by now, or the integral is 0.
-            due = (1 << size) - 1 & ~held(c for later in (*own[number + 1 :], *other) for c in later)
+            due = (1 << size) - 1 & ~held(
+                c for later in (*own[number + 1 :], *other) for c in later
+            )
             products = _extended(products, choices, due)
         halves.append({index[:count]: value for index, value in products.items()})
     entries = integrated(halves[0], halves[1], size)

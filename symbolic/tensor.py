@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Symbol
 
+from .coefficients import LOOP
 from .text import latex_expression, latex_text
 
 
@@ -52,6 +53,14 @@ class SymbolicTensor:
     def symbols(self) -> tuple[Symbol, ...]:
         """The free symbols, sorted by name."""
         return tuple(sorted({s for _, value in self.entries for s in value.free_symbols}, key=str))
+
+    @cached_property
+    def loop_degree(self) -> int:
+        """The highest power of the site's plaquette in a coefficient."""
+        if not set(LOOP).intersection(self.symbols):
+            return 0
+        summands = {s for _, value in self.entries for s in Add.make_args(value)}
+        return max(sum(int(s.as_powers_dict().get(part, 0)) for part in LOOP) for s in summands)
 
     @property
     def shape(self) -> tuple[int, ...]:

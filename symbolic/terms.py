@@ -85,9 +85,7 @@ class Lagrangian:
     @property
     def fingerprint(self) -> list[object]:
         """What decides Z. Stored points are named by it, so an old action's must not change."""
-        terms = sorted(
-            repr((str(t.coefficient), t.modes, t.power, *t.walk)) for t in self.terms
-        )
+        terms = sorted(repr((str(t.coefficient), t.modes, t.power, *t.walk)) for t in self.terms)
         content = [terms, self.components, sympy.sstr(self.plaquette_weight), self.defaults]
         return content + [sorted(self.majorana.items())] * bool(self.majorana)
 
@@ -205,7 +203,9 @@ def _placed(coefficient: Expr, modes: list[Mode], links: Links, source: str, ori
     links = tuple((link._replace(offset=moved(link.offset)), n) for link, n in links)
     term = Term(seen_from(start, coefficient), fields, WALK, 0, source, links, origin, start)
     far, *others = {mode.offset for mode in fields} - {(0, 0)} or {(0, 0)}
-    direction = WALK if others or (any(far) and len(term.flavors) > 1) else _DIRECTION.get(far, WALK)
+    direction = (
+        WALK if others or (any(far) and len(term.flavors) > 1) else _DIRECTION.get(far, WALK)
+    )
     if direction == WALK or any(link[1:] != (direction, (0, 0)) for link, _ in links):
         return term
     return replace(term, direction=direction, power=sum(n for _, n in links), walk=())

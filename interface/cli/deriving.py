@@ -1,6 +1,7 @@
 """What `flavortn derive` does and prints."""
 
 import json
+from math import prod
 from typing import Any
 
 import sympy
@@ -16,8 +17,9 @@ from ..symbolic.errors import suggestion
 from ..symbolic.export import ENDINGS
 from ..symbolic.export.data import derivation_data
 from ..symbolic.files import output_path
+from ..symbolic.layering import costliest
 from ..symbolic.loader import zero_defaults
-from ..symbolic.terms import PER_FLAVOR
+from ..symbolic.terms import PER_FLAVOR, WALK
 from .console import note
 from .tables import show_table
 
@@ -42,7 +44,7 @@ def derive_and_report(
     charges = list(options.charge) * (len(derivation.layers) if len(options.charge) == 1 else 1)
     if "group" in words:
         check_gauge_invariance(lagrangian, Group.parse(options.group), charges)
-    elif any(term.power for term in lagrangian.terms):
+    elif any(term.links for term in lagrangian.terms) and not lagrangian.majorana:
         # An action with link variables is meant for a gauge group, so its hops must suit one.
         check_gauge_invariance(lagrangian, Group(0), charges, hops_only=True)
 
@@ -84,12 +86,8 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
     )
     for name, value in lagrangian.substituted.items():
         print(f"The default {name} = {value:g} has been put in; --set keeps it as a symbol.")
-    fields = [
-        f"{name}{bar}[{a}]"
-        for name, count in zip(lagrangian.flavor_names, lagrangian.components, strict=True)
-        for a in range(count)
-        for bar in ("", ".bar")
-    ]
+    fields = [name for names in lagrangian.fields for name in names]
+    _show_widths(derivation)
     print(f"Conserved U(1) charges: {len(derivation.conserved_charges) or 'none, only parity'}")
     for vector in derivation.conserved_charges:
         print(
@@ -126,6 +124,15 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
                 "\n".join(f"  {name}{list(i)} = {sympy.factor_terms(v)}" for i, v in tensor.entries)
                 + "\n"
             )
+
+
+def _show_widths(derivation: Derivation) -> None:
+    layers = [[derivation.tensors[n] for n in x.site_tensors.values()] for x in derivation.layers]
+    x, t = (prod(max(s.shape[axis] for s in sites) for sites in layers) for axis in (0, 1))
+    print(f"Bond size, all layers together: {x:,} along x and {t:,} along t")
+    if any(term.direction == WALK for term in derivation.lagrangian.terms):
+        rows = ([origin, *widths] for origin, widths in costliest(derivation.lagrangian))
+        show_table(["the terms of", "alone need along x", "along t"], rows)
 
 
 def _check_data(outcome: Check) -> dict[str, Any]:

@@ -62,12 +62,12 @@ def _lattice(value: Any) -> tuple[int, int]:
 
 
 def _boundary(value: Any) -> tuple[str, str]:
-    names = {"p": "periodic", "a": "antiperiodic", "ap": "antiperiodic"}
+    names = {"p": "periodic", "a": "antiperiodic", "ap": "antiperiodic", "o": "open"}
     words = [str(_word(word)) for word in as_list(value)]
     words = [names.get(word, word) for word in words]
     if not 1 <= len(words) <= 2 or not all(word in names.values() for word in words):
         raise ValueError(
-            "give periodic or antiperiodic for x and for t, such as periodic,antiperiodic"
+            "give periodic, antiperiodic or open for x and for t, such as open,antiperiodic"
         )
     return words[0], words[-1]
 

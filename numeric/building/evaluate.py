@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...network import Group
-from ...symbolic import SymbolicTensor
+from ...symbolic import InputError, SymbolicTensor
+from ...symbolic.coefficients import LOOP
 from ...symbolic.compiled import evaluate
 from ...symbolic.terms import LINK, PER_FLAVOR
 from ..algebra.legs import Array
@@ -43,18 +44,32 @@ class Point:
 
 
 def entries(
-    tensor: SymbolicTensor, point: Point, links: Array | None = None
+    tensor: SymbolicTensor, point: Point, links: Array | None = None, loops: Array | None = None
 ) -> tuple[Array, list[Array]]:
-    """Coordinates and Taylor coefficients. With `links`, two more axes run over u_x and u_t."""
+    """Coordinates and Taylor coefficients.
+
+    With `links`, two more axes run over u_x and u_t. With `loops`, a last one runs over the
+    product of the links around the site's plaquette; 0 stands for a plaquette that is missing.
+    """
+    if loops is None and tensor.loop_degree:
+        raise InputError(
+            "--scheme: this scheme, or this observable, cannot take terms with closed loops of "
+            "links; use btrg, hotrg or exact on a finite lattice"
+        )
     coordinates = np.array(list(tensor.coefficients), dtype=int).reshape(-1, len(tensor.legs)).T
-    u_x, u_t = (1.0, 1.0) if links is None else (links[:, None], links[None, :])
-    terms = point.series(
-        tuple(tensor.coefficients.values()), **{LINK[1].name: u_x, LINK[2].name: u_t}
-    )
-    if links is None:
+    axes = [x for x in (links, links, loops) if x is not None]
+    grid = np.ix_(*axes)
+    arrays: dict[str, Any] = {LINK[n].name: 1.0 if links is None else grid[n - 1] for n in (1, 2)}
+    if loops is not None:
+        arrays |= {LOOP[0].name: grid[-1].real, LOOP[1].name: grid[-1].imag}
+    # Wide tensors repeat few expressions many times.
+    numbered: dict[Any, int] = {}
+    which = [numbered.setdefault(value, len(numbered)) for value in tensor.coefficients.values()]
+    terms = [term[which] for term in point.series(tuple(numbered), **arrays)]
+    if not axes:
         return coordinates, terms
-    entry, x, t = np.indices(terms[0].shape).reshape(3, -1)
-    return np.vstack([coordinates[:, entry], x, t]), [term.ravel() for term in terms]
+    entry, *others = np.indices(terms[0].shape).reshape(len(axes) + 1, -1)
+    return np.vstack([coordinates[:, entry], *others]), [term.ravel() for term in terms]
 
 
 def is_steep(terms: list[Array], negligible: float = 1e-12) -> bool:
@@ -71,19 +86,24 @@ def sparse_tensor(
 ) -> Any:
     """A symbolic tensor as a `sparse.COO`, with two more axes for the link values u_x and u_t.
 
+    One with closed loops of links has a third, for the value of its plaquette.
+
     >>> from flavortn.symbolic import derive
     >>> sparse_tensor(derive("wilson").site_tensor(), {"mass": 1, "mu": 0}, "Z3").shape
     (4, 4, 4, 4, 3, 3)
     """
-    return sparse_series(tensor, Point(values), Group.parse(group).phases(charge))[0]
+    phases = Group.parse(group).phases(charge)
+    return sparse_series(tensor, Point(values), phases, phases if tensor.loop_degree else None)[0]
 
 
-def sparse_series(tensor: SymbolicTensor, point: Point, links: Array) -> list[Any]:
+def sparse_series(
+    tensor: SymbolicTensor, point: Point, links: Array, loops: Array | None = None
+) -> list[Any]:
     """One `sparse.COO` for each Taylor coefficient, all with the same coordinates."""
     import sparse
 
-    coordinates, terms = entries(tensor, point, links)
-    shape = (*tensor.shape, len(links), len(links))
+    coordinates, terms = entries(tensor, point, links, loops)
+    shape = (*tensor.shape, *(len(axis) for axis in (links, links, loops) if axis is not None))
     return [
         sparse.COO(coordinates, term, shape, has_duplicates=False, sorted=True) for term in terms
     ]

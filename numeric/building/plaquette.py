@@ -81,6 +81,12 @@ class Fluxes:
             lost += MAX_FLUX * (rarity[0] + rarity[-1]) / volume
         return Fluxes(self.group, self.values[kept], [w[kept] for w in self.weights]), float(lost)
 
+    def including(self, some: Fluxes, flux: int) -> Fluxes:
+        """Those of `some`, one more, and all that lie between."""
+        low, high = min(some.values.min(), flux), max(some.values.max(), flux)
+        kept = (low <= self.values) & (self.values <= high)
+        return Fluxes(self.group, self.values[kept], [w[kept] for w in self.weights])
+
     def link_weight(self, current: int) -> float:
         """How much the plaquettes on its two sides weigh a link with this current."""
         other = self.index(self.values + current)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ...network.graph import Site
 from ..asking.options import Settings
@@ -24,6 +25,7 @@ class Scheme(ABC):
     name: str
     #: With no `--scheme`, a lattice gets the highest rank that takes it. Rank 0 must be asked for.
     rank: int = 0
+    takes_open_edges: ClassVar[bool] = False
 
     def refusal(self, settings: Settings, period: Site) -> str | None:
         """Why it cannot take this lattice, for a unit cell of `period` sites."""

@@ -18,7 +18,7 @@ from ..building.evaluate import Point
 from ..contracting.schemes.exact import ExactContraction
 from .direct import direct_log_z
 from .haar import subgroup_log_z
-from .integrals import is_determinant
+from .integrals import is_quadratic, method_for
 
 TOLERANCE = 1e-9
 #: An extent of 3 tells a hop forwards from one backwards.
@@ -84,6 +84,7 @@ def check(
         raise InputError("--check compares Z, so it cannot go with --insert; drop one of them")
     charges = charge or [1] * len(derivation.layers)
     sums = [int(np.dot(vector, charges)) for vector in gauge_conditions(lagrangian)]
+    sums += [(2 - count % 2) * charges[flavor - 1] for flavor, count in lagrangian.majorana.items()]
     order = next(k for k in (3, 2, 1) if not any(total % k for total in sums))
     default = Group(order) if lagrangian.colours == 1 else f"SU{lagrangian.colours}"
     gauge = Group.parse(default if group is None else group)
@@ -95,7 +96,7 @@ def check(
     values = {name: float(random.uniform(0.2, 0.9)) for name in sorted(names)}
 
     px, pt = lagrangian.period
-    quadratic = is_determinant(lagrangian)
+    quadratic = is_quadratic(lagrangian)
     comparisons: list[Comparison] = []
     for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in _LATTICES):
         generators = 2 * sum(lagrangian.components) * lattice[0] * lattice[1]
@@ -127,9 +128,7 @@ def check(
             f"--check: Z = 0 on every lattice tried, and 0 = 0 checks nothing; the terms of "
             f"{lagrangian.name} always leave a zero mode, so look for a missing one"
         )
-    return Check(
-        "determinant" if quadratic else "Berezin integration", gauge.name, values, comparisons
-    )
+    return Check(method_for(lagrangian)[0], gauge.name, values, comparisons)
 
 
 def _with_colour(

@@ -9,15 +9,17 @@ import numpy as np
 
 from ...network import Group
 from ...network.graph import Site, group_of, shifted, sites_of
-from ...network.tiling import Boundary, check_lattice
+from ...network.tiling import Boundary, check_lattice, require_closed
 from ...symbolic import TooLargeError, phi
+from ...symbolic.alphabet import stepped
 from ...symbolic.compiled import evaluate
 from ...symbolic.terms import Lagrangian
 from ..algebra.legs import Array
 from ..asking.options import Options
 from ..asking.theory import build_theory
 from .haar import haar_log_z
-from .integrals import berezin, determinants, is_determinant
+from .integrals import is_determinant as is_determinant
+from .integrals import method_for
 
 #: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
 U1_STEPS = 16
@@ -26,18 +28,19 @@ _BATCH = 4096
 
 
 class _Piece(NamedTuple):
-    """coefficient × (link variable)^charge × generators, on the lattice. Odd generators are ψ̄."""
+    """coefficient × links × generators, on the lattice. Odd generators are ψ̄."""
 
     coefficient: complex
     generators: list[int]
-    link: tuple[int, int, int]
-    charge: int
+    #: The axis and site of each link, with the charge that crosses it.
+    links: list[tuple[tuple[int, int, int], int]]
 
 
 def reference(**options: Any) -> complex:
     """The complex ln Z / V by brute force. The keywords are the model options of `run`.
 
-    A quadratic action that conserves fermion number gives a determinant for each gauge field;
+    A quadratic action that conserves fermion number gives a determinant for each gauge field,
+    and another quadratic one a Pfaffian;
     any other is integrated monomial by monomial. For SU(N) the sum over gauge fields is not exact,
     and the result has an `error`.
 
@@ -49,6 +52,7 @@ def reference(**options: Any) -> complex:
     charges, graph = theory.parameters["charge"], theory.built
     where = parsed.lattice, parsed.boundary
     if group_of(graph).colours > 1:
+        require_closed(group_of(graph), parsed.boundary)
         return haar_log_z(theory.derivation.lagrangian, graph.graph["values"], *where)
     return direct_log_z(
         theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where
@@ -69,17 +73,19 @@ def direct_log_z(
     group = group if group.size else Group(U1_STEPS)
     angles, haar = group.haar()
     # A group lets the links of a spanning tree be fixed; quadrature nodes do not.
-    free = volume + 1 if group.order else 2 * volume
+    free = int(_free_links(group, lattice, boundary).sum())
     exponent = free * np.log10(len(haar)) + np.log10(size**3 / 3 + 100 * volume)
     if exponent > np.log10(MAX_OPERATIONS):
         raise TooLargeError(
             f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one"
         )
     pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
-    integrate = determinants if is_determinant(lagrangian) else berezin
+    integrate = method_for(lagrangian)[1]
     logs = []
-    for links, measure in _gauge_fields(group, lattice):
-        amplitudes = [p.coefficient * np.exp(1j * p.charge * angles[links[p.link]]) for p in pieces]
+    inside = tuple(slice(n - (side == "open")) for n, side in zip(lattice, boundary, strict=True))
+    for links, measure in _gauge_fields(group, lattice, boundary):
+        turns = (sum(q * angles[links[link]] for link, q in piece.links) for piece in pieces)
+        amplitudes = [p.coefficient * np.exp(1j * a) for p, a in zip(pieces, turns, strict=True)]
         constant = sum(
             a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators
         )
@@ -92,7 +98,7 @@ def direct_log_z(
         if group.order != 1:
             sides = links[0], np.roll(links[1], -1, 0), np.roll(links[0], -1, 1), links[1]
             at = {**values, phi.name: group.plaquette_angles(*sides)}
-            weight = weight * evaluate((lagrangian.plaquette_weight,), at)[0].prod((0, 1))
+            weight = weight * evaluate((lagrangian.plaquette_weight,), at)[0][inside].prod((0, 1))
         with np.errstate(divide="ignore"):
             logs.append(np.log(weight) + integrate(terms, size, len(weight)) - constant)
     every = np.concatenate(logs)
@@ -114,27 +120,45 @@ def _pieces(
         terms = lagrangian.at((x, t))
         numbers = evaluate(tuple(term.coefficient for term in terms), values)
         for term, number in zip(terms, numbers, strict=True):
+            ends = [
+                stepped(link.offset, (link.direction,) * n)
+                for link, _ in term.links
+                for n in (0, 1)
+            ]
+            places = [mode.offset for mode in term.modes]
+            turns = np.add((x, t), np.reshape(places + ends, (-1, 2))) // lattice
+            if turns[:, [side == "open" for side in boundary]].any():
+                continue
+            flips = turns[: len(places), [side == "antiperiodic" for side in boundary]].sum()
             generators = []
             for mode in term.modes:
                 there = shifted((x, t), mode.offset, lattice)
-                for axis, start in enumerate((x, t)):
-                    if (
-                        start + mode.offset[axis] == lattice[axis]
-                        and boundary[axis] == "antiperiodic"
-                    ):
-                        number = -number
-                first = starts[-1] * (there[0] * lattice[1] + there[1]) + starts[mode.flavor - 1]
+                first = starts[-1] * (there[1] * lattice[0] + there[0]) + starts[mode.flavor - 1]
                 generators.append(int(first) + mode.generator)
-            charge = term.power * charges[min(term.flavors) - 1]
-            yield _Piece(number, generators, (max(term.direction - 1, 0), x, t), charge)
+            links = [
+                (
+                    (link.direction - 1, *shifted((x, t), link.offset, lattice)),
+                    n * charges[link.flavor - 1],
+                )
+                for link, n in term.links
+            ]
+            yield _Piece(-number if flips % 2 else number, generators, links)
 
 
-def _gauge_fields(group: Group, lattice: Site) -> Iterator[tuple[Array, Array]]:
-    """Batches of link values [axis, x, t, field], with their Haar weights."""
-    haar = group.haar()[1]
+def _free_links(group: Group, lattice: Site, boundary: Boundary) -> Array:
+    """A group lets the links of a spanning tree be fixed; quadrature nodes do not."""
     free = np.ones((2, *lattice), bool)
     if group.order:
         free[0, :-1, :] = free[1, 0, :-1] = False
+    free[0, -1, :] &= boundary[0] != "open"
+    free[1, :, -1] &= boundary[1] != "open"
+    return free
+
+
+def _gauge_fields(group: Group, lattice: Site, boundary: Boundary) -> Iterator[tuple[Array, Array]]:
+    """Batches of link values [axis, x, t, field], with their Haar weights."""
+    haar = group.haar()[1]
+    free = _free_links(group, lattice, boundary)
     count = int(free.sum()) if len(haar) > 1 else 0
     for start in range(0, len(haar) ** count, _BATCH):
         numbers = np.arange(start, min(start + _BATCH, len(haar) ** count))

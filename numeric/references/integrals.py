@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,43 @@ from ...symbolic.terms import Lagrangian
 from ..algebra.legs import Array
 
 MAX_MONOMIALS = 200_000
+Integral = Callable[[list[tuple[Array, list[int]]], int, int], Array]
 
 
 def is_determinant(lagrangian: Lagrangian) -> bool:
     kinds = (sorted(mode.generator % 2 for mode in term.modes) for term in lagrangian.terms)
     return all(kind in ([], [0, 1]) for kind in kinds)
+
+
+def is_quadratic(lagrangian: Lagrangian) -> bool:
+    return all(len(term.modes) <= 2 for term in lagrangian.terms)
+
+
+def method_for(lagrangian: Lagrangian) -> tuple[str, Integral]:
+    """The quickest integral that applies, with its name."""
+    if is_determinant(lagrangian) and not lagrangian.majorana:
+        return "determinant", determinants
+    return ("Pfaffian", pfaffians) if is_quadratic(lagrangian) else ("Berezin integration", berezin)
+
+
+def pfaffians(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:
+    """By Gaussian elimination of two rows and columns at a time, with pivoting."""
+    matrix, fields = np.zeros((count, 2 * size, 2 * size), complex), np.arange(count)
+    for amplitude, (first, second) in terms:
+        matrix[:, first, second] -= amplitude
+        matrix[:, second, first] += amplitude
+    log = np.zeros(count, complex)
+    while matrix.shape[1]:
+        best = 1 + abs(matrix[:, 0, 1:]).argmax(1)
+        order = np.tile(np.arange(matrix.shape[1]), (count, 1))
+        order[fields, best], order[:, 1] = 1, best
+        matrix = matrix[fields[:, None, None], order[:, :, None], order[:, None, :]]
+        pivot = matrix[:, 0, 1]
+        log += np.log(np.where(best == 1, pivot, -pivot))
+        update = matrix[:, 1, 2:, None] * matrix[:, 0, None, 2:]
+        update /= np.where(pivot == 0, 1, pivot)[:, None, None]
+        matrix = matrix[:, 2:, 2:] + update - update.swapaxes(1, 2)
+    return log
 
 
 def determinants(terms: list[tuple[Array, list[int]]], size: int, count: int) -> Array:

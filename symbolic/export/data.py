@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..cell import Cell
+from ..coefficients import LOOP
 from ..compiled import evaluate
 from ..errors import InputError, suggestion
 from ..serialize import tensor_data
@@ -60,6 +61,8 @@ def _complete(cell: Cell, given: Mapping[str, complex]) -> dict[str, complex]:
                 f"derive them with free=[{name!r}] to give it another value"
             )
     values: dict[str, complex] = {"mu": 0.0, **dict.fromkeys(links, 1.0)}
+    if any(tensor.loop_degree for tensor in cell.tensors.values()):
+        values |= {LOOP[0].name: 1.0, LOOP[1].name: 0.0}
     values |= {**lagrangian.defaults, **given}
     return values | {k: values[v] for k, v in own.items() if v in values and k not in values}
 

@@ -14,7 +14,7 @@ stands directly left of the conjugate leg's; then drop the pair.
 Network: leg +x of site (x, t) joins leg -x of site (x+1, t), and leg +t joins leg -t of site \
 (x, t+1). This gives periodic fermions. For antiperiodic ones, multiply by -1 for each odd state \
 on a bond that crosses that boundary. The full contraction is the fermionic Z; for a quadratic \
-action it is det D.
+action it is det D, or the Pfaffian.
 Gauge field: u_x and u_t are exp(i q phi) on the two links that leave the site, with q the \
 flavor's charge; they are 1 with no gauge field. An entry holds each to the power listed for its \
 state on +x and +t. The plaquette weight and the Haar measure are not included.
@@ -22,6 +22,11 @@ Symbols: mass and mu are those of the tensor's own flavor."""
 _CHAIN = """\
 Flavor chain: at each site, leg flavor of M joins leg flavor of the same flavor's S, and leg above \
 joins leg below of the next flavor's M. The two ends of the chain have one even state."""
+
+
+_LOOPS = """\
+Closed loops: cos_loop and sin_loop are the cosine and sine of q times the angle of the plaquette \
+that has the site at its lower left corner; they are 1 and 0 with no gauge field."""
 
 
 def header_lines(derivation: Cell, first_index: int) -> list[str]:
@@ -40,6 +45,8 @@ def header_lines(derivation: Cell, first_index: int) -> list[str]:
     lines += _CONVENTIONS.format(counting=f"States count from {first_index}.").splitlines()
     if any(layer.chain_tensors for layer in derivation.layers):
         lines.append(_CHAIN)
+    if any(tensor.loop_degree for tensor in derivation.tensors.values()):
+        lines.append(_LOOPS)
     lines.append("The tensors repeat every {} x {} sites.".format(*lagrangian.period))
     for number, layer in enumerate(derivation.layers, start=1):
         for site, name in layer.site_tensors.items():

@@ -25,7 +25,9 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
     """The scheme that is asked for, or else the best one that takes the lattice."""
     check_lattice(settings.lattice, period)
     known, asked = known_schemes(), settings.scheme
+    closed = "open" not in settings.boundary
     able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]
+    able = [s for s in able if closed or s.takes_open_edges]
     if asked is None:
         asked = next(iter(able or known.values()))
     scheme = known.get(asked) if isinstance(asked, str) else asked
@@ -34,4 +36,10 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
     if refusal := scheme.refusal(settings, period):
         way_out = f"; use --scheme {able[0].name}, which takes this lattice" if able else ""
         raise InputError(f"--lattice: {refusal}{way_out}")
+    if not closed and not scheme.takes_open_edges:
+        others = " or ".join(s.name for s in known.values() if s.takes_open_edges)
+        raise InputError(
+            f"--boundary: {scheme.name} cannot take an open edge; "
+            f"use --scheme {others}, on a finite lattice"
+        )
     return scheme
