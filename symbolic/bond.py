@@ -61,7 +61,7 @@ def require_narrow(along_x: int, along_t: int) -> None:
     if max(along_x, along_t) > MAX_LINK_FERMIONS or along_x + along_t > MAX_SITE_FERMIONS:
         raise TooLargeError(
             f"too large to expand: the links need {along_x} link fermions along x and {along_t} "
-            f"along t, which makes bonds of {2**along_x:,} and {2**along_t:,} states and "
+            f"along t, which makes bonds of {2**along_x:,} states and {2**along_t:,} states, and "
             f"{4.0 ** (along_x + along_t):.1e} tensor entries; use shorter walks, hops of lower "
             "rank, or fewer components in each flavor and more flavors"
         )

@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr
 
 _STEPS = (sympy.sign, sympy.Heaviside, sympy.floor, sympy.ceiling)
-_KINKS = (*_STEPS, sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.Mod, sympy.frac)
-_KINKS += (sympy.arg, sympy.atan2)
+_BENDS = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.Mod, sympy.frac)
+_KINKS = (*_STEPS, *_BENDS, sympy.arg, sympy.atan2)
 
 
 @lru_cache(maxsize=512)

@@ -30,7 +30,7 @@ class Layering:
         return x, t
 
     def _widths(self, axis: int) -> Iterator[int]:
-        sites = [self.local.at(site) for site in product(*map(range, self.local.period))]
+        sites = [self.local.at((x, t)) for x, t in product(*map(range, self.local.period))]
         for flavor, count in enumerate(self.local.components, start=1):
             hops = (
                 [t for t in s if t.direction == axis + 1 and flavor in t.flavors] for s in sites

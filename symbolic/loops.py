@@ -23,8 +23,9 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from .action import symbol
 from .alphabet import STEPS, Offset
-from .coefficients import LOOP, symbol
+from .coefficients import LOOP
 from .errors import TooLargeError
 from .factor import factor_by_rank
 from .grassmann import Algebra, multiply

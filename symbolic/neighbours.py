@@ -113,7 +113,7 @@ def as_script(main: ModuleType, folder: Path, sources: Mapping[str, str]) -> Ite
                 sys.path.pop(len(sys.path) - 1 - sys.path[::-1].index(str(folder)))
             for name in set(sys.modules) - before:
                 file = getattr(sys.modules.get(name), "__file__", None)
-                if "." not in name and file in (str(folder / path) for path in _paths(name)):
+                if "." not in name and file in [str(folder / path) for path in _paths(name)]:
                     ours.add(name)
             take_out()
             sys.modules.update(hidden)

@@ -117,7 +117,7 @@ def _by_axes(
         [*legs[2:], *([f] for f in routed if held([f]) & ~only_x), [weight]],
     ]
     halves = []
-    for own, other, count in ((*factors, 2), (*factors[::-1], len(legs) - 2)):
+    for own, other, count in zip(factors, factors[::-1], (2, len(legs) - 2), strict=True):
         products: Products = {(): weight.algebra.monomial(0)}
         for number, choices in enumerate(own):
             # A generator that no other factor holds must be there by now, or the integral is 0.

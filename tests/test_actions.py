@@ -147,7 +147,7 @@ def test_sparse_tensor_runs_over_the_link_values():
     ("line", "words"),
     [
         ("action += psi[0]", ["psi1[0]", "line 5", "is odd"]),
-        ("action += psi.bar * psi.at(1).at(1)", ["line 5", "beyond nearest neighbours"]),
+        ("action += psi.bar * psi.at(1, 1)", ["line 5", "lacks the factor psi1.link(1, 1)"]),
         ("action += psi.bar * Matrix.eye(3) * psi", ["line 5", "3×3 matrix has the wrong shape"]),
         ("action += psi.bar * psi.at(1)", ["line 5", "not gauge covariant"]),
         ("action += Symbol('w') * psi.bar * psi", ["line 5", "symbol w", "--set w=VALUE"]),

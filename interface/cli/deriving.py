@@ -136,7 +136,10 @@ def _show_widths(derivation: Derivation) -> None:
 
 
 def _check_data(outcome: Check) -> dict[str, Any]:
-    comparisons = [{"lattice": c.lattice, "difference": c.difference} for c in outcome.comparisons]
+    comparisons = [
+        {"lattice": c.lattice, "difference": c.difference, "gauged": c.gauged}
+        for c in outcome.comparisons
+    ]
     return {**vars(outcome), "passed": outcome.passed, "comparisons": comparisons}
 
 
@@ -147,7 +150,7 @@ def _show_check(outcome: Check) -> None:
         ["lattice", "ln Z / V, network", "direct", "relative difference of Z"],
         (
             [
-                "{}x{}".format(*c.lattice),
+                "{}x{}".format(*c.lattice) + ", no gauge field" * (not c.gauged),
                 f"{c.network.real:.12f}",
                 f"{c.direct.real:.12f}",
                 f"{c.difference:.1e}",

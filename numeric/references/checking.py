@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...network import Group, Network, tile, unit_cell
-from ...network.graph import Site
+from ...network import Group, Network, tile, to_flux, unit_cell
+from ...network.graph import Site, group_of
 from ...network.tiling import DEFAULT_BOUNDARY
 from ...symbolic import Derivation, InputError, TooLargeError, derive, phi
 from ...symbolic.loader import zero_defaults
-from ...symbolic.terms import Lagrangian, gauge_conditions
+from ...symbolic.terms import WALK, Lagrangian, gauge_conditions
 from ..building.evaluate import Point
 from ..contracting.schemes.exact import ExactContraction
 from .direct import direct_log_z
@@ -35,6 +35,8 @@ class Comparison:
     network: complex
     direct: complex
     difference: float
+    #: False where only the network with no gauge field was small enough.
+    gauged: bool = True
 
     @property
     def vanishes(self) -> bool:
@@ -97,20 +99,28 @@ def check(
 
     px, pt = lagrangian.period
     quadratic = is_quadratic(lagrangian)
+    choices = [cell]
+    if gauge.colours == 1 and any(term.direction == WALK for term in lagrangian.terms):
+        choices += [to_flux(cell), unit_cell(derivation, "none", charges)]
     comparisons: list[Comparison] = []
     for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in _LATTICES):
         generators = 2 * sum(lagrangian.components) * lattice[0] * lattice[1]
         if comparisons and not quadratic and generators > _MAX_GENERATORS:
             continue
         try:
+            used = gauge
             if gauge.colours > 1:
                 contracted, direct = _with_colour(cell, lagrangian, values, lattice)
             else:
-                network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
-                if comparisons and network.operations > _MAX_OPERATIONS:
+                fitting = (
+                    (network, group_of(choice))
+                    for choice in choices
+                    if (network := _planned(choice, lattice, values, bool(comparisons)))
+                )
+                network, used = next(fitting, (None, gauge))
+                if network is None:
                     continue
-                where = lattice, DEFAULT_BOUNDARY
-                direct = direct_log_z(lagrangian, values, gauge, charges, *where)
+                direct = direct_log_z(lagrangian, values, used, charges, lattice, DEFAULT_BOUNDARY)
                 contracted = complex(network.run(lambda _: None).log_z[0])
         except TooLargeError:
             if not comparisons:
@@ -122,13 +132,24 @@ def check(
             difference = float(np.exp(volume * max(contracted.real, direct.real)))
         else:
             difference = float(abs(np.exp(volume * (contracted - direct)) - 1))
-        comparisons.append(Comparison(lattice, contracted, direct, difference))
+        comparisons.append(Comparison(lattice, contracted, direct, difference, used == gauge))
     if all(comparison.vanishes for comparison in comparisons):
         raise InputError(
             f"--check: Z = 0 on every lattice tried, and 0 = 0 checks nothing; the terms of "
             f"{lagrangian.name} always leave a zero mode, so look for a missing one"
         )
     return Check(method_for(lagrangian)[0], gauge.name, values, comparisons)
+
+
+def _planned(
+    cell: Network, lattice: Site, values: dict[str, float], optional: bool
+) -> ExactContraction | None:
+    """The exact contraction, unless it is optional and would take long."""
+    narrowest = max((min(t.shape[:4]) for t in cell.graph["tensors"].values()), default=1)
+    if optional and min(lattice) > 1 and narrowest**6 > 10 * _MAX_OPERATIONS:
+        return None
+    network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
+    return None if optional and network.operations > _MAX_OPERATIONS else network
 
 
 def _with_colour(

@@ -8,8 +8,6 @@ from contextlib import suppress
 from os import fspath
 from typing import Any
 
-import sympy
-
 from ...network import Group
 from ...symbolic import InputError
 from ...symbolic.loader import ActionFile, Model, load_action, resolve
@@ -76,9 +74,7 @@ class Describer:
         if flavors not in self._actions:
             action, copies = load_action(self.model, flavors)
             read = read_action(action, free=action.defaults.keys(), copies=copies)
-            terms = sorted(repr((str(t.coefficient), t.modes, t.power)) for t in read.terms)
-            content = [terms, read.components, sympy.sstr(read.plaquette_weight), read.defaults]
-            self._actions[flavors] = digest(content), read
+            self._actions[flavors] = digest(read.fingerprint), read
         return self._actions[flavors]
 
 

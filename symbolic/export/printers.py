@@ -102,7 +102,7 @@ class _Listed:
             ) from error
 
 
-class Python(_Listed, NumberPrinter):  # type: ignore[misc]
+class Python(_Listed, NumberPrinter):
     """NumPy, and SciPy only for special functions."""
 
     title = "NumPy"
