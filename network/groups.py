@@ -125,7 +125,7 @@ class ColourGroup(Group):
     def name(self) -> str:
         return f"SU{self.colours}"
 
-    def _needs_phases(self, *_: Any) -> NoReturn:
+    def _needs_phases(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise InputError(
             f"--group: a link of {self.name} is a matrix, and this needs it to be a phase; "
             f"{self.name} has only the flux basis, in which a flux is a representation"

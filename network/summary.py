@@ -3,7 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from .graph import Network, ends, link_variables, nodes_of
+from .graph import Network, ends, group_of, link_variables, nodes_of
+from .representations import dimension, irrep_name, multiplets
 from .validate import fermionic_legs
 
 
@@ -50,6 +51,9 @@ def describe_legs(graph: Network, node: str) -> list[dict[str, Any]]:
                 ],
             }
         )
+        if (colours := group_of(graph).colours) > 1 and end.leg in symbolic:
+            found = Counter(part for part, _, _ in multiplets(symbolic[end.leg].senses, colours))
+            legs[-1]["multiplets"] = {irrep_name(r): found[r] for r in sorted(found, key=dimension)}
     return legs
 
 

@@ -107,7 +107,7 @@ def paired(element: Grassmann, is_barred: Callable[[int], bool], origin: str) ->
             return _collected(item for operand in operands for item in read(operand).items())
         if operation or any(mask.bit_count() > 2 for mask in part.terms):
             raise refusal(f"{operation or 'its expansion'} was taken as if there were one colour")
-        found = []
+        found: list[tuple[tuple[int, ...], Expr]] = []
         for mask, value in part.terms.items():
             monomial: Paired = {(): value}
             for generator in bits(mask):

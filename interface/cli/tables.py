@@ -88,6 +88,16 @@ def show_network(summary: dict[str, Any]) -> None:
             if leg["node"][0] not in "LU"
         ),
     )
+    if coloured := [leg for leg in summary["legs"] if "multiplets" in leg and leg["leg"][0] == "+"]:
+        show_table(
+            ["node", "leg", "colour multiplets"],
+            (
+                [x["node"], x["leg"], " + ".join(f"{n} × {r}" for r, n in x["multiplets"].items())]
+                for x in coloured
+            ),
+        )
+    if summary.get("representations"):
+        print(f"Representations on the gauge bonds: {', '.join(summary['representations'])}\n")
     if summary["ties"]:
         rows = (
             [tie["link"], ", ".join(tie["nodes"]), ", ".join(map(str, tie["layers"]))]

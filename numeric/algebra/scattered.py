@@ -45,9 +45,8 @@ class Scattered:
         return tuple(leg.dimension for leg in self.legs)
 
     def parities(self, axis: int) -> Array:
-        return np.array([charge[0] for charge in self.legs[axis].charges], np.int8)[
-            self.where[axis]
-        ]
+        odd = np.array([charge[0] for charge in self.legs[axis].charges], np.int8)
+        return odd.take(self.where[axis])
 
     def flip(self, *axes: int) -> Scattered:
         """Send ψ to −ψ on some legs."""
@@ -62,7 +61,7 @@ class Scattered:
         if graded != sorted(graded):
             signs = reordering_signs(tuple(np.argsort(np.argsort(graded)).tolist()))
             values = values * signs[tuple(map(self.parities, sorted(graded)))]
-        labels, legs = (tuple(old[n] for n in axes) for old in (self.labels, self.legs))
+        labels, legs = tuple(self.labels[n] for n in axes), tuple(self.legs[n] for n in axes)
         return Scattered(labels, legs, self.where[list(axes)], self.orders, values, self.length)
 
     def magnitudes(self) -> Scattered:

@@ -63,7 +63,7 @@ class GrassmannTensor:
         legs: Sequence[Leg], coordinates: Array, values: Sequence[Array], modulus: int = 0
     ) -> GrassmannTensor:
         """From a coordinate list (one row for each leg), with one row of values for each term."""
-        sector = np.zeros(coordinates.shape, dtype=int)
+        sector: Array = np.zeros(coordinates.shape, dtype=int)
         within = np.zeros(coordinates.shape, dtype=int)
         for axis, leg in enumerate(legs):
             table = np.zeros((2, leg.dimension), dtype=int)

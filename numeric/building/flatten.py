@@ -71,6 +71,10 @@ class Flattener(ABC):
     def cost(self, limits: Limits, budget: Budget) -> BondShape:
         """Enter the stages of `flatten`, and foresee the bond of its sheet."""
 
+    def representations(self, limits: Limits) -> list[str]:
+        """The names of those that `flatten` would keep, if the group is SU(N)."""
+        return []
+
 
 class LayerFlattener(Flattener):
     """Evaluates the layers at once, and merges them pairwise. This is all with no gauge field."""

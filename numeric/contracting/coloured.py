@@ -15,6 +15,7 @@ from ...network.stacks import stacks
 from ...network.tiling import Boundary, check_lattice
 from ...symbolic import InputError
 from ..algebra import series
+from ..algebra.einsum import Labelled
 from ..algebra.legs import Array, Leg
 from ..algebra.scattered import Scattered, contracted
 from ..algebra.tensor import GrassmannTensor
@@ -57,7 +58,9 @@ class ColouredContraction:
         # A sparse tensor is costed as a dense one with as many entries.
         dense = GrassmannTensor((Leg.bosonic(max(2, round(entries**0.25))),) * 4, ({},))
         self.sites = sites_of(lattice)
-        operands = [(dense, list(bonds_around(site, lattice))) for site in self.sites]
+        operands: list[Labelled] = [
+            (dense, list(bonds_around(site, lattice))) for site in self.sites
+        ]
         self.path, peak, self.operations = contraction_order(
             operands, self.sites, [0] * self.volume
         )

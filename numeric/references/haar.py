@@ -40,7 +40,7 @@ class Approximate(complex):
         number.error = error
         return number
 
-    def __getnewargs__(self) -> tuple[complex, float]:  # type: ignore[override]
+    def __getnewargs__(self) -> tuple[complex, float]:
         return complex(self), self.error
 
     def __repr__(self) -> str:

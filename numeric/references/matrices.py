@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import combinations
+from math import hypot
 
 import numpy as np
 
@@ -30,9 +31,7 @@ def classes(colours: int, points: int) -> tuple[Array, Array]:
 
 
 def _quaternion(a: float, b: float, c: float, d: float) -> Array:
-    return np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / np.hypot(
-        np.hypot(a, b), np.hypot(c, d)
-    )
+    return np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / hypot(a, b, c, d)
 
 
 def _generators(colours: int) -> dict[int, list[Array]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import log, prod
+from math import log, prod, sqrt
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class CharacterFlattener(Flattener):
         return tuple(layer.identity for layer in self.layers), self.stack.share
 
     def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
-        plan = self._limited(limits)
+        plan = self.limited(limits)
         tensors, log_scale = self.tensors(plan, announce)
         announce("projecting the bonds")
         tensors, cuts = squeezed(tensors, plan.bonds, self.period, limits.compress)
@@ -68,7 +68,7 @@ class CharacterFlattener(Flattener):
         return Sheet(blocks, series.total((1, np.array([log_scale])))).balanced(), record
 
     def cost(self, limits: Limits, budget: Budget) -> BondShape:
-        plan = self._limited(limits)
+        plan = self.limited(limits)
         self.sparse_cost(plan, budget)
         widest = max((choice.multiplets for choice in plan.bonds.values()), key=len)
         bond = BondShape.of(leg_of(widest.charges), 0).cut(limits.compress)
@@ -77,6 +77,9 @@ class CharacterFlattener(Flattener):
             "project the bonds", bond.dimension, bond.elements, 8, 40 * bond.elements, remedy
         )
         return bond
+
+    def representations(self, limits: Limits) -> list[str]:
+        return self.record(self.limited(limits)).representations
 
     def record(self, plan: Blueprint) -> Record:
         flanks = {f.coupling[0] for choice in plan.bonds.values() for f in choice.families}
@@ -98,12 +101,13 @@ class CharacterFlattener(Flattener):
         matter, filling = [self.layers[0].bonds], self.layers[0].filling
         for number, layer in enumerate(self.layers[1:], start=1):
             filling *= layer.filling
-            limit = limits and width(limits.flavor, filling)
+            limit = width(limits.flavor, filling) if limits else None
             rest = {bond: outlook(bond, number) for bond in layer.bonds}
             matter.append(
                 {b: joined(matter[-1][b], c, rest[b], limit) for b, c in layer.bonds.items()}
             )
-        limit = limits and width(limits.compress, filling * _MATCHING ** (len(rarity) > 1))
+        filling *= _MATCHING if len(rarity) > 1 else 1
+        limit = width(limits.compress, filling) if limits else None
         bonds = {bond: flanked(choice, rarity, limit) for bond, choice in matter[-1].items()}
         return Blueprint(kept, matter, bonds, error)
 
@@ -156,7 +160,8 @@ class CharacterFlattener(Flattener):
         matching = np.vdot(shares[1] @ shares[0], shares[0] @ shares[1])
         yield "attach the representations", plan.bonds, filling * matching * volume(plan.bonds)
 
-    def _limited(self, limits: Limits) -> Blueprint:
+    def limited(self, limits: Limits) -> Blueprint:
+        """The blueprint of a sheet, which serves every volume on the way to the last."""
         volume = min(self.lattice[0] * self.lattice[1], SMALLEST_VOLUME)
         return self.blueprint(limits.flux_tolerance, volume, limits)
 
@@ -184,7 +189,7 @@ class CharacterFlattener(Flattener):
         @cache
         def plaquettes(irrep: Irrep) -> float:
             return max(
-                np.sqrt(weight) * np.sqrt(rarity.get(against, 0))
+                sqrt(weight) * sqrt(rarity.get(against, 0))
                 for along, weight in rarity.items()
                 for against, _ in channels(along, irrep)
             )

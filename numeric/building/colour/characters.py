@@ -76,7 +76,7 @@ def characters(weight: Expr, share: float, point: Point, group: ColourGroup) -> 
         terms = np.where(abs(terms.real) > noise, terms.real, 0) + 1j * np.where(
             abs(terms.imag) > noise, terms.imag, 0
         )
-        alive = terms.any(0)
+        alive = np.count_nonzero(terms, axis=0)
         if all(sum(irrep) < points // 2 - 4 for irrep, x in zip(irreps, alive, strict=True) if x):
             break
         if (points := 2 * points) > _MAX_POINTS[group.colours]:

@@ -45,7 +45,7 @@ class ColourLayer:
     @property
     def filling(self) -> float:
         """The entries of a tensor over the product of its dimensions."""
-        return max(t.pattern.nnz / prod(map(len, t.legs)) for t in self.tensors.values())
+        return max(int(t.pattern.nnz) / prod(map(len, t.legs)) for t in self.tensors.values())
 
 
 def colour_layers(stack: Stack, point: Point, colours: int, period: Site) -> list[ColourLayer]:

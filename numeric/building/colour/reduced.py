@@ -145,7 +145,7 @@ def reduced(
     """From the coefficients of a coloured tensor, given as in `entries`."""
     rows, columns = sides(legs)
     left, right = (
-        _highest_states(pairs, *symbolic.legs[start : start + 2], colours=colours)
+        _highest_states(pairs, symbolic.legs[start], symbolic.legs[start + 1], colours)
         for pairs, start in ((rows, 0), (columns, 2))
     )
     where = tuple(

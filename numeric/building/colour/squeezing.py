@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, kron
 from ....network.graph import Site, shifted
 from ....network.representations import dimension
 from ...algebra import series
+from ...algebra.graded import Blocks
 from ...algebra.legs import Array, Charge, Leg
 from ...algebra.projectors import projectors
 from ...algebra.tensor import GrassmannTensor
@@ -143,7 +144,9 @@ def _gram(tensor: Reduced, axis: int, leg: Leg, offers: list[Array]) -> Grassman
         (bra @ csr_array((values, (rest, where[axis])), bra.shape[::-1])).toarray()
         for (where, values), rest in zip(entries, places, strict=False)
     ]
-    terms = tuple({(q, q): g[np.ix_(s, s)] for q, s in leg.positions.items()} for g in grams)
+    terms: tuple[Blocks, ...] = tuple(
+        {(q, q): g[np.ix_(s, s)] for q, s in leg.positions.items()} for g in grams
+    )
     return GrassmannTensor((leg.dual, leg), terms)
 
 
