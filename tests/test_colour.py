@@ -29,7 +29,7 @@ def hopping(components=1):
     chi = action.flavor(components)
     action += chi.mass * chi.bar * chi
     for nu in (1, 2):
-        u = chi.link(nu) * sympy.exp(chi.mu * (nu == 2))
+        u = chi.link(nu) * sympy.exp(chi.mu * (nu - 1))
         action += chi.bar[0] * u * chi.at(nu)[0] / 2 - chi.bar.at(nu)[0] / u * chi[0] / 3
     return action, chi
 
@@ -105,19 +105,13 @@ def test_a_plane_scheme_with_room_is_exact(scheme):
 
 
 def test_projected_bonds_stay_within_their_error():
-    theory = {
-        **STAGGERED,
-        "beta": 0.6,
-        "mass": (0.5, 0.9),
-        "lattice": "2x1",
-        "observables": "density",
-    }
-    exact = run(**theory, scheme="exact", flux_tolerance=1e-6)
-    cut = run(**theory, scheme="hotrg", chi=40, chi_compress=40)
+    theory = {"group": "SU2", "beta": 0.6, "mass": 1, "mu": 0.4, "observables": "density"}
+    exact = run(**theory, lattice=1, scheme="exact")
+    cut = run(**theory, lattice=1, scheme="hotrg", chi_compress=40)
     assert cut.truncation["discarded_weight"]["compress"] > 0
-    assert abs(cut.log_z_density - exact.log_z_density) < cut.error < 0.3
+    assert abs(cut.log_z_density - exact.log_z_density) < min(cut.error, 1e-3)
     density = cut.observables["density"]
-    assert abs(density.value - exact.observables["density"].value) < density.error
+    assert abs(density.value - exact.observables["density"].value) < min(density.error, 1e-3)
 
 
 def test_the_reference_covers_the_exact_value():
@@ -192,7 +186,7 @@ def test_what_colour_cannot_do_is_refused(options, reason):
 def test_a_plaquette_weight_must_be_a_function_of_the_trace():
     action, _ = hopping()
     action.plaquette_weight = sympy.exp(-beta * phi**2)
-    with pytest.raises(InputError, match="cos.phi. alone"):
+    with pytest.raises(InputError, match="Re tr U / N"):
         derive(action, colours=2)
 
 

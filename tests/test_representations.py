@@ -34,7 +34,7 @@ def test_the_recouplings_of_su2_are_wigners():
     for (number,), _, value in found:
         (joint,), _ = channels((a,), (b,))[number]
         symbol = wigner_6j(*(Rational(n, 2) for n in (start, a, middle, b, end, joint)))
-        assert abs(value) == pytest.approx(abs(symbol) * np.sqrt((middle + 1) * (joint + 1)))
+        assert abs(value) == pytest.approx(abs(float(symbol)) * ((middle + 1) * (joint + 1)) ** 0.5)
 
 
 @pytest.mark.parametrize("seed", range(4))

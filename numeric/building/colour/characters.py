@@ -77,15 +77,14 @@ def characters(weight: Expr, share: float, point: Point, group: ColourGroup) -> 
             abs(terms.imag) > noise, terms.imag, 0
         )
         alive = np.count_nonzero(terms, axis=0)
-        if all(sum(irrep) < points // 2 - 4 for irrep, x in zip(irreps, alive, strict=True) if x):
+        sizes = [sum(irrep) for irrep, count in zip(irreps, alive, strict=True) if count]
+        if terms[0].any() and max(sizes) < points // 2 - 4:
             break
         if (points := 2 * points) > _MAX_POINTS[group.colours]:
             raise InputError(
-                "--beta: the plaquette weight is too sharp, or not smooth, to expand in the "
-                f"characters of {group.name}; lower β"
+                "--beta: the plaquette weight is too sharp, not smooth or zero, so it cannot be "
+                f"expanded in the characters of {group.name}; lower β"
             )
-    if not terms[0].any():
-        raise InputError("the plaquette weight vanishes for every link matrix, so Z = 0")
     terms = terms if terms.imag.any() else terms.real
     scale = float((abs(terms[0]) / [dimension(irrep) for irrep in irreps]).max())
     return Characters({r: terms[:, n] / scale for n, r in enumerate(irreps) if alive[n]}, scale)
