@@ -89,6 +89,7 @@ def inspect(
             remark = str(error)
     graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
     summary = summarise(graph) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
+    summary["representations"] = _representations(contracted, parsed)
     if "lattice" in given and not graph.graph["lattice"] and view != "cell":
         if out is not None:
             require_drawable(graph, parsed.lattice, out, view)
@@ -99,10 +100,22 @@ def inspect(
     return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])}, warnings)
 
 
-def _plan(graph: Network, settings: Settings) -> list[Stage]:
+def _generic_values(graph: Network) -> dict[str, Any]:
     names = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
     names |= {s.name for s in graph.graph["plaquette_weight"].free_symbols} - {"phi", "theta"}
-    values = {"theta": 0.0, **dict.fromkeys(names, _GENERIC_VALUE), **graph.graph["values"]}
+    return {"theta": 0.0, **dict.fromkeys(names, _GENERIC_VALUE), **graph.graph["values"]}
+
+
+def _representations(graph: Network, settings: Settings) -> list[str]:
+    """Those of SU(N) that a run would keep on the plaquettes of a unit cell."""
+    if group_of(graph).colours == 1 or graph.graph["lattice"] or nodes_of(graph, "T"):
+        return []
+    flatteners = Job(graph, settings).flatteners(Point(_generic_values(graph)))
+    return flatteners[0][0].representations(settings.scheme.rung(settings).limits)
+
+
+def _plan(graph: Network, settings: Settings) -> list[Stage]:
+    values = _generic_values(graph)
     scheme = choose_scheme(settings, graph.graph["period"])
     wanted = observables(settings.observables, values)
     return plan(scheme, Job(graph, settings), Point(values), wanted)
@@ -126,10 +139,11 @@ def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage])
                 f"--stage: the {settings.scheme.name} scheme merges no flavors; "
                 "choose another scheme"
             )
-        first = [
-            step.bond for step in steps if step.name.split()[0] in ("compress", "merge", "attach")
-        ]
+        building = "compress", "merge", "attach", "project"
+        first = [step.bond for step in steps if step.name.split()[0] in building]
         return stages.merged(cell, (first or bonds)[-1] or 1)
+    if group_of(cell).colours > 1:
+        raise InputError("--stage: layers are compressed in the replica basis, which SU(N) lacks")
     if group_of(cell).size is None:
         raise InputError("--stage: layers are compressed in the replica basis; give --nodes for U1")
     replica = _plan(cell, settings.model_copy(update={"scheme": None}))

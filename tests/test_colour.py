@@ -7,7 +7,7 @@ from scipy.special import iv
 
 from flavortn import network
 from flavortn.numeric import check, contract, inspect, reference, run
-from flavortn.symbolic import Action, InputError, TooLargeError, beta, derive, gamma, phi
+from flavortn.symbolic import Action, InputError, TooLargeError, beta, derive, flux, gamma, phi
 
 STAGGERED = {"model": "staggered", "group": "SU2", "mass": 0.3, "mu": 0.4}
 
@@ -154,6 +154,8 @@ def test_four_fermion_terms_on_a_link_pass_the_check():
         (lambda psi: psi.bar[0] * psi.bar[1] * psi[0] * psi[1], "two ψ"),
         (lambda psi: (psi.bar[0] * psi[0]).exp(), "exp was taken"),
         (lambda psi: psi.bar * psi.at(1), "not gauge covariant under SU2"),
+        (lambda psi: psi.bar * psi.link(1, 1) * psi.at(1, 1), "more than one step"),
+        (lambda psi: psi.bar * psi.link(1, 2, -1, -2) * psi, "more than one step"),
     ],
 )
 def test_terms_with_no_clear_colours_are_refused(term, reason):
@@ -186,6 +188,10 @@ def test_what_colour_cannot_do_is_refused(options, reason):
 def test_a_plaquette_weight_must_be_a_function_of_the_trace():
     action, _ = hopping()
     action.plaquette_weight = sympy.exp(-beta * phi**2)
+    with pytest.raises(InputError, match="Re tr U / N"):
+        derive(action, colours=2)
+    action, _ = hopping()
+    action.flux_weight = sympy.exp(-(flux**2) / beta)
     with pytest.raises(InputError, match="Re tr U / N"):
         derive(action, colours=2)
 

@@ -94,6 +94,7 @@ def check(
     gauge = gauge if 0 < gauge.order <= 4 or gauge.colours > 1 else Group(3)
     cell = unit_cell(derivation, gauge, charges)
     names = {*lagrangian.parameters, *map(str, lagrangian.plaquette_weight.free_symbols)} - {"phi"}
+    names = set(lagrangian.parameters) if gauge.colours > 1 else names
     random = np.random.default_rng(seed)
     values = {name: float(random.uniform(0.2, 0.9)) for name in sorted(names)}
 

@@ -27,6 +27,11 @@ joins leg below of the next flavor's M. The two ends of the chain have one even 
 _LOOPS = """\
 Closed loops: cos_loop and sin_loop are the cosine and sine of q times the angle of the plaquette \
 that has the site at its lower left corner; they are 1 and 0 with no gauge field."""
+_COLOUR = """\
+Colour: the group is SU({colours}), so u_x and u_t do not appear. Counted from 0, a state is a \
+bit mask, whose bit {colours} k + c is colour c of link fermion k. The link matrix U stands on the \
+bond, with its rows on the plain leg. It acts on the colour of each link fermion of sense +1, and \
+its complex conjugate on each of sense -1."""
 
 
 def header_lines(derivation: Cell, first_index: int) -> list[str]:
@@ -47,6 +52,8 @@ def header_lines(derivation: Cell, first_index: int) -> list[str]:
         lines.append(_CHAIN)
     if any(tensor.loop_degree for tensor in derivation.tensors.values()):
         lines.append(_LOOPS)
+    if lagrangian.colours > 1:
+        lines.append(_COLOUR.format(colours=lagrangian.colours))
     lines.append("The tensors repeat every {} x {} sites.".format(*lagrangian.period))
     for number, layer in enumerate(derivation.layers, start=1):
         for site, name in layer.site_tensors.items():
@@ -57,5 +64,6 @@ def header_lines(derivation: Cell, first_index: int) -> list[str]:
             kind = "conjugate" if leg.conjugate else "plain"
             line = f"{name} leg {leg.name}: {kind}, parities {[s.parity for s in leg.states]}"
             powers = f", powers {[s.power for s in leg.states]}" if leg.name[0] == "+" else ""
-            lines.append(f"{line}{powers}.")
+            senses = f", senses {list(leg.senses)}" if leg.senses else ""
+            lines.append(f"{line}{senses or powers}.")
     return lines
