@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import json
-import math
 from collections import Counter
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,10 @@ def json_text(graph: Network) -> str:
         **graph.graph,
         "tensors": {name: tensor_data(tensor) for name, tensor in graph.graph["tensors"].items()},
         "plaquette_weight": expression_data(graph.graph["plaquette_weight"]),
+        "values": {
+            name: str(value).strip("()") if isinstance(value, complex) else value
+            for name, value in graph.graph["values"].items()
+        },
     }
     return json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **data}) + "\n"
 
@@ -83,10 +88,13 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _value(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+def _value(name: str, value: Any) -> complex:
+    """A complex number is stored as text, such as 0.3j."""
+    with suppress(ValueError):
+        value = complex(value) if isinstance(value, str) and value.endswith("j") else value
+    if type(value) not in (int, float, complex) or not cmath.isfinite(value):
         raise InputError(f"the value of {name} is {value!r}; it must be a finite number")
-    return float(value)
+    return value if isinstance(value, complex) else float(value)
 
 
 def _network(data: dict[str, Any]) -> Network:

@@ -30,6 +30,12 @@ def evaluate(
 
     Values may be arrays, which broadcast. The first axis of the result runs over the expressions.
     """
+    complex_names = frozenset(name for name, value in values.items() if isinstance(value, complex))
+    if complex_names and has_kink(expressions, complex_names):
+        raise InputError(
+            f"{', '.join(sorted(complex_names))} is complex, and stands in a function such as "
+            "Abs or Max that has no analytic continuation; give a real value"
+        )
     if order and has_kink(expressions, moving):
         _require_smooth(expressions, values, moving, order)
     return _evaluated(expressions, values, moving, order)

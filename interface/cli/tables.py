@@ -29,7 +29,8 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 def _listed(values: Any) -> str:
     values = values if isinstance(values, list) else [values]
-    return ",".join(f"{value:.10g}" for value in (values[:1] if len(set(values)) == 1 else values))
+    shown = values[:1] if len(set(values)) == 1 else values
+    return ",".join(value if isinstance(value, str) else f"{value:.10g}" for value in shown)
 
 
 def show_result(result: Result) -> None:

@@ -14,6 +14,7 @@ from .options import Options, usages
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Real = SupportsFloat | str
+Complex = Real | complex
 Count = SupportsIndex | float | str
 
 
@@ -37,14 +38,14 @@ class Keywords(SettingKeywords, total=False):
     model: str | PathLike[str] | object
     group: str | None
     nodes: Count | None
-    beta: Real | None
-    theta: Real | None
+    beta: Complex | None
+    theta: Complex | None
     flavors: Count | None
-    mass: Real | Iterable[Real] | None
-    kappa: Real | Iterable[Real] | None
-    mu: Real | Iterable[Real] | None
+    mass: Complex | Iterable[Complex] | None
+    kappa: Complex | Iterable[Complex] | None
+    mu: Complex | Iterable[Complex] | None
     charge: Count | Iterable[Count] | None
-    set: Mapping[str, Real] | str | Iterable[str] | None
+    set: Mapping[str, Complex] | str | Iterable[str] | None
     gauge_basis: str | None
     reduced: bool | None
 

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import cmath
 import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
-from .numerals import plain_number, read_number
+from .numerals import plain_number, plain_value, read_number, read_parts
 
 MAX_EXTENT = 2**40
 
@@ -18,6 +26,27 @@ def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number")
     return plain_number(read_number(value)) if isinstance(value, str) else value
+
+
+def _value(value: Any, as_real: ValidatorFunctionWrapHandler) -> Any:
+    value = value.item() if getattr(value, "shape", None) == () else value
+    value = plain_value(*read_parts(value)) if isinstance(value, str) else value
+    if getattr(value, "is_real", None) is False and getattr(value, "is_number", False):
+        value = complex(value)
+    if not isinstance(value, complex):
+        return as_real(value)
+    if not cmath.isfinite(value):
+        raise ValueError("it must be a finite number")
+    return value + 0j if value.imag else as_real(value.real)
+
+
+def as_json(value: Any) -> Any:
+    """With each complex number as text that the options read back, such as 0.3j or 1-2j."""
+    if isinstance(value, dict):
+        return {name: as_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(as_json, value))
+    return repr(value + 0j).strip("()") if isinstance(value, complex) else value
 
 
 def as_list(value: Any) -> Any:
@@ -96,9 +125,11 @@ WORD = BeforeValidator(_word)
 Number = Annotated[
     float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(lambda x: x + 0.0)
 ]
+#: The value of a symbol. It is a `complex` only if it is not real.
+Value = Annotated[Number, WrapValidator(_value), PlainSerializer(as_json, when_used="json")]
 Whole = Annotated[int, BeforeValidator(_number)]
 Dimension = Annotated[Whole, Field(ge=1, le=10**6)]
-Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
+Numbers = Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1)]
 Charges = Annotated[
     tuple[Annotated[Whole, Field(ge=-(10**6), le=10**6)], ...],
     BeforeValidator(as_list),
@@ -109,4 +140,4 @@ Named = Annotated[Any, AfterValidator(_named), PlainSerializer(lambda x: getattr
 Names = Annotated[tuple[Named, ...], BeforeValidator(_names)]
 Lattice = Annotated[tuple[int, int], BeforeValidator(_lattice)]
 Boundary = Annotated[tuple[str, str], BeforeValidator(_boundary)]
-Assignments = Annotated[dict[str, Number], BeforeValidator(_assignments)]
+Assignments = Annotated[dict[str, Value], BeforeValidator(_assignments)]

@@ -1,10 +1,11 @@
-"""Numbers as physicists type them: 1e2, 1/3, pi/2, 2π, 1/sqrt(2). Nothing is ever executed."""
+"""Numbers as physicists type them: 1e2, pi/2, 2π, 1/sqrt(2), 0.3j. Nothing is ever executed."""
 
 import ast
 import math
 import re
 import unicodedata
 from fractions import Fraction
+from typing import Any
 
 _DASHES = dict.fromkeys(map(ord, "−–—‐‑‒﹣－"), "-")
 _SPELLINGS = str.maketrans({"π": "pi", "×": "*", "·": "*", "⁄": "/", "^": "**"})
@@ -20,6 +21,18 @@ def read_number(text: str) -> Fraction:
     >>> float(read_number("–3π/2")) == -3 * math.pi / 2
     True
     """
+    real, imaginary = read_parts(text)
+    if imaginary:
+        raise ValueError("give a number that is real")
+    return real
+
+
+def read_parts(text: str) -> tuple[Fraction, Fraction]:
+    """The real and the imaginary part. The imaginary unit is j or i.
+
+    >>> read_parts("1 - 0.5j"), read_parts("i*3/4")
+    ((Fraction(1, 1), Fraction(-1, 2)), (Fraction(0, 1), Fraction(3, 4)))
+    """
     if len(text) > _LONGEST:
         raise ValueError(_FORMS)
     plain = _SUPERSCRIPT.sub(r"^\g<0>", text).replace("±", "?")
@@ -29,7 +42,7 @@ def read_number(text: str) -> Fraction:
     plain = plain.strip().lower()
     if re.search(r"\d,\d", plain):
         raise ValueError("give one number, with a decimal point and no comma")
-    if re.search(r"(/|\*\*)[-+\s]*[\d.e]+\s*pi", plain):
+    if re.search(r"(/|\*\*)[-+\s]*[\d.e]+\s*(pi|[ij]\b)", plain):
         raise ValueError("it can be read in two ways; add brackets, as in 1/(2*pi)")
     literals: list[str] = []
 
@@ -38,11 +51,13 @@ def read_number(text: str) -> Fraction:
         return f" {len(literals) - 1} "
 
     # Python's grammar then meets only small whole numbers, which stand for the literals.
-    shape = _LITERAL.sub(set_aside, re.sub(r"([\d.])\s*pi", r"\1*pi", plain)).strip()
+    shape = _LITERAL.sub(set_aside, re.sub(r"([\d.])\s*(pi|[ij]\b)", r"\1*\2", plain)).strip()
     try:
         tree = ast.parse(shape, mode="eval").body
         value = _value(tree, [_exact(literal) for literal in literals])
-        float(value)
+        float(value.real)
+        if isinstance(value, complex):
+            return _exact(repr(value.real)), _exact(repr(value.imag))
     except ZeroDivisionError:
         raise ValueError("it divides by zero") from None
     except OverflowError:
@@ -52,7 +67,7 @@ def read_number(text: str) -> Fraction:
     subtracts = isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Sub)
     if subtracts and re.match(r"[-+]?[\s\d]+-", shape):
         raise ValueError("it looks like a range; give one number, or put a difference in brackets")
-    return value
+    return value, Fraction(0)
 
 
 def _exact(literal: str) -> Fraction:
@@ -64,12 +79,14 @@ def _exact(literal: str) -> Fraction:
     return Fraction(repr(number))
 
 
-def _value(node: ast.expr, literals: list[Fraction]) -> Fraction:
+def _value(node: ast.expr, literals: list[Fraction]) -> Any:
     match node:
         case ast.Constant(int(index)) if not isinstance(index, bool):
             return literals[index]
         case ast.Name("pi"):
             return Fraction(math.pi)
+        case ast.Name("i" | "j"):
+            return 1j
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
             return _value(operand, literals) * (-1 if isinstance(sign, ast.USub) else 1)
         case ast.Call(ast.Name("sqrt"), [argument], []):
@@ -88,6 +105,10 @@ def _value(node: ast.expr, literals: list[Fraction]) -> Fraction:
                 case ast.Pow():
                     return _exact(repr(math.pow(a, b)))
     raise ValueError
+
+
+def plain_value(real: Fraction, imaginary: Fraction) -> complex:
+    return complex(real, imaginary) if imaginary else plain_number(real)
 
 
 def plain_number(value: Fraction) -> int | float:

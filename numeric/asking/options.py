@@ -27,6 +27,7 @@ from .kinds import (
     Names,
     Number,
     Numbers,
+    Value,
     Whole,
 )
 
@@ -134,8 +135,8 @@ class Options(Settings):
     )
     group: str = option("none", "NAME", "none (default), Z2, Z3, … or U1.")
     nodes: Whole | None = option(None, "N", "Put U1 on N Gauss–Legendre nodes, as the paper does.")
-    beta: Number = option(0.0, "X", "Inverse gauge coupling (default 0).")
-    theta: Number = option(0.0, "X", "θ angle (default 0).")
+    beta: Value = option(0.0, "X", "Inverse gauge coupling (default 0).")
+    theta: Value = option(0.0, "X", "θ angle (default 0).")
     flavors: Annotated[Whole, Field(ge=0, le=1024)] | None = option(
         None, "N", "Number of flavors; by default the length of the lists, else 1."
     )
@@ -143,7 +144,7 @@ class Options(Settings):
     kappa: Numbers | None = option(
         None, "X[,X…]", "Hopping parameter 1/(2m + 4), in place of --mass."
     )
-    mu: Numbers = option((0.0,), "X[,X…]", "Chemical potential (default 0).")
+    mu: Numbers = option((0.0,), "X[,X…]", "Chemical potential (default 0); 0.3j is imaginary.")
     charge: Charges = option((1,), "N[,N…]", "Gauge charge (default 1).")
     set: Assignments = option({}, "NAME=X", "Any other symbol of the action.", repeatable=True)
     gauge_basis: Annotated[Literal["replica", "flux"], WORD] | None = option(

@@ -12,7 +12,9 @@ from ...network import Group, Network, to_flux, unit_cell
 from ...symbolic import Derivation, InputError, derive
 from ...symbolic.errors import suggestion
 from ...symbolic.loader import load_action
+from ...symbolic.models import BUILT_IN
 from ...symbolic.terms import Lagrangian
+from .kinds import as_json
 from .observables import moved_symbols
 from .options import Options
 
@@ -59,6 +61,7 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
     for name, given in (("mass", _masses(lists)), ("mu", lists["mu"])):
         if given:
             parameters[name] = [values.get(f"{name}_{n}", v) for n, v in enumerate(given, start=1)]
+    parameters = as_json(parameters)
     return Theory(
         derivation, built, to_flux(built) if basis == "flux" else built, parameters, warnings
     )
@@ -99,7 +102,7 @@ def derive_for(
     count, free = flavor_count(options), {*moved_symbols(options.observables), *keep_free}
     if options.set:
         defaults = load_action(options.model, count)[0].defaults
-        free |= {k for k, v in options.set.items() if float(defaults.get(k, v)) != v}
+        free |= {k for k, v in options.set.items() if complex(defaults.get(k, v)) != v}
     colours = Group.parse(options.group).colours
     return derive(
         options.model, count, free=free, reduced=options.reduced, insert=insert, colours=colours
@@ -153,6 +156,13 @@ def _values(
             f"--set: {lagrangian.name} has no symbol {name!r}; {suggestion(name, sorted(settable))}"
         )
     values = lagrangian.defaults | values | options.set
+    warnings += [
+        f"{name} is complex, and the action is continued analytically from real values: "
+        f"conjugate({name}) in it means {name}."
+        for name, value in options.set.items()
+        if isinstance(value, complex)
+        and not (isinstance(options.model, str) and options.model in BUILT_IN)
+    ]
     for name in sorted(used - values.keys()) if need_values else ():
         holders = (
             t.source for t in lagrangian.terms if name in map(str, t.coefficient.free_symbols)

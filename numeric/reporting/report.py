@@ -36,11 +36,14 @@ def report(
     tori, floor, least = main.main.tori, ladder.rounding(main.main), ladder.least_error(main.main)
     sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
 
+    # At a complex point an observable's error covers its imaginary part too.
+    part: Any = np.asarray if any(map(np.iscomplex, main.values.values())) else np.real
+
     def estimates(
         read: Callable[[Measurement], Any], noise: Array, at_least: Any = 0
     ) -> list[Estimate]:
         values = np.asarray(read(main), dtype=complex)
-        spread = ladder.spread(values.real, [np.real(read(other)) for other in rungs])
+        spread = ladder.spread(part(values), [part(read(other)) for other in rungs])
         errors = np.maximum(spread, at_least) + noise
         return [
             Estimate(
@@ -158,7 +161,7 @@ def _doubts(final: Volume, settings: Settings) -> list[str]:
         f"{name} has not converged: its estimated error is {estimate.error:.1e}. "
         "Raise --chi, and with three or more flavors --chi-flavor."
         for name, estimate, target in checks
-        if (estimate.error or 0) > target * max(1, abs(estimate.value))
+        if (estimate.error or 0) > target * max(1, abs(complex(estimate)))
     ]
 
 

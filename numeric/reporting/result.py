@@ -37,7 +37,8 @@ class Estimate:
 
     def __str__(self) -> str:
         resolved = abs(self.imaginary) > (self.error or 0)
-        return compact(self.value, self.error) + f"{self.imaginary:+.3g}i" * resolved
+        imaginary = f"{'+-'[self.imaginary < 0]}{compact(abs(self.imaginary), self.error)}i"
+        return compact(self.value, self.error) + imaginary * resolved
 
     def __format__(self, spec: str) -> str:
         """A width and an alignment apply to 1.6869(3), and a float's format to the value."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...symbolic import InputError, TooLargeError
 from ..asking.kinds import as_list
-from ..asking.numerals import plain_number, read_number
+from ..asking.numerals import plain_value, read_number, read_parts
 from ..asking.options import Options
 
 MAX_POINTS = 1_000_000
@@ -25,14 +25,17 @@ Vary = str | Sequence[str] | Mapping[str, Any]
 class Steps:
     """start:stop:count, in exact arithmetic so that a finer grid hits the same numbers."""
 
-    start: Fraction
-    stop: Fraction
+    #: Real and imaginary parts.
+    start: tuple[Fraction, Fraction]
+    stop: tuple[Fraction, Fraction]
     count: int
 
-    def __iter__(self) -> Iterator[float | int]:
+    def __iter__(self) -> Iterator[complex]:
         for n in range(self.count):
-            value = self.start + (self.stop - self.start) * Fraction(n, max(self.count - 1, 1))
-            yield plain_number(value)
+            share = Fraction(n, max(self.count - 1, 1))
+            yield plain_value(
+                *(a + (b - a) * share for a, b in zip(self.start, self.stop, strict=True))
+            )
 
 
 def pairs(vary: Vary) -> list[tuple[str, Any]]:
@@ -130,7 +133,8 @@ def _axis(name: str, values: Any) -> Steps | tuple[Any, ...]:
         remedy = "give START:STOP:COUNT, with a whole COUNT ≥ 2"
         if values.count(":") == 2:
             try:
-                start, stop, count = map(read_number, values.split(":"))
+                *ends, last = values.split(":")
+                (start, stop), count = map(read_parts, ends), read_number(last)
                 if count.denominator == 1 and (count > 1 or (count == 1 and start == stop)):
                     return Steps(start, stop, int(count))
             except ValueError as error:

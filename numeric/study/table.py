@@ -22,7 +22,8 @@ _BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash")
 _RESERVED = {*_RESULT_COLUMNS, *_BOOKKEEPING, "volume", "point", "final_chi", "format_version"}
 #: Options that are worked out from another one unless they are given.
 _FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
-_NUMBERS = re.compile(r"[-+0-9.e,]+")
+_NUMBERS = re.compile(r"[-+0-9.ej,]+")
+_COMPLEX = re.compile(r"[-+0-9.e]+j")
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Table:
 
     def _follows(self, name: str) -> bool:
         """Whether nobody varied it, and it changes only with what decides its default."""
-        leader = _FOLLOWS.get(name) if name in Options.model_fields else "flavors"
+        is_option = name.removesuffix("_imaginary") in Options.model_fields
+        leader = _FOLLOWS.get(name) if is_option else "flavors"
         if name in self.varied or leader is None:
             return False
         pairs = {(row[leader], row[name]) for row in self.rows if name in row}
@@ -93,6 +95,7 @@ def read_table(
     parameters = list(dict.fromkeys(name for inputs, _, _ in points for name in inputs))
     varied = list(dict.fromkeys(name for _, names, _ in points for name in names))
     _fill_later_options([inputs for inputs, _, _ in points], parameters)
+    _split_complex([inputs for inputs, _, _ in points], parameters, varied)
     keys = [*(name for name in varied if name in parameters), "chi"]
     points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
     rows = [inputs | row for inputs, _, outputs in points for row in outputs]
@@ -121,6 +124,23 @@ def _fill_later_options(points: list[dict[str, Any]], parameters: list[str]) -> 
         ):
             for point in lacking:
                 point[name] = _cell(default)
+
+
+def _split_complex(points: list[dict[str, Any]], parameters: list[str], varied: list[str]) -> None:
+    """A parameter that is complex at some point gets a second column, for its imaginary part."""
+    for name in [n for n in parameters if n != "model" and f"{n}_imaginary" not in parameters]:
+        cells = {point.get(name) for point in points}
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        if not texts or not all(_COMPLEX.fullmatch(text) for text in texts):
+            continue
+        parts = [name, f"{name}_imaginary"]
+        for point in (point for point in points if point.get(name) is not None):
+            value = complex(point[name])
+            point.update(zip(parts, (value.real, value.imag), strict=True))
+        parameters.insert(parameters.index(name) + 1, parts[1])
+        if name in varied:
+            moving = [part for part in parts if len({point.get(part) for point in points}) > 1]
+            varied[varied.index(name) : varied.index(name) + 1] = moving or parts[1:]
 
 
 def sort_key(value: Any) -> tuple[Any, ...]:
