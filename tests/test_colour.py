@@ -192,7 +192,7 @@ def test_a_plaquette_weight_must_be_a_function_of_the_trace():
         derive(action, colours=2)
     action, _ = hopping()
     action.flux_weight = sympy.exp(-(flux**2) / beta)
-    with pytest.raises(InputError, match="Re tr U / N"):
+    with pytest.raises(InputError, match="is a representation"):
         derive(action, colours=2)
 
 
