@@ -74,6 +74,7 @@ def test_numbers_as_physicists_write_them(text, value):
     [
         *((text, "give a number") for text in ("", "nan", "inf", "1 2", "2j", "0x10", "1½", "5%")),
         *((text, "give a number") for text in ("True", "exit()", "sqrt(-1)", "(" * 150, "1.2(3)")),
+        *((text, "give a number") for text in ("--1", "1+-2", "1±2", "1#2")),
         ("1/0", "divides by zero"),
         ("9^9^9", "too large"),
         ("1e999", "too large"),

@@ -62,7 +62,9 @@ def test_only_what_was_varied_is_a_dimension(tmp_path):
     assert dict(open_store(tmp_path / "b").sizes) == {"lattice": 2}
 
 
-@pytest.mark.parametrize("vary", ["mu=-0,0", "mu=-0.0,0e0", "r=1/2,0.5", "lattice=1,1x1"])
+@pytest.mark.parametrize(
+    "vary", ["mu=-0,0", "mu=-0.0,0e0", "r=1/2,0.5", "lattice=1,1x1", "group=U1,u(1)"]
+)
 def test_one_value_in_two_spellings_is_one_point(tmp_path, vary):
     fixed = {name: value for name, value in FREE.items() if name not in vary}
     assert scan(vary=vary, out=tmp_path, **fixed).total == 1

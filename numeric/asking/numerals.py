@@ -35,13 +35,16 @@ def read_parts(text: str) -> tuple[Fraction, Fraction]:
     """
     if len(text) > _LONGEST:
         raise ValueError(_FORMS)
-    plain = _SUPERSCRIPT.sub(r"^\g<0>", text).replace("±", "?")
+    plain = _SUPERSCRIPT.sub(r"^\g<0>", text)
     if re.search(r"\d\s*[¼-¾⅐-⅞]", plain):
         raise ValueError(_FORMS)
     plain = unicodedata.normalize("NFKC", plain).translate(_DASHES).translate(_SPELLINGS)
     plain = plain.strip().lower()
     if re.search(r"\d,\d", plain):
         raise ValueError("give one number, with a decimal point and no comma")
+    # Python would read a comment, and a dash typed as -- as a plus sign.
+    if re.search(r"[#\\]|[-+]\s*[-+]", plain):
+        raise ValueError(_FORMS)
     if re.search(r"(/|\*\*)[-+\s]*[\d.e]+\s*(pi|[ij]\b)", plain):
         raise ValueError("it can be read in two ways; add brackets, as in 1/(2*pi)")
     literals: list[str] = []

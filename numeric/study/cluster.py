@@ -29,6 +29,8 @@ def on_cluster(jobs: Iterator[Job], address: str, notify: Notify) -> Finished:
             '--scheduler needs dask; run pip install ".[cluster]" in the flavortn checkout'
         ) from error
     try:
+        # A client that is given an unknown protocol hangs as it is collected.
+        distributed.comm.registry.get_backend(distributed.comm.parse_address(address)[0])
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

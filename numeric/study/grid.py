@@ -9,6 +9,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
+from ...network import Group
 from ...symbolic import InputError, TooLargeError
 from ..asking.kinds import as_list
 from ..asking.numerals import plain_value, read_number, read_parts
@@ -122,7 +123,7 @@ def _distinct(name: str, values: list[Any]) -> list[Any]:
     for value in values:
         parsed = Options.parse(with_value({}, name, value))
         meaning = getattr(parsed, name if name in Options.model_fields else "set")
-        found.setdefault(repr(meaning), value)
+        found.setdefault(Group.parse(meaning).name if name == "group" else repr(meaning), value)
     return list(found.values())
 
 

@@ -37,6 +37,7 @@ class Describer:
     def __init__(self, model: Model) -> None:
         self.model = resolve(model)
         self._actions: dict[int | None, tuple[str, Lagrangian]] = {}
+        self._impossible: set[int | None] = set()
 
     def record(self, words: Mapping[str, Any], varied: list[str]) -> Record:
         options = Options.parse(words)
@@ -60,8 +61,10 @@ class Describer:
 
     def made(self, record: Record) -> bool:
         """Whether a stored point is one of this action as it is now."""
-        with suppress(InputError):
-            return bool(record["action_hash"] == self._action(record["parameters"]["flavors"])[0])
+        if (flavors := record["parameters"]["flavors"]) not in self._impossible:
+            with suppress(InputError):
+                return bool(record["action_hash"] == self._action(flavors)[0])
+            self._impossible.add(flavors)
         return False
 
     def symbols(self, flavors: int | None) -> dict[str, float | None]:
