@@ -1,6 +1,7 @@
 """Repeating the unit cell over a torus."""
 
 from itertools import product
+from math import isinf
 
 from ..symbolic import InputError, TooLargeError
 from .graph import AXES, Network, Site, group_of, node_name, open_axes, shifted
@@ -12,8 +13,10 @@ DEFAULT_BOUNDARY = ("periodic", "antiperiodic")
 MAX_NODES = 1_000_000
 
 
-def check_lattice(lattice: Site, period: Site) -> None:
-    if min(lattice) < 1 or lattice[0] % period[0] or lattice[1] % period[1]:
+def check_lattice(lattice: Site, period: Site, finite: bool = True) -> None:
+    if finite and isinf(max(lattice)):
+        raise InputError("--lattice: this needs finite extents, such as 2x2")
+    if min(lattice) < 1 or any(n % p for n, p in zip(lattice, period, strict=True) if not isinf(n)):
         raise InputError(
             f"--lattice: {lattice[0]}x{lattice[1]} does not hold whole unit cells; this action "
             f"repeats every {period[0]}x{period[1]} sites, so give positive multiples of that"

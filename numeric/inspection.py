@@ -17,6 +17,7 @@ from ..symbolic import InputError, TooLargeError
 from ..symbolic.errors import suggestion
 from ..symbolic.files import output_path
 from .asking.keywords import Keywords, spelt_out
+from .asking.kinds import INFINITE, extents_data
 from .asking.observables import observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
@@ -24,7 +25,6 @@ from .building.cost import Stage
 from .building.evaluate import Point
 from .contracting.passes import Job
 from .contracting.plan import plan
-from .contracting.scheme import PlaneScheme
 from .contracting.schemes import choose_scheme
 
 #: Sizes do not depend on the values of symbols, so those with none get a generic one.
@@ -54,7 +54,8 @@ def inspect(
 ) -> Inspection:
     """Build a network from the options of `run`, or `load` one, and describe it.
 
-    The graph is the unit cell, or its tiling if `lattice` is given. `out` saves or draws it.
+    The graph is the unit cell, or its tiling if a finite `lattice` is given.
+    `out` saves or draws it.
 
     >>> inspect(group="Z2", flavors=2).summary["ties"][0]["layers"]
     [1, 2]
@@ -90,7 +91,8 @@ def inspect(
     graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
     summary = summarise(graph) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
     summary["representations"] = _representations(contracted, parsed)
-    if "lattice" in given and not graph.graph["lattice"] and view != "cell":
+    is_finite = "lattice" in given and INFINITE not in parsed.lattice
+    if is_finite and not graph.graph["lattice"] and view != "cell":
         if out is not None:
             require_drawable(graph, parsed.lattice, out, view)
         small = len(graph) * prod(parsed.lattice) <= 50_000
@@ -134,7 +136,7 @@ def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage])
         if edge[2] == "+x" and cell.nodes[edge[0]]["site"] == (0, 0)
     ]
     if stage == "merged":
-        if not isinstance(settings.scheme, PlaneScheme):
+        if not settings.scheme.merges_flavors:
             raise InputError(
                 f"--stage: the {settings.scheme.name} scheme merges no flavors; "
                 "choose another scheme"
@@ -158,7 +160,7 @@ def _costs(
     shapes = [cell.graph["tensors"][site["tensor"]].shape[:4] for site in sites]
     links = group_of(cell).size or 1
     return {
-        "lattice": list(settings.lattice),
+        "lattice": extents_data(settings.lattice),
         "scheme": settings.scheme.name,
         "gauge_basis": "flux" if contracted.graph["stage"] == "flux" else "replica",
         "plan": [asdict(step) for step in steps],

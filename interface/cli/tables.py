@@ -39,11 +39,8 @@ def show_result(result: Result) -> None:
     values = {name: given[name] for name in names if given[name] not in (None, [])} | given["set"]
     words = [given["model"], f"group {given['group']}", f"Nf = {given['flavors']}"]
     print(", ".join(words + [f"{name} = {_listed(value)}" for name, value in values.items()]))
-    method = (
-        "exact contraction"
-        if given["scheme"] == "exact"
-        else f"{given['scheme']}, χ = {given['chi']}"
-    )
+    method = given["scheme"] + f", χ = {given['chi']}" * result.truncation["limited"]
+    method += ", nothing truncated" * (not result.truncation["limited"])
     print(method + f", {given['gauge_basis']} basis" * (given["group"] != "none") + "\n")
     headings, *rows = result.table()
     show_table(headings, rows)
@@ -57,6 +54,9 @@ def show_result(result: Result) -> None:
         print("largest discarded weight: " + ", ".join(f"{k} {v:.1e}" for k, v in lost.items()))
     if result.mass_gap:
         print(f"mass gap at width {result.mass_gap_width}: {result.mass_gap}")
+    for name in ("correlation_length", "entanglement_entropy"):
+        if estimate := getattr(result, name):
+            print(f"{name.replace('_', ' ')}: {estimate}")
     print(f"ln Z / V = {with_error(result.log_z_density, result.error)}")
 
 

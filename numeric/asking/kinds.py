@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import cmath
+import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
     PlainSerializer,
+    PlainValidator,
     ValidatorFunctionWrapHandler,
     WrapValidator,
 )
@@ -19,6 +21,8 @@ from pydantic import (
 from .numerals import plain_number, plain_value, read_number, read_parts
 
 MAX_EXTENT = 2**40
+#: It stands wherever an extent does, and compares and multiplies like one.
+INFINITE = cast(int, math.inf)
 
 
 def _number(value: Any) -> Any:
@@ -73,6 +77,8 @@ def _word(value: Any) -> Any:
 
 
 def _extent(part: Any) -> int:
+    if str(part).strip().lower() in ("inf", "infinite", "infinity", "∞"):
+        return INFINITE
     extent = _number(part)
     if not (isinstance(extent, int | float) and 1 <= extent <= MAX_EXTENT and extent % 1 == 0):
         raise ValueError
@@ -87,7 +93,12 @@ def _lattice(value: Any) -> tuple[int, int]:
             return _extent(parts[0]), _extent(parts[-1])
         except ValueError:
             pass
-    raise ValueError("give L or LxxLt, such as 128 or 64x16, with extents from 1 to 2^40")
+    raise ValueError("give L or LxxLt, such as 128, 64x16 or infx16, with extents from 1 to 2^40")
+
+
+def extents_data(lattice: tuple[int, int]) -> list[int | str]:
+    """For JSON, which has no infinity."""
+    return ["inf" if extent == INFINITE else extent for extent in lattice]
 
 
 def _boundary(value: Any) -> tuple[str, str]:
@@ -138,6 +149,8 @@ Charges = Annotated[
 #: A scheme or an observable: a name, or a value that has one.
 Named = Annotated[Any, AfterValidator(_named), PlainSerializer(lambda x: getattr(x, "name", x))]
 Names = Annotated[tuple[Named, ...], BeforeValidator(_names)]
-Lattice = Annotated[tuple[int, int], BeforeValidator(_lattice)]
+Lattice = Annotated[
+    tuple[int, int], PlainValidator(_lattice), PlainSerializer(extents_data, when_used="json")
+]
 Boundary = Annotated[tuple[str, str], BeforeValidator(_boundary)]
 Assignments = Annotated[dict[str, Value], BeforeValidator(_assignments)]

@@ -65,7 +65,9 @@ class Settings(BaseModel):
         extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True
     )
 
-    lattice: Lattice = option((128, 128), "LxxLt", "Such as 64x16; 128 means 128x128.")
+    lattice: Lattice = option(
+        (128, 128), "LxxLt", "Such as 64x16; 128 means 128x128, and an extent may be inf."
+    )
     boundary: Boundary = option(
         ("periodic", "antiperiodic"),
         "X,T",
@@ -74,7 +76,8 @@ class Settings(BaseModel):
     scheme: Annotated[Named | None, WORD] = option(
         None,
         "NAME",
-        "btrg, trg, hotrg (any extents) or exact (small lattices); by default what suits.",
+        "btrg, trg, hotrg (any extents), exact (small lattices) or boundary (infinite ones); "
+        "by default what suits the lattice.",
     )
     chi: Dimension = option(32, "N", "Bond dimension in the plane (default 32).")
     chi_flavor: Dimension | None = option(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import singledispatch
+from typing import TypeGuard
 
 from .bases.flux import FluxFlattener
+from .cost import BondShape, Budget
 from .flatten import Announce, Flattener, LayerFlattener, Limits, Record
 from .plaquette import Fluxes
 from .sheet import Sheet
@@ -20,25 +21,30 @@ class Layers:
     record: Record
 
 
-@singledispatch
 def unmerged(flattener: Flattener, limits: Limits, announce: Announce) -> Layers:
     """A basis that ties its layers by more than fluxes gives them as one."""
-    sheet, record = flattener.flatten(limits, announce)
-    return Layers([sheet.each(lambda t: t.reshaped(0, 1, 2, 3, None, None))], None, record)
-
-
-@unmerged.register
-def _(flattener: LayerFlattener, limits: Limits, announce: Announce) -> Layers:
-    if flattener.on_links:
-        return unmerged.dispatch(Flattener)(flattener, limits, announce)
-    return Layers(_placed(flattener, flattener.balanced()), None, flattener.new_record())
-
-
-@unmerged.register
-def _(flattener: FluxFlattener, limits: Limits, announce: Announce) -> Layers:
+    if not _keeps_layers(flattener):
+        sheet, record = flattener.flatten(limits, announce)
+        return Layers([sheet.each(lambda t: t.reshaped(0, 1, 2, 3, None, None))], None, record)
     record = flattener.new_record()
+    if not isinstance(flattener, FluxFlattener):
+        return Layers(_placed(flattener, flattener.balanced()), None, record)
     kept = flattener.kept_fluxes(limits.flux_tolerance, record)
     return Layers(_placed(flattener, flattener.neutralised(kept, record)), kept, record)
+
+
+def _keeps_layers(flattener: Flattener) -> TypeGuard[LayerFlattener]:
+    return isinstance(flattener, LayerFlattener) and not flattener.on_links
+
+
+def unmerged_cost(
+    flattener: Flattener, limits: Limits, budget: Budget
+) -> tuple[list[BondShape], int]:
+    """The bond of each of those layers, and the widest bond between two of them."""
+    if not _keeps_layers(flattener):
+        return [flattener.cost(limits, budget)], 1
+    chain = max(layer.tensors[0, 0].shape[4] for layer in flattener.layers)
+    return flattener.bond_shapes(budget), chain
 
 
 def _placed(flattener: LayerFlattener, sheets: list[Sheet]) -> list[Sheet]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Reading:
     #: The step of a finite difference, and whether states appear within it.
     step: float | None = None
     steep: bool = False
+    #: What the errors that the scheme knows itself come to in this observable.
+    errors: Array | float = 0.0
 
     @property
     def passes(self) -> list[Pass]:
@@ -102,6 +104,9 @@ def measure(
         probe = _Probe(values, main, forward, run, other, reading)
         with np.errstate(invalid="ignore"):  # Z = 0 gives NaN here, which the result reports.
             reading.values = np.asarray(observable.read(probe), dtype=complex)
+            for doubted in probe.uncertain:
+                again = replace(probe, reading=Reading(step=reading.step), doubted=doubted)
+                reading.errors += abs(observable.read(again) - reading.values)
     return Measurement(values, main, readings)
 
 
@@ -115,6 +120,9 @@ class _Probe:
     run: Callable[[Point, Rung], Pass]
     rung: Rung
     reading: Reading
+    #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
+    uncertain: dict[tuple[int, int], None] = field(default_factory=dict)
+    doubted: tuple[int, int] | None = None
 
     def log_z(self, changes: Mapping[str, float] | None = None) -> Array:
         return np.asarray(self._log_z(changes or {}).real)
@@ -124,7 +132,7 @@ class _Probe:
         reading.steep = bool(carried and any(record.steep for record in carried.records))
         if carried and not reading.steep and reading.step is None:
             reading.here.append(carried)
-            return [_coefficients(carried, n) for n in range(1, order + 1)]
+            return [self._term(carried, n) for n in range(1, order + 1)]
         step = reading.step or (_ROUGH_STEP if self.main.truncated else _SMOOTH_STEP)[order]
         up, down = (self._change(moving, h) for h in (step, -step))
         reading.step = step
@@ -136,15 +144,22 @@ class _Probe:
         there = {**self.values, **changes}
         if there == self.values:
             self.reading.here.append(self.main)
-            return _coefficients(self.main, 0)
+            return self._term(self.main, 0)
         self.reading.elsewhere.append(done := self.run(Point(there), self.rung))
-        return _coefficients(done, 0)
+        return self._term(done, 0)
+
+    def _term(self, done: Pass, order: int) -> Array:
+        errors = np.array([t.errors[order] if order < len(t.errors) else 0.0 for t in done.tori])
+        if errors.any() and self.doubted is None:
+            self.uncertain[id(done), order] = None
+        shift = errors if self.doubted == (id(done), order) else 0.0
+        return _coefficients(done, order) + shift
 
     def _change(self, moving: frozenset[str], step: float) -> Array:
         """A difference of ln Z / V, with the phase followed through its cut."""
         here, there = self._log_z({}), self._log_z({k: self.values[k] + step for k in moving})
         volumes = np.array([float(t.lattice[0]) * t.lattice[1] for t in self.main.tori])
-        turn = np.angle(np.exp(1j * (there.imag - here.imag) * volumes))
+        turn = np.angle(np.exp(1j * (there.imag - here.imag) * np.nan_to_num(volumes, posinf=0)))
         return np.asarray(there.real - here.real + 1j * turn / volumes)
 
 

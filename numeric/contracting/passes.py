@@ -19,7 +19,7 @@ from ..asking.options import Settings
 from ..building.bases import flattener
 from ..building.evaluate import Point
 from ..building.flatten import Flattener, Limits, Record
-from .torus import Plane, Torus
+from .torus import Correlations, Plane, Torus
 
 
 @dataclass
@@ -68,13 +68,15 @@ class Pass:
     tori: list[Torus]
     plane_cuts: list[Cut]
     records: list[Record]
+    state_cuts: list[Cut] = field(default_factory=list)
 
     @staticmethod
     def of(planes: Sequence[tuple[Plane, int]], records: list[Record]) -> Pass:
         """The product of independent stacks, each with the number of stacks like it."""
         counts = [count for _, count in planes]
         tori = [_product(same, counts) for same in zip(*(p.tori for p, _ in planes), strict=True)]
-        return Pass(tori, [cut for plane, _ in planes for cut in plane.cuts], records)
+        cuts = [cut for plane, _ in planes for cut in plane.cuts]
+        return Pass(tori, cuts, records, [cut for plane, _ in planes for cut in plane.state_cuts])
 
     @property
     def compress_cuts(self) -> list[Cut]:
@@ -91,7 +93,7 @@ class Pass:
     @property
     def truncated(self) -> bool:
         cuts = self.plane_cuts + self.compress_cuts + self.flavor_cuts + self.inner_cuts
-        return any(cut.limited for cut in cuts)
+        return any(cut.limited for cut in cuts + self.state_cuts)
 
 
 def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
@@ -107,4 +109,18 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
                 levels = np.sort(np.add.outer(levels, torus.levels).ravel())[::-1][:size]
     cancellation = max(torus.cancellation for torus, _ in pairs)
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
-    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, losses)
+    errors = series.total(*((count, torus.errors) for torus, count in pairs)).real
+    found = _joint([torus.correlations for torus, count in pairs for _ in range(count)])
+    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, losses, errors, found)
+
+
+def _joint(parts: Sequence[Correlations | None]) -> Correlations | None:
+    """The longest length counts, and entropies add up."""
+    known = [part for part in parts if part]
+    if len(known) < len(parts):
+        return None
+    longest = max(known, key=lambda part: part.length)
+    reach = max(part.length + part.length_error for part in known)
+    entropy = None if longest.entropy is None else sum(part.entropy or 0 for part in known)
+    error = reach - longest.length if np.isfinite(reach) else np.inf
+    return Correlations(longest.length, error, entropy, sum(p.entropy_error for p in known))

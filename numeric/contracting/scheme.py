@@ -26,6 +26,7 @@ class Scheme(ABC):
     #: With no `--scheme`, a lattice gets the highest rank that takes it. Rank 0 must be asked for.
     rank: int = 0
     takes_open_edges: ClassVar[bool] = False
+    merges_flavors: ClassVar[bool] = False
 
     def refusal(self, settings: Settings, period: Site) -> str | None:
         """Why it cannot take this lattice, for a unit cell of `period` sites."""
@@ -52,6 +53,8 @@ class Scheme(ABC):
 
 class PlaneScheme(Scheme):
     """A scheme that starts from one four-leg tensor for each site, with all flavors merged."""
+
+    merges_flavors = True
 
     @abstractmethod
     def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:

@@ -30,6 +30,15 @@ class Loss(NamedTuple):
     times: float = 1.0
 
 
+class Correlations(NamedTuple):
+    """The correlation length along an infinite extent, and the entanglement of half of space."""
+
+    length: float
+    length_error: float
+    entropy: float | None
+    entropy_error: float
+
+
 @dataclass(frozen=True)
 class Torus:
     """ln Z / V on one lattice, as a complex Taylor series."""
@@ -42,6 +51,9 @@ class Torus:
     levels: Array = field(default_factory=lambda: np.zeros(0))
     #: The truncations on the way here.
     losses: tuple[Loss, ...] = ()
+    #: For each term of `log_z`, an error that the scheme knows itself, and no ladder would see.
+    errors: Array = field(default_factory=lambda: np.zeros(1))
+    correlations: Correlations | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,8 @@ class Plane:
 
     tori: list[Torus]
     cuts: list[Cut]
+    #: The cuts of a boundary state, whose effect is in the errors of the tori.
+    state_cuts: list[Cut] = field(default_factory=list)
 
 
 def normalised(tensor: GrassmannTensor) -> tuple[GrassmannTensor, Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...network.tiling import check_lattice
 from ...symbolic import InputError, TooLargeError
 from ..asking.options import Options
 
@@ -32,6 +33,7 @@ def momentum_sum(
             "momentum_sum is for one flavor; give one mass and one μ, and add flavors up"
         )
     mass, mu = settings.mass[0], settings.mu[0]
+    check_lattice(settings.lattice, (1, 1))
     if settings.lattice[0] * settings.lattice[1] > _MAX_MOMENTA:
         raise TooLargeError(f"lattice: more than {_MAX_MOMENTA:,} momenta; use a smaller one")
     in_space, in_time = (

@@ -15,6 +15,7 @@ from ..asking.observables import Observable
 from ..asking.options import Settings
 from ..contracting.measure import Measurement
 from ..contracting.passes import Pass, Rung
+from ..contracting.torus import Correlations
 from ..estimating import ladder, spectrum
 from .result import Estimate, Result, Volume
 
@@ -35,6 +36,8 @@ def report(
 ) -> Result:
     tori, floor, least = main.main.tori, ladder.rounding(main.main), ladder.least_error(main.main)
     sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
+    # The phase of Z grows with the volume, and has no limit.
+    is_finite, sizes = np.isfinite(sizes), np.nan_to_num(sizes, posinf=1)
 
     # At a complex point an observable's error covers its imaginary part too.
     part: Any = np.asarray if any(map(np.iscomplex, main.values.values())) else np.real
@@ -60,16 +63,16 @@ def report(
     def turned(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
 
-    log_z = estimates(lambda m: m.log_z.real, floor, least)
+    log_z = estimates(lambda m: m.log_z.real, floor + [t.errors[0] for t in tori], least)
     # Rounding turns the phase of a complex tensor a little at every site.
     is_real = abs(np.sin(phases(main))) < 1e-15
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
-    measured = {
-        o.name: estimates(
-            _reader(o.name), *ladder.floors(main.readings[o.name], partial(o.gain, main.values))
+    measured = {}
+    for o in wanted:
+        noise, at_least = ladder.floors(main.readings[o.name], partial(o.gain, main.values))
+        measured[o.name] = estimates(
+            _reader(o.name), noise + main.readings[o.name].errors, at_least
         )
-        for o in wanted
-    }
     closing, sides = ladder.closing_error(main.main), np.sqrt(sizes)
     charges = estimates(
         lambda m: spectrum.central_charges(m.main.tori), floor * sizes, closing * sizes
@@ -80,8 +83,8 @@ def report(
             lattice=torus.lattice,
             log_z_density=log_z[n].value,
             error=log_z[n].error,
-            phase=_principal(phases(main)[n]),
-            phase_error=phase_errors[n].error,
+            phase=_principal(phases(main)[n]) if is_finite[n] else None,
+            phase_error=phase_errors[n].error if is_finite[n] else None,
             observables={name: values[n] for name, values in measured.items()},
             energies=spectrum.energies(torus),
             central_charge=charges[n] if np.isfinite(charges[n].value) else None,
@@ -90,6 +93,7 @@ def report(
     ]
     resolved = [n for n, gap in enumerate(gaps) if gap.value > (gap.error or 0)]
     doubts = _doubts(volumes[-1], settings)
+    length, entropy = _correlations(tori[-1].correlations, settings.error)
     return Result(
         volumes=volumes,
         parameters={
@@ -99,6 +103,8 @@ def report(
         },
         mass_gap=gaps[resolved[-1]] if resolved else None,
         mass_gap_width=tori[resolved[-1]].lattice[0] if resolved else None,
+        correlation_length=length,
+        entanglement_entropy=entropy,
         truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
         converged=not doubts if settings.error else None,
         warnings=[
@@ -107,6 +113,16 @@ def report(
             *doubts,
         ],
     )
+
+
+def _correlations(found: Correlations | None, has_error: bool) -> list[Estimate | None]:
+    if found is None:
+        return [None, None]
+    pairs = (found.length, found.length_error), (found.entropy, found.entropy_error)
+    return [
+        None if value is None else Estimate(float(value), float(error) if has_error else None)
+        for value, error in pairs
+    ]
 
 
 def _reader(name: str) -> Callable[[Measurement], Array]:
@@ -144,7 +160,7 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         )
     if (final.phase_error or 0) > 0.1:
         notes.append("The phase of Z is not resolved on this lattice; ln Z / V is that of |Z|.")
-    elif abs(final.phase) > 1e-6:
+    elif final.phase and abs(final.phase) > 1e-6:
         kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
         notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")
     return notes
@@ -174,9 +190,12 @@ def _truncation(done: Pass) -> dict[str, Any]:
         "discarded_weight": {
             "compress": worst(done.compress_cuts),
             "flavor": worst(done.flavor_cuts + done.inner_cuts),
-            "plane": worst(done.plane_cuts),
+            "plane": worst(done.plane_cuts + done.state_cuts),
         },
-        "plane_cuts": [{"kept": cut.kept, "discarded": cut.discarded} for cut in done.plane_cuts],
+        "plane_cuts": [
+            {"kept": cut.kept, "discarded": cut.discarded}
+            for cut in done.plane_cuts + done.state_cuts
+        ],
         "compression": [asdict(c) for record in done.records for c in record.compressions],
         "merges": [
             {

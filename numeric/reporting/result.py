@@ -10,6 +10,8 @@ from decimal import Decimal
 from html import escape
 from typing import Any
 
+from ..asking.kinds import extents_data
+
 
 def package_version() -> str:
     """That of the running code. An editable install's metadata keeps the version it began with."""
@@ -57,7 +59,8 @@ class Volume:
     lattice: tuple[int, int]
     log_z_density: float
     error: float | None
-    phase: float
+    #: None on an infinite lattice, where it has no limit.
+    phase: float | None
     phase_error: float | None
     observables: dict[str, Estimate]
     #: E_k − E_0 of the transfer matrix in time, at this width, as far as they are resolved.
@@ -80,6 +83,9 @@ class Result:
     converged: bool | None
     warnings: list[str]
     version: str = field(default_factory=package_version)
+    #: From a boundary state: along the infinite extent, and of half of space if both are infinite.
+    correlation_length: Estimate | None = None
+    entanglement_entropy: Estimate | None = None
 
     @property
     def log_z_density(self) -> float:
@@ -90,7 +96,7 @@ class Result:
         return self.volumes[-1].error
 
     @property
-    def phase(self) -> float:
+    def phase(self) -> float | None:
         return self.volumes[-1].phase
 
     @property
@@ -113,6 +119,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. Numbers that are not finite become None."""
         data = asdict(self)
+        for volume in data["volumes"]:
+            volume["lattice"] = extents_data(volume["lattice"])
         head = {key: value for key, value in data["volumes"][-1].items() if key != "lattice"}
         head["central_charge"] = self.central_charge and asdict(self.central_charge)
         plain: dict[str, Any] = _finite(

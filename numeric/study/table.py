@@ -14,12 +14,13 @@ from ...symbolic import InputError
 from ...symbolic.loader import Model
 from ..asking.options import Options
 from .grid import SYMBOL, symbol_key
-from .points import of_action
+from .points import OF_THE_STATE, of_action
 from .store import Notify, Record, Store, all_parameters
 
 _RESULT_COLUMNS = ("log_z_density", "error", "phase", "mass_gap", "central_charge", "converged")
 _BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash")
 _RESERVED = {*_RESULT_COLUMNS, *_BOOKKEEPING, "volume", "point", "final_chi", "format_version"}
+_RESERVED |= set(OF_THE_STATE)
 #: Options that are worked out from another one unless they are given.
 _FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
 _NUMBERS = re.compile(r"[-+0-9.ej,]+")
@@ -185,6 +186,7 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
         if record["parameters"]["tolerance"]:
             row["final_chi"] = result["chi"]
         spectrum = {"mass_gap": result["mass_gap"], "central_charge": volume["central_charge"]}
+        spectrum |= {name: result[name] for name in OF_THE_STATE if name in result}
         for name, estimate in (volume["observables"] | spectrum).items():
             row[name], row[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
             if estimate and estimate.get("imaginary"):

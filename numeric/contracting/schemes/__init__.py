@@ -5,12 +5,14 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from functools import cache
+from math import isinf
 
 from ....network.graph import Site
 from ....network.tiling import check_lattice
 from ....symbolic.errors import InputError, suggestion
 from ...asking.options import Settings
-from ..scheme import Scheme
+from ..limit import Limit
+from ..scheme import PlaneScheme, Scheme
 
 
 @cache
@@ -23,13 +25,20 @@ def known_schemes() -> dict[str, Scheme]:
 
 def choose_scheme(settings: Settings, period: Site) -> Scheme:
     """The scheme that is asked for, or else the best one that takes the lattice."""
-    check_lattice(settings.lattice, period)
-    known, asked = known_schemes(), settings.scheme
+    check_lattice(settings.lattice, period, finite=False)
+
+    def fitted(scheme: Scheme) -> Scheme:
+        if isinstance(scheme, PlaneScheme) and isinf(max(settings.lattice)):
+            return Limit(scheme.name, scheme.rank, finite=scheme)
+        return scheme
+
+    known = {name: fitted(scheme) for name, scheme in known_schemes().items()}
+    asked = fitted(settings.scheme)
     closed = "open" not in settings.boundary
     able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]
     able = [s for s in able if closed or s.takes_open_edges]
     if asked is None:
-        asked = next(iter(able or known.values()))
+        asked = next(iter(able), known["btrg"])
     scheme = known.get(asked) if isinstance(asked, str) else asked
     if not isinstance(scheme, Scheme):
         raise InputError(f"--scheme: cannot use {asked!r}; {suggestion(str(asked), known)}")

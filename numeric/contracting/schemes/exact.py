@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import isinf
 from typing import Protocol
 
 from ....network import Network, tile, validate
-from ....network.graph import group_of, nodes_of
+from ....network.graph import Site, group_of, nodes_of
 from ....network.tiling import require_closed
 from ....network.validate import NetworkError
 from ....symbolic import TooLargeError
 from ...algebra import series
+from ...asking.options import Settings
 from ...building.cost import BASE_MEMORY, Stage
 from ...building.evaluate import Point
 from ...building.flatten import Record
@@ -38,6 +40,9 @@ class Contraction(Protocol):
 
 class Exact(Scheme):
     takes_open_edges = True
+
+    def refusal(self, settings: Settings, period: Site) -> str | None:
+        return "exact takes no infinite extent" if isinf(max(settings.lattice)) else None
 
     def cost(self, job: Job, point: Point, rung: Rung, order: int) -> list[Stage]:
         exact = self._contraction(job, point)

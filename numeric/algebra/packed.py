@@ -1,0 +1,302 @@
+"""Block-sparse tensors packed for iterative solvers, which repeat one planar contraction.
+
+A planar network of even tensors makes no Grassmann signs once each tensor has its legs in matrix
+order, so these hold the coefficients that `einsum` has put in that order, and know only charges.
+All blocks lie in one vector, as one matrix for each sector. A contraction is planned once, and is
+then a gather and one matrix product for each sector.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from .legs import Array
+from .tensor import GrassmannTensor
+
+#: One value of each conserved charge.
+Label = tuple[int, ...]
+_SPARSE_SIZE, _SPARSE_DENSITY = 4096, 0.08
+
+
+class Space:
+    """The states of a leg, by the charges that each takes out of its tensor.
+
+    A charge counts modulo its entry in `moduli`: 0 is a U(1), and 1 drops it.
+    """
+
+    def __init__(self, flows: Any, moduli: Label) -> None:
+        self.flows = reduced(np.array(flows, dtype=np.int64).reshape(-1, len(moduli)), moduli)
+        self.moduli, self.dimension = moduli, len(self.flows)
+        self._key = self.flows.tobytes(), moduli
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and self._key == other._key
+
+    @cached_property
+    def dual(self) -> Space:
+        return Space(-self.flows, self.moduli)
+
+    @cached_property
+    def sectors(self) -> dict[Label, Array]:
+        """The states that have each flow."""
+        order = np.lexsort(self.flows.T[::-1])
+        ordered = self.flows[order]
+        starts = np.flatnonzero((ordered[1:] != ordered[:-1]).any(1)) + 1
+        parts = np.split(order, starts) if len(order) else []
+        return {tuple(self.flows[part[0]].tolist()): part for part in parts}
+
+    def times(self, other: Space) -> Space:
+        """All pairs of states, with the other's as the faster index."""
+        return Space(self.flows[:, None] + other.flows, self.moduli)
+
+
+def reduced(flows: Any, moduli: Label) -> Array:
+    return np.where(moduli, np.mod(flows, np.maximum(moduli, 1)), flows)
+
+
+def label_of(flow: Any, moduli: Label) -> Label:
+    return tuple(int(q) % k if k else int(q) for q, k in zip(flow, moduli, strict=True))
+
+
+class Layout:
+    """Where entries lie, if the first `rows` legs make the rows and the flows add to `total`."""
+
+    def __init__(self, spaces: tuple[Space, ...], rows: int, total: Label) -> None:
+        self.spaces, self.rows, self.total, self.moduli = spaces, rows, total, spaces[0].moduli
+        self.shape = tuple(space.dimension for space in spaces)
+        left, right = _fused(spaces[:rows]), _fused(spaces[rows:])
+        #: For each flow through the rows: the joint row and column states, and the start.
+        self.blocks: dict[Label, tuple[Array, Array, int]] = {}
+        self.row_start = np.zeros(left.dimension, np.intp)
+        self.column_place = np.zeros(right.dimension, np.intp)
+        self.size = 0
+        for flow, states in left.sectors.items():
+            if (partners := right.sectors.get(self.partner(flow))) is not None:
+                self.blocks[flow] = states, partners, self.size
+                self.row_start[states] = self.size + len(partners) * np.arange(len(states))
+                self.column_place[partners] = np.arange(len(partners))
+                self.size += len(states) * len(partners)
+        self._windows = [
+            (slice(start, start + len(r) * len(c)), (len(r), len(c)))
+            for r, c, start in self.blocks.values()
+        ]
+
+    def partner(self, flow: Label) -> Label:
+        """The flow through the columns that goes with one through the rows, and the reverse."""
+        return label_of([t - q for t, q in zip(self.total, flow, strict=True)], self.moduli)
+
+    def matrices(self, data: Array) -> list[Array]:
+        return [data[window].reshape(shape) for window, shape in self._windows]
+
+    def places(self, coordinates: Sequence[Array]) -> Array:
+        """The positions of entries that the charges allow."""
+        row = np.ravel_multi_index(tuple(coordinates[: self.rows]), self.shape[: self.rows])
+        column = np.ravel_multi_index(tuple(coordinates[self.rows :]), self.shape[self.rows :])
+        return np.asarray(self.row_start[row] + self.column_place[column])
+
+    def sums(self, *weights: Sequence[int]) -> Iterator[list[Array]]:
+        """For each sector, Σ weight × coordinate at its entries, for each list of weights."""
+        for rows, columns, _ in self.blocks.values():
+            upper = np.array(np.unravel_index(rows, self.shape[: self.rows]))
+            lower = np.array(np.unravel_index(columns, self.shape[self.rows :]))
+            yield [
+                np.add.outer(np.dot(w[: self.rows], upper), np.dot(w[self.rows :], lower)).ravel()
+                for w in weights
+            ]
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """The state of each leg at each position."""
+        units = np.eye(len(self.shape), dtype=np.intp).tolist()
+        return np.hstack([np.zeros((len(units), 0), np.intp), *map(np.array, self.sums(*units))])
+
+
+@cache
+def _fused(spaces: tuple[Space, ...]) -> Space:
+    return reduce(Space.times, spaces)
+
+
+@cache
+def _layout(spaces: tuple[Space, ...], rows: int, total: Label) -> Layout:
+    return Layout(spaces, rows, total)
+
+
+def layout_of(spaces: Sequence[Space], rows: int, total: Label | None = None) -> Layout:
+    return _layout(tuple(spaces), rows, total or (0,) * len(spaces[0].moduli))
+
+
+def forget_plans() -> None:
+    """Free the index tables. Call it when the spaces of a solver have changed for good."""
+    for table in (_fused, _layout, _gather, _plan):
+        table.cache_clear()
+
+
+@cache
+def _gather(source: Layout, order: tuple[int, ...], rows: int) -> tuple[Layout, Array | None]:
+    """The layout with the legs in another order, and where its entries come from."""
+    target = layout_of([source.spaces[n] for n in order], rows, source.total)
+    if order == tuple(range(len(order))) and rows == source.rows:
+        return target, None
+    strides = np.zeros((2, len(order)), np.intp)
+    for side, (start, stop) in enumerate(((0, source.rows), (source.rows, len(order)))):
+        for leg in range(start, stop):
+            strides[side, order.index(leg)] = np.prod(source.shape[leg + 1 : stop], dtype=np.intp)
+    parts = [source.row_start[r] + source.column_place[c] for r, c in target.sums(*strides)]
+    return target, np.concatenate([np.zeros(0, np.intp), *parts])
+
+
+class Packed:
+    """A tensor in a layout. It remembers each other arrangement that it is asked for."""
+
+    __slots__ = ("_matrices", "data", "layout")
+
+    def __init__(self, layout: Layout, data: Array) -> None:
+        self.layout, self.data = layout, data
+        self._matrices: dict[tuple[tuple[int, ...], int], list[Any]] = {}
+
+    @staticmethod
+    def from_dense(array: Array, spaces: Sequence[Space], rows: int) -> Packed:
+        """The entries that the charges allow."""
+        layout = layout_of(spaces, rows)
+        return Packed(layout, array[tuple(layout.coordinates)])
+
+    def dense(self) -> Array:
+        array = np.zeros(self.layout.shape, self.data.dtype)
+        array[tuple(self.layout.coordinates)] = self.data
+        return array
+
+    @property
+    def dtype(self) -> Any:
+        return self.data.dtype
+
+    @property
+    def spaces(self) -> tuple[Space, ...]:
+        return self.layout.spaces
+
+    def holding(self, data: Array) -> Packed:
+        return Packed(self.layout, data)
+
+    def arranged(self, order: tuple[int, ...], rows: int) -> Packed:
+        target, index = _gather(self.layout, order, rows)
+        return Packed(target, self.data if index is None else self.data.take(index))
+
+    def matrices(self, order: tuple[int, ...], rows: int) -> list[Any]:
+        if (found := self._matrices.get((order, rows))) is None:
+            moved = self.arranged(order, rows)
+            found = self._matrices[order, rows] = moved.layout.matrices(moved.data)
+        return found
+
+    def each_matrix(self, change: Callable[[Array], Array]) -> Packed:
+        """Apply a map that keeps shapes to every sector."""
+        parts = [change(matrix).ravel() for matrix in self.layout.matrices(self.data)]
+        return self.holding(np.concatenate([self.data[:0], *parts]))
+
+    def conj(self) -> Packed:
+        """The complex conjugate, on the dual legs."""
+        layout = self.layout
+        total = label_of([-q for q in layout.total], layout.moduli)
+        dual = layout_of([space.dual for space in layout.spaces], layout.rows, total)
+        return Packed(dual, self.data.take(layout.places(dual.coordinates)).conj())
+
+
+def entries_of(tensor: GrassmannTensor, order: int = 0) -> tuple[Array, Array]:
+    """The coordinates and the values of the entries of one Taylor term that are not zero."""
+    coordinates, values = [np.zeros((len(tensor.legs), 0), int)], [np.zeros(0)]
+    for key, block in tensor.terms[order].items():
+        found = np.nonzero(block)
+        parts = zip(tensor.legs, key, found, strict=True)
+        coordinates.append(np.array([leg.positions[charge][n] for leg, charge, n in parts]))
+        values.append(block[found])
+    return np.hstack(coordinates), np.concatenate(values)
+
+
+class Listed:
+    """A constant tensor as a list of entries. Its large, thin sectors become sparse matrices."""
+
+    def __init__(self, spaces: Sequence[Space], coordinates: Array, values: Array) -> None:
+        self.spaces, self.coordinates, self.values = tuple(spaces), coordinates, values
+        self.layout, self.dtype = layout_of(spaces, len(spaces) // 2), values.dtype
+        self._matrices: dict[tuple[tuple[int, ...], int], list[Any]] = {}
+
+    def matrices(self, order: tuple[int, ...], rows: int) -> list[Any]:
+        if (order, rows) not in self._matrices:
+            layout = layout_of([self.spaces[n] for n in order], rows)
+            places = layout.places(self.coordinates[list(order)])
+            self._matrices[order, rows] = [
+                self._sector(places - start, len(r), len(c))
+                for r, c, start in layout.blocks.values()
+            ]
+        return self._matrices[order, rows]
+
+    def _sector(self, places: Array, height: int, width: int) -> Any:
+        from scipy.sparse import csr_array
+
+        inside = (places >= 0) & (places < height * width)
+        matrix = csr_array((self.values[inside], divmod(places[inside], width)), (height, width))
+        thin = height * width > max(_SPARSE_SIZE, matrix.nnz / _SPARSE_DENSITY)
+        return matrix if thin else matrix.toarray()
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How each operand is arranged and whether it is then transposed; the sectors that meet."""
+
+    first: tuple[tuple[int, ...], int, bool]
+    second: tuple[tuple[int, ...], int, bool]
+    result: Layout
+    pairs: list[tuple[int, int] | None]
+
+
+def dot(equation: str, a: Packed | Listed, b: Packed) -> Packed:
+    """Contract as in `"xwa,asb->xwsb"`. The legs of `a` come first, and make the rows."""
+    plan = _plan(equation, a.layout, b.layout)
+    left, right = a.matrices(*plan.first[:2]), b.matrices(*plan.second[:2])
+    data = np.empty(plan.result.size, np.promote_types(a.dtype, b.dtype))
+    for pair, target in zip(plan.pairs, plan.result.matrices(data), strict=True):
+        if pair is None:
+            target[...] = 0
+            continue
+        x, y = left[pair[0]], right[pair[1]]
+        x, y = x.T if plan.first[2] else x, y.T if plan.second[2] else y
+        if isinstance(x, np.ndarray):
+            np.dot(x, y, target)
+        else:
+            target[...] = x @ y
+    return Packed(plan.result, data)
+
+
+@cache
+def _plan(equation: str, a: Layout, b: Layout) -> _Plan:
+    inputs, output = equation.split("->")
+    on_a, on_b = inputs.split(",")
+    shared = "".join(x for x in on_a if x in on_b)
+    rows, columns = output[: len(on_a) - len(shared)], output[len(on_a) - len(shared) :]
+    if any(a.spaces[on_a.index(x)].dual != b.spaces[on_b.index(x)] for x in shared):
+        raise ValueError(f"{equation!r} joins legs that are not each other's duals")
+
+    def arrangement(layout: Layout, labels: str, left: str, right: str) -> Any:
+        turned = labels == right + left and layout.rows == len(right)
+        order = tuple(map(labels.index, labels if turned else left + right))
+        count = len(right if turned else left)
+        stored = layout_of([layout.spaces[n] for n in order], count, layout.total)
+        flows = [stored.partner(flow) if turned else flow for flow in stored.blocks]
+        return (order, count, turned), {flow: number for number, flow in enumerate(flows)}
+
+    first, in_first = arrangement(a, on_a, rows, shared)
+    second, in_second = arrangement(b, on_b, shared, columns)
+    spaces = [a.spaces[on_a.index(x)] for x in rows] + [b.spaces[on_b.index(x)] for x in columns]
+    result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
+    inner = {flow: label_of([-q for q in a.partner(flow)], a.moduli) for flow in result.blocks}
+    pairs = [
+        (in_first[flow], in_second[through]) if flow in in_first and through in in_second else None
+        for flow, through in inner.items()
+    ]
+    return _Plan(first, second, result, pairs)

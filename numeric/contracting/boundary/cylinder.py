@@ -1,0 +1,202 @@
+"""A cylinder: the product of its rows as a uniform state with two t bonds on each site.
+
+.------------.
+|  rows      |      Two products, of half the rows each, start from the unit operator at
+|  one row   |      the seam. One more row between them carries the derivative. A bond has
+|  rows      |      the flux at the seam as a further label, so that the trace can match it.
+'--- seam ---'
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...algebra.packed import Label, Listed, Packed, Space, forget_plans, label_of
+from ...algebra.truncation import Cut
+from .channel import Channel
+from .finding import Decay, Finding
+from .row import FLUX, Row
+from .sandwich import Chain, Sandwich
+from .state import NEGLIGIBLE, State
+from .sweeps import ROOM
+
+_SEAM = 3
+#: The trace sees a dropped Schmidt value at first order, if only through a light partner.
+_LEAST_ERROR = 0.01 * NEGLIGIBLE
+_ROUNDS, _FITS, _SECTORS = 12, 3, 12
+
+
+@dataclass(frozen=True)
+class _Tensors:
+    """A chain that is in no canonical form."""
+
+    left: Sequence[Packed]
+    right: Sequence[Packed]
+    centres: Sequence[Packed]
+    bonds: Sequence[Packed]
+
+
+def cylinder_finding(
+    plain: Row, rows: int, is_periodic: bool, chi: int, announce: Callable[[str], None]
+) -> Finding:
+    """The trace of `rows` rows, for fermions that are periodic or antiperiodic around it."""
+    row, random = _with_seam(plain), np.random.default_rng(0)
+    products: list[Chain] = [_unit_operator(row)]
+    logs, cuts, forgone = [0.0], [Cut(np.ones(1), 1, 0.0, False)], 0.0
+    likeliest = plain.fluxes.values[plain.fluxes.relative.argmax()] if plain.fluxes else 0
+    state = State.product(row.physical, label_of((0, likeliest, 0, likeliest), row.moduli))
+    for step in range(rows // 2):
+        announce(f"boundary state at χ = {chi}, row {step + 1} of {rows // 2}")
+        state, log_value, cut = _times_row(row, products[-1], state, chi, random)
+        products, logs = [products[-1], state], [logs[-1], logs[-1] + log_value]
+        cuts.append(cut)
+        forgone += 2 * cut.discarded**2 / rows
+    lower = -1 if rows % 2 else -2
+    bottom = products[lower]
+    # A fermion that runs along the whole chain crosses the seam's bonds, which costs their parity.
+    tops = [_turned_over(products[-1], plain, is_periodic != odd) for odd in (False, True)]
+    channels = {
+        total: Channel(tops[total[0]].left, row, bottom.left, True, total)
+        for total in _totals(tops[0], row, bottom)
+    }
+    sizes = {total: channel.moduli(1, 1e-4).max(initial=0) for total, channel in channels.items()}
+    best = max(sizes, key=lambda total: sizes[total] * (1 + 1e-3 * (not any(total))))
+    close = [total for total in sizes if sizes[total] >= 0.998 * sizes[best]]
+    best, sandwich = max(
+        ((total, Sandwich(tops[total[0]], row, bottom, 1e-12, total=total)) for total in close),
+        key=lambda pair: round(pair[1].log_value(), 11),
+    )
+
+    def decay() -> Decay:
+        levels = sorted(
+            size
+            for t in sorted(sizes, key=sizes.__getitem__)[-4:]
+            for size in channels[t].moduli(1 + (t == best), 1e-8)
+        )
+        rate = np.log(levels[-1] / levels[-2]) if len(levels) > 1 and levels[-2] else np.inf
+        return Decay(float(rate / row.width), 0.0, None)
+
+    slope = sandwich.slope()
+    return Finding(
+        (sandwich.log_value() + logs[-1] + logs[lower]) / rows,
+        slope.real if row.is_real else slope,
+        (2 * forgone + _LEAST_ERROR, 0.0),
+        max(cuts, key=lambda cut: (cut.limited, cut.discarded)),
+        decay,
+        sandwich.shares,
+    )
+
+
+def _times_row(
+    row: Row, bottom: Chain, state: State, chi: int, random: np.random.Generator
+) -> tuple[State, float, Cut]:
+    """The row times `bottom` on `chi` states, from `state`; and the logarithm of its norm."""
+
+    def fitted(state: State, fits: int, tolerance: float) -> tuple[State, Sandwich]:
+        forget_plans()
+        sandwich = Sandwich(state, row, bottom, tolerance)
+        for _ in range(fits):
+            state = sandwich.applied()
+            sandwich = Sandwich(state, row, bottom, tolerance, sandwich)
+        return state, sandwich
+
+    reached = -np.inf
+    for _ in range(_ROUNDS):
+        sizes, cut = state.heaviest(chi)
+        lightest = min(0.3, float(cut.spectrum[cut.kept - 1]))
+        wanted = min(round(ROOM * chi), 4 * state.dimension)
+        state = state.resized(state.roomier(row, wanted), 1e-2 * lightest, random)
+        state, sandwich = fitted(state, _FITS, min(1e-4, max(1e-12, 1e-2 * lightest)))
+        sizes, cut = state.heaviest(chi)
+        gain, reached = sandwich.log_value() - reached, sandwich.log_value()
+        wants_more = state.fills(sizes) and gain > max(cut.discarded**2, 1e-14)
+        state = state.resized(sizes, 0.0, random)
+        if not wants_more:
+            break
+    state, sandwich = fitted(state, 1, min(1e-8, max(1e-13, 1e-3 * cut.spectrum[cut.kept - 1])))
+    return state, sandwich.log_value(), cut
+
+
+def _with_seam(row: Row) -> Row:
+    """The row on a state whose t bond is a pair: the one it acts on, and that at the seam."""
+    moduli = (*row.moduli, row.moduli[FLUX] if row.fluxes else 1)
+
+    def widened(space: Space) -> Space:
+        return Space(np.pad(space.flows, ((0, 0), (0, 1))), moduli)
+
+    def beside(tensor: Listed) -> Listed:
+        left, _, up, right = map(widened, tensor.spaces)
+        seam = -up.flows
+        if row.fluxes:
+            seam[:, [FLUX, _SEAM]] = -seam[:, [_SEAM, FLUX]]
+        pair, size = up.times(Space(seam, moduli)), up.dimension
+        spectator = np.tile(np.arange(size), len(tensor.values))
+        coordinates = tensor.coordinates.repeat(size, axis=1)
+        coordinates[1:3] = size * coordinates[1:3] + spectator
+        return Listed((left, pair.dual, pair, right), coordinates, tensor.values.repeat(size))
+
+    return row.changed(beside)
+
+
+def _unit_operator(row: Row) -> Chain:
+    fluxes = row.fluxes.values[row.fluxes.relative > 0] if row.fluxes else [0]
+    outer = Space([(0, n, 0, n) for n in fluxes], row.moduli)
+    spaces, diagonals = [outer], []
+    for link, pair in zip((*row.links[1:], row.links[0]), row.physical, strict=True):
+        size = round(pair.dimension**0.5)
+        diagonals.append(np.eye(size).reshape(1, -1, 1))
+        reached = spaces[-1].times(Space(pair.flows[:: size + 1], row.moduli))
+        spaces.append(outer if link.plaquettes else Space(list(reached.sectors), row.moduli))
+    tensors = [
+        Packed.from_dense(
+            np.broadcast_to(unit, (a.dimension, pair.dimension, b.dimension)), (a, pair, b.dual), 2
+        )
+        for unit, a, pair, b in zip(diagonals, spaces, row.physical, spaces[1:], strict=False)
+    ]
+    bonds = [Packed.from_dense(np.eye(s.dimension), (s, s.dual), 1) for s in spaces[:-1]]
+    return _Tensors(tensors, tensors, tensors, bonds)
+
+
+def _turned_over(chain: Chain, plain: Row, signed: bool) -> Chain:
+    """The adjoint operator, whose overlap with another is the trace of their product."""
+
+    def swapped(space: Space) -> Space:
+        flows = -space.flows
+        if plain.fluxes:
+            flows[:, [FLUX, _SEAM]] = space.flows[:, [_SEAM, FLUX]]
+        return Space(flows, space.moduli)
+
+    def tensors(found: Sequence[Packed]) -> list[Packed]:
+        result = []
+        for tensor, single in zip(found, plain.physical, strict=True):
+            (a, pair, b), size = tensor.spaces, single.dimension
+            array = tensor.dense().reshape(a.dimension, size, size, b.dimension).conj()
+            array = array * (1 - 2 * signed * single.flows[:, :1])
+            array = array.swapaxes(1, 2).reshape(a.dimension, -1, b.dimension)
+            result.append(Packed.from_dense(array, (swapped(a), pair, swapped(b)), 2))
+        return result
+
+    bonds = [Packed.from_dense(c.dense().conj(), [*map(swapped, c.spaces)], 1) for c in chain.bonds]
+    return _Tensors(tensors(chain.left), tensors(chain.right), tensors(chain.centres), bonds)
+
+
+def _totals(top: Chain, row: Row, bottom: Chain) -> list[Label]:
+    """The likeliest charges that can run along the chain. The fluxes must match."""
+    weights: dict[Label, float] = {}
+    sides = [_sector_weights(chain.bonds[0]) for chain in (top, bottom)]
+    for (x, upper), (a, lower), w in product(
+        *(s.items() for s in sides), row.links[0].steps.sectors
+    ):
+        total = label_of(np.subtract(x, w) - a, row.moduli)
+        if not (row.fluxes and (total[FLUX] or total[_SEAM])):
+            weights[total] = weights.get(total, 0.0) + upper * lower * 0.3 ** any(w)
+    return sorted(weights, key=lambda total: -weights[total])[:_SECTORS]
+
+
+def _sector_weights(bond: Packed) -> dict[Label, float]:
+    parts = zip(bond.layout.blocks, bond.layout.matrices(bond.data), strict=True)
+    return {label: float(np.linalg.norm(matrix)) for label, matrix in parts}

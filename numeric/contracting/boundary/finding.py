@@ -1,0 +1,73 @@
+"""What a boundary state gives at one χ, and the errors that follow from three of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algebra.legs import Array
+from ...algebra.truncation import Cut
+from ..torus import Correlations
+
+#: Past this ratio of successive changes, a sequence is taken to converge no more slowly.
+_SLOWEST = 0.8
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The slowest decay along the chain, for each site, and the distance to the next level.
+
+    A finite χ turns a continuum into levels, so the true rate lies below by part of `spacing`.
+    """
+
+    rate: float
+    spacing: float
+    entropy: float | None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """ln Z / V and its first derivative, with the least error of each that this χ alone shows."""
+
+    value: float
+    slope: complex
+    floors: tuple[float, float]
+    cut: Cut
+    decay: Callable[[], Decay]
+    #: The part of Z that has each state on the first bond of the row.
+    shares: Callable[[], Array]
+    warnings: tuple[str, ...] = ()
+
+
+def remainder(values: Sequence[complex]) -> float:
+    """What a sequence has still to go, from its terms at χ and at the two stages before.
+
+    The changes are summed on as a geometric series. One can be small by chance, as when a stage
+    adds only part of a multiplet, so the one before it counts a little too.
+    """
+    if len(values) < 3:
+        return 0.0
+    last, before = abs(values[0] - values[1]), abs(values[1] - values[2])
+    ratio = min(last / before, _SLOWEST) if before else _SLOWEST
+    found = max(last * max(0.5, 1.5 * ratio / (1 - ratio)), 0.02 * before)
+    return float(found) if np.isfinite(values).all() else np.inf
+
+
+def correlations(decays: Sequence[Decay]) -> Correlations:
+    """From the decays at χ and at the stages before. A rate that may be 0 leaves no bound."""
+    first = decays[0]
+    rate = max(first.rate - first.spacing / 4, first.rate / 2)
+    doubt = 0.0
+    if np.isfinite(rate):
+        finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
+        doubt = max(first.rate - rate, remainder(finite), 1e-5 * rate)
+    bounded = doubt < rate
+    entropies = [decay.entropy for decay in decays if decay.entropy is not None]
+    return Correlations(
+        length=1 / rate if rate else np.inf,
+        length_error=1 / (rate - doubt) - 1 / rate if bounded else np.inf,
+        entropy=first.entropy,
+        entropy_error=remainder(entropies) + 1e-9 if bounded else np.inf,
+    )

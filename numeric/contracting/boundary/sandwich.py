@@ -1,0 +1,121 @@
+"""⟨top| row |bottom⟩ on the infinite chain: its value, its derivative, and the row's action."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ...algebra.krylov import leading
+from ...algebra.legs import Array
+from ...algebra.packed import Label, Listed, Packed
+from .channel import Channel, absorbed_right, on_bond, on_site
+from .row import Row
+from .state import State, unit
+
+
+class Chain(Protocol):
+    """A uniform state in three gauges, with centres[i] = left[i]·bonds[i+1] = bonds[i]·right[i]."""
+
+    @property
+    def left(self) -> Sequence[Packed]: ...
+    @property
+    def right(self) -> Sequence[Packed]: ...
+    @property
+    def centres(self) -> Sequence[Packed]: ...
+    @property
+    def bonds(self) -> Sequence[Packed]: ...
+
+
+class Sandwich:
+    """Solves both environments. `like` is an earlier one on the same spaces, to start from."""
+
+    def __init__(
+        self,
+        top: Chain,
+        row: Row,
+        bottom: Chain,
+        tolerance: float,
+        like: Sandwich | None = None,
+        total: Label | None = None,
+    ) -> None:
+        self.top, self.row, self.bottom, self.tolerance = top, row, bottom, tolerance
+        self.left = Channel(top.left, row, bottom.left, True, total)
+        self.right = Channel(top.right, row, bottom.right, False, total)
+        self.left.solve(like and like.left.environments[0].data, tolerance)
+        self.right.solve(like and like.right.environments[0].data, tolerance)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether several eigenvalues lead, as for the sum of a state and its shifted copies."""
+        left, right = self.left.value, self.right.value
+        stray = abs(left.imag) if self.left.dtype is float else 0.0
+        return max(abs(left - right), stray) > 0.1 * abs(left)
+
+    def log_value(self) -> float:
+        """For each lattice site. The quotient has only the square of the environments' error."""
+        before, after = (
+            self._closed(0, self.left.weighed(0, environment), self.row.links[0].tensor)
+            for environment in (self.left.environments[0], self.left.advanced)
+        )
+        size = abs(self.left.value)
+        if abs(abs(after) - size * abs(before)) < 100 * self.tolerance * size * abs(before):
+            size = abs(after / before)
+        return float(np.log(size) / self.row.area + self.row.log_scale) if size else -np.inf
+
+    def slope(self) -> complex:
+        """The derivative of that, as the expectation value of the row's own derivative."""
+        total = 0j
+        for site, link in enumerate(self.row.links if self.row.moves else ()):
+            left, change = self.left.weighed(site), 0j
+            if link.slope:
+                change += self._closed(site, left, link.slope)
+            if len(self.left.weights[site]) > 1:
+                change += self._closed(site, self.left.weighed(site, order=1), link.tensor)
+            if change:
+                total += change / (self._closed(site, left, link.tensor) or np.nan)
+        return total / self.row.area
+
+    def shares(self) -> Array:
+        """The part of the value that has each state on the row's first bond."""
+        top, bottom = self.top.centres[0].conj(), self.bottom.centres[0]
+        right = absorbed_right(self.right.weighed(1), top, self.row.links[0].tensor, bottom)
+        left = self.left.weighed(0)
+        terms = (left.dense() * right.dense()).sum((0, 2))
+        return np.asarray(terms / (terms.sum() or 1))
+
+    def applied(self) -> State:
+        """A better `top` for the row times `bottom`: one step of the power method."""
+        sites = range(len(self.row.links))
+        return State(
+            [unit(self._on_site(site, self.bottom.centres[site])) for site in sites],
+            [unit(self._on_bond(site, self.bottom.bonds[site])) for site in sites],
+        )
+
+    def optimised(self, tolerance: float) -> State:
+        """Each tensor as the leading eigenvector of the row between these environments."""
+
+        def best(site: int, tensor: Packed, is_centre: bool) -> Packed:
+            act = partial(self._on_site if is_centre else self._on_bond, site)
+            guess = tensor.data.astype(self.left.dtype)
+            return tensor.holding(
+                leading(lambda data: act(tensor.holding(data)).data, guess, tolerance)[1]
+            )
+
+        return State(
+            [best(site, tensor, True) for site, tensor in enumerate(self.bottom.centres)],
+            [best(site, tensor, False) for site, tensor in enumerate(self.bottom.bonds)],
+        )
+
+    def _on_site(self, site: int, centre: Packed) -> Packed:
+        left, right = self.left.weighed(site), self.right.weighed(site + 1)
+        return on_site(left, self.row.links[site].tensor, right, centre)
+
+    def _on_bond(self, site: int, bond: Packed) -> Packed:
+        return on_bond(self.left.weighed(site), self.right.environments[site], bond)
+
+    def _closed(self, site: int, left: Packed, tensor: Listed) -> complex:
+        acted = on_site(left, tensor, self.right.weighed(site + 1), self.bottom.centres[site])
+        return complex(np.vdot(self.top.centres[site].data, acted.data))

@@ -1,0 +1,220 @@
+"""A uniform matrix product state in mixed canonical form, and changes of its bond dimension.
+
+--AL--AL--AC--AR--  =  --AL--AL--C--AR--AR--      `bonds[i]` is C on the left of site i.
+   |   |   |   |          |   |      |   |
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.lapack import dense_svd
+from ...algebra.legs import Array
+from ...algebra.packed import Label, Packed, Space, dot, label_of
+from ...algebra.truncation import Cut
+from .row import FLUX, Row
+
+#: A Schmidt value this small changes ln Z by less than rounding.
+NEGLIGIBLE = 1e-8
+#: A cut may move down by this part of the bond to find a gap, so as not to split a multiplet.
+_SLACK = 0.1
+
+
+@dataclass(frozen=True)
+class State:
+    centres: list[Packed]
+    bonds: list[Packed]
+
+    @staticmethod
+    def product(physical: Sequence[Space], label: Label) -> State:
+        """Every link empty, and the same label on each bond."""
+        bond = Space([label], physical[0].moduli)
+        empty = [np.eye(1, space.dimension)[:, :, None] for space in physical]
+        return State.from_dense(
+            empty, [np.ones((1, 1))] * len(empty), [bond] * len(empty), physical
+        )
+
+    @staticmethod
+    def from_dense(
+        centres: Sequence[Array],
+        bonds: Sequence[Array],
+        spaces: Sequence[Space],
+        physical: Sequence[Space],
+    ) -> State:
+        following = [*spaces[1:], spaces[0]]
+        legs = zip(spaces, physical, (space.dual for space in following), strict=True)
+        return State(
+            [unit(Packed.from_dense(a, leg, 2)) for a, leg in zip(centres, legs, strict=True)],
+            [
+                unit(Packed.from_dense(c, (s, s.dual), 1))
+                for c, s in zip(bonds, spaces, strict=True)
+            ],
+        )
+
+    @property
+    def spaces(self) -> list[Space]:
+        return [bond.spaces[0] for bond in self.bonds]
+
+    @property
+    def sizes(self) -> list[dict[Label, int]]:
+        return [{q: len(states) for q, states in s.sectors.items()} for s in self.spaces]
+
+    @property
+    def physical(self) -> list[Space]:
+        return [centre.spaces[1] for centre in self.centres]
+
+    @property
+    def dimension(self) -> int:
+        return max(space.dimension for space in self.spaces)
+
+    @cached_property
+    def _turns(self) -> list[Packed]:
+        return [bond.each_matrix(_isometry).conj() for bond in self.bonds]
+
+    @cached_property
+    def left(self) -> list[Packed]:
+        """AL, by polar decompositions, so that no Schmidt value is inverted."""
+        turns = [*self._turns[1:], self._turns[0]]
+        pairs = zip(self.centres, turns, strict=True)
+        return [dot("asc,bc->asb", centre.each_matrix(_isometry), turn) for centre, turn in pairs]
+
+    @cached_property
+    def right(self) -> list[Packed]:
+        wide = [centre.arranged((0, 1, 2), 1).each_matrix(_isometry) for centre in self.centres]
+        return [dot("ca,csb->asb", turn, a) for turn, a in zip(self._turns, wide, strict=True)]
+
+    def blended(self, other: State, share: float) -> State:
+        """A part of the way to another state on the same spaces."""
+
+        def mixed(old: Sequence[Packed], new: Sequence[Packed]) -> list[Packed]:
+            pairs = zip(old, new, strict=True)
+            return [unit(a.holding((1 - share) * a.data + share * b.data)) for a, b in pairs]
+
+        return State(mixed(self.centres, other.centres), mixed(self.bonds, other.bonds))
+
+    def shaken(self, strength: float, random: np.random.Generator) -> State:
+        """With noise in proportion to the Schmidt values, in a basis where C is diagonal."""
+        roots = [np.sqrt(abs(bond.dense().diagonal())) for bond in self.bonds]
+        centres = []
+        for centre, left, right in zip(self.centres, roots, [*roots[1:], roots[0]], strict=True):
+            a, _, b = centre.layout.coordinates
+            noise = strength * left[a] * right[b] * random.standard_normal(len(a))
+            centres.append(unit(centre.holding(centre.data + noise)))
+        return State(centres, self.bonds)
+
+    def occupations(self) -> list[Array]:
+        """For each site, the probability of each state of its t bond."""
+        return [
+            np.bincount(c.layout.coordinates[1], abs(c.data) ** 2, c.layout.shape[1])
+            for c in self.centres
+        ]
+
+    def mismatch(self) -> float:
+        """How far AC is from AL·C."""
+        pairs = zip(self.centres, self.left, [*self.bonds[1:], self.bonds[0]], strict=True)
+        return max(
+            float(np.linalg.norm(centre.data - dot("asc,cb->asb", left, bond).data))
+            for centre, left, bond in pairs
+        )
+
+    def schmidt(self, bond: int = 0) -> dict[Label, Array]:
+        """The Schmidt values in each sector."""
+        matrix = self.bonds[bond]
+        parts = zip(matrix.layout.blocks, matrix.layout.matrices(matrix.data), strict=True)
+        return {label: dense_svd(part)[1] for label, part in parts}
+
+    def resized(
+        self, sizes: Sequence[Mapping[Label, int]], noise: float, random: np.random.Generator
+    ) -> State:
+        """With so many states in each sector: the heaviest old ones, and new ones of noise."""
+        spaces, into, out_of, bonds = [], [], [], []
+        for bond, counts in zip(self.bonds, sizes, strict=True):
+            labels = [label for label in sorted(counts) for _ in range(counts[label])]
+            spaces.append(space := Space(labels, bond.layout.moduli))
+            u = np.zeros((space.dimension, bond.layout.shape[0]), bond.dtype)
+            v, values = u.copy(), np.zeros(space.dimension)
+            parts = zip(bond.layout.blocks.items(), bond.layout.matrices(bond.data), strict=True)
+            for (label, (old, _, _)), matrix in parts:
+                new = space.sectors.get(label, old[:0])[: len(old)]
+                left, singular, right = dense_svd(matrix)
+                u[np.ix_(new, old)] = left.T[: len(new)].conj()
+                v[np.ix_(new, old)] = right[: len(new)].conj()
+                values[new] = singular[: len(new)]
+            into.append(u)
+            out_of.append(v.T)
+            bonds.append(np.diag(values + noise * (values == 0)))
+        centres = []
+        for centre, u, v in zip(self.centres, into, [*out_of[1:], out_of[0]], strict=True):
+            moved = np.tensordot(u, centre.dense() @ v, 1)
+            centres.append(moved + noise * random.standard_normal(moved.shape) / len(moved) ** 0.5)
+        return State.from_dense(centres, bonds, spaces, self.physical)
+
+    def heaviest(self, chi: int) -> tuple[list[dict[Label, int]], Cut]:
+        """The sectors of the `chi` largest Schmidt values on each bond, and the worst cut."""
+        sizes, cuts = [], []
+        for bond in range(len(self.bonds)):
+            values = self.schmidt(bond)
+            every = np.concatenate(list(values.values()))
+            order = np.argsort(-every, kind="stable")
+            spectrum = every[order]
+            count = int((spectrum > NEGLIGIBLE).sum())
+            if limited := count > chi:
+                choices = np.arange(chi, int(np.ceil((1 - _SLACK) * chi)) - 1, -1)
+                ratios = spectrum[choices] / spectrum[choices - 1]
+                count = int(choices[np.argmax(ratios <= max(0.9, ratios.min()))])
+            owners = np.repeat(np.arange(len(values)), [len(v) for v in values.values()])
+            tally = np.bincount(owners[order[:count]], minlength=len(values))
+            sizes.append({label: int(n) for label, n in zip(values, tally, strict=True) if n})
+            lost = float(np.linalg.norm(spectrum[count:]))
+            cuts.append(Cut(spectrum / spectrum[0], count, lost, limited))
+        return sizes, max(cuts, key=lambda cut: (cut.limited, cut.discarded))
+
+    def fills(self, sizes: Sequence[Mapping[Label, int]]) -> bool:
+        """Whether a cut to these sizes keeps all of a sector, which may then want more states."""
+        pairs = zip(self.sizes, sizes, strict=True)
+        return any(have[q] == count for have, kept in pairs for q, count in kept.items())
+
+    def roomier(self, row: Row, chi: int) -> list[dict[Label, int]]:
+        """Sizes near `chi` in the present proportions, and a start for all that the row can add."""
+        count, sizes = len(self.bonds), []
+        for space, link in zip(self.spaces, row.links, strict=True):
+            reached = Space(list(space.sectors), row.moduli).times(link.steps)
+            growth = max(1.0, chi / space.dimension)
+            grown = {q: round(growth * len(states)) + 1 for q, states in space.sectors.items()}
+            wanted = dict.fromkeys(reached.sectors, 1) | grown
+            alive = link.allows(np.array(list(wanted))[:, FLUX])
+            sizes.append({q: n for (q, n), ok in zip(wanted.items(), alive, strict=True) if ok})
+        for _ in range(2 * count):
+            before = [dict(counts) for counts in sizes]
+            for site, space in enumerate(self.physical):
+                here, there = sizes[site], sizes[(site + 1) % count]
+                _fit(there, here, space)
+                _fit(here, there, space.dual)
+            if sizes == before:
+                break
+        return sizes
+
+
+def _fit(sizes: dict[Label, int], other: Mapping[Label, int], physical: Space) -> None:
+    """A sector has no use for more states than the site beside it can reach."""
+    for label in list(sizes):
+        room = sum(
+            len(states) * other.get(label_of(np.subtract(label, step), physical.moduli), 0)
+            for step, states in physical.sectors.items()
+        )
+        sizes[label] = min(sizes[label], room)
+        if not room:
+            del sizes[label]
+
+
+def unit(tensor: Packed) -> Packed:
+    return tensor.holding(tensor.data / (np.linalg.norm(tensor.data) or 1))
+
+
+def _isometry(matrix: Array) -> Array:
+    u, _, vh = dense_svd(matrix)
+    return np.asarray(u @ vh)

@@ -1,0 +1,116 @@
+"""The leading eigenvector of a row, by variational sweeps over a uniform state.
+
+Zauner-Stauber, Vanderstraeten, Fishman, Verstraete and Haegeman, Phys. Rev. B 97, 045145.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...algebra.packed import forget_plans
+from ...algebra.truncation import Cut
+from .row import Row
+from .sandwich import Sandwich
+from .state import NEGLIGIBLE, State
+
+#: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
+ROOM = 1.3
+_TRIAL_SWEEPS, _MAX_SWEEPS = 4, 60
+#: New states start this far below the lightest old one.
+_NOISE = 1e-2
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Settled:
+    """A state, with ln Z / V and its derivative, and how much both still moved at the end."""
+
+    state: State
+    value: float
+    slope: complex = 0j
+    drift: tuple[float, float] = (0.0, 0.0)
+    #: The cut that gave it its sectors, and the part of ln Z / V that went with it.
+    cut: Cut | None = None
+    forgone: float = 0.0
+    #: Whether the sweeps met a sum of states, which has no environment of its own.
+    is_sum: bool = False
+
+    @property
+    def lightest(self) -> float:
+        """Its smallest Schmidt value."""
+        return 1.0 if self.cut is None else float(self.cut.spectrum[self.cut.kept - 1])
+
+
+def sweeps(row: Row, state: State, accuracy: float) -> Iterator[tuple[State, Sandwich]]:
+    """Ever better states. A step that lowers the eigenvalue has overshot, and shortens the next."""
+    sandwich, stride, last, tolerance = None, 1.0, -np.inf, accuracy
+    while True:
+        sandwich = Sandwich(state, row, state, tolerance, sandwich)
+        yield state, sandwich
+        value = sandwich.log_value()
+        stride = max(0.1, stride / 2) if value < last - _ROUNDING else min(1.0, 1.2 * stride)
+        state, last = state.blended(sandwich.optimised(tolerance), stride), value
+        tolerance = float(np.clip(0.03 * state.mismatch(), _ROUNDING, accuracy))
+
+
+def settled(row: Row, start: Settled, precision: float, is_hermitian: bool) -> Settled:
+    """Sweep until ln Z / V moves by less than `precision` over the latter half of the sweeps.
+
+    A derivative is wrong at first order in the state, and may move by thirty times as much.
+    """
+    precision = max(precision, _ROUNDING)
+    accuracy = min(1e-3, precision if row.moves else 0.03 * precision**0.5)
+    history: list[Settled] = []
+    drift, ambiguous = (0.0, 0.0), 0
+    for state, sandwich in islice(sweeps(row, start.state, accuracy), _MAX_SWEEPS):
+        history.append(
+            replace(start, state=state, value=sandwich.log_value(), slope=sandwich.slope())
+        )
+        if not np.isfinite(history[-1].value):
+            return history[-1]
+        latter = history[max(len(history) // 2 - 1, len(history) - 20, 0) :]
+        drift = (
+            max(abs(s.value - history[-1].value) for s in latter),
+            max(abs(s.slope - history[-1].slope) for s in latter),
+        )
+        ambiguous += sandwich.is_ambiguous
+        if len(history) > 2 and drift[0] < precision and drift[1] < 30 * precision:
+            break
+        if ambiguous > _TRIAL_SWEEPS:
+            break
+    # For a Hermitian row each value is a lower bound, so the largest is the best.
+    best = max(history[::-1], key=lambda s: s.value) if is_hermitian else history[-1]
+    worse = best.value - history[-1].value > precision
+    return replace(best if worse else history[-1], drift=drift, is_sum=ambiguous > _TRIAL_SWEEPS)
+
+
+def grown(
+    row: Row, old: Settled, chi: int, is_hermitian: bool, random: np.random.Generator
+) -> Settled:
+    """A settled state with up to `chi` states on each bond."""
+    forget_plans()
+    lightest = min(old.lightest, 0.3)
+    state = old.state.resized(old.state.roomier(row, round(ROOM * chi)), _NOISE * lightest, random)
+    accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
+    if old.cut is None:
+        # The power method finds the leading state from afar, where a sweep might find another.
+        for _ in range(_TRIAL_SWEEPS):
+            state = Sandwich(state, row, state, accuracy).applied()
+    *_, (state, sandwich) = islice(sweeps(row, state, accuracy), _TRIAL_SWEEPS + 1)
+    roomy = sandwich.log_value()
+    sizes, cut = state.heaviest(chi)
+    del sandwich
+    forget_plans()
+    start = Settled(state.resized(sizes, 0.0, random), roomy, cut=cut)
+    found = settled(row, start, precision_of(start, old), is_hermitian)
+    return replace(found, forgone=max(0.0, roomy - found.value) if is_hermitian else 0.0)
+
+
+def precision_of(new: Settled, old: Settled) -> float:
+    """Well under the error that is left, which the lightest state and the last gain both bound."""
+    gain = abs(new.value - old.value) if np.isfinite(old.value) else np.inf
+    return max(0.1 * min(new.lightest**2, 0.3 * gain), NEGLIGIBLE**2)

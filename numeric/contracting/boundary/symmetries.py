@@ -1,0 +1,33 @@
+"""The symmetries of a row that the solver may lean on. They are tested, and never assumed."""
+
+import numpy as np
+
+from ...algebra.packed import label_of
+from .row import Row
+from .sandwich import Sandwich
+from .state import State
+
+
+def is_hermitian(row: Row) -> bool:
+    """Up to a phase. Two small random states tell, whatever the gauge of the row's bond."""
+    random = np.random.default_rng(0)
+    flux = row.fluxes.values[row.fluxes.relative.argmax()] if row.fluxes else 0
+    state = State.product(row.physical, label_of((0, flux, 0), row.moduli))
+    sizes = state.roomier(row, 2)
+    top, bottom = (state.resized(sizes, 0.1, random) for _ in range(2))
+    values = [Sandwich(top, one, bottom, 1e-12).log_value() for one in (row, row.adjoint())]
+    return bool(values[0] == values[1] or abs(values[0] - values[1]) < 1e-11)
+
+
+def is_symmetric_in_charge(row: Row) -> bool:
+    """Whether there are conserved numbers, and each layer weighs opposite ones alike."""
+    has_numbers = False
+    for link in row.links:
+        (_, d, u, _), (_, down, up, _) = link.tensor.coordinates, link.tensor.spaces
+        numbers = up.flows[u, 2] - down.flows[d, 2]
+        levels, which = np.unique([*numbers, *-numbers], return_inverse=True)
+        weights = np.bincount(which[: len(u)], abs(link.tensor.values) ** 2, len(levels))
+        if not np.allclose(weights, weights[::-1], rtol=1e-9, atol=0):
+            return False
+        has_numbers |= bool(up.flows[:, 2].any()) or up.dimension == 1
+    return has_numbers

@@ -1,0 +1,55 @@
+"""A scheme of the plane on an infinite extent: so many steps that further ones change nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from math import isinf
+
+from ...network.graph import Site
+from ..asking.options import Settings
+from ..building.cost import Stage
+from ..building.evaluate import Point
+from .passes import Job, Pass, Rung
+from .scheme import PlaneScheme, Scheme
+
+#: A plane's finite size costs 1/V, 4e-9 here. A cylinder's length is only a matrix power.
+_SIDE, _LENGTH = 2**14, 2**36
+
+
+@dataclass(frozen=True)
+class Limit(Scheme):
+    """What the last doubling of the lattice still changed is part of the error."""
+
+    finite: PlaneScheme = field(kw_only=True)
+    merges_flavors = True
+
+    def refusal(self, settings: Settings, period: Site) -> str | None:
+        refusal = self.finite.refusal(_large(settings), period)
+        return refusal and refusal.replace(str(_LENGTH), "inf")
+
+    def rung(self, settings: Settings) -> Rung:
+        return self.finite.rung(settings)
+
+    def cost(self, job: Job, point: Point, rung: Rung, order: int) -> list[Stage]:
+        return self.finite.cost(replace(job, settings=_large(job.settings)), point, rung, order)
+
+    def run(self, job: Job, point: Point, rung: Rung) -> Pass:
+        done = self.finite.run(replace(job, settings=_large(job.settings)), point, rung)
+        last, lattice = done.tori[-1], job.settings.lattice
+        errors = 0.0 * abs(last.log_z.imag)
+        if isinf(min(lattice)) and not isinf(last.log_z[0].real):
+            before = next(t for t in done.tori[::-1] if t.lattice[0] < last.lattice[0])
+            errors = abs(last.log_z.real - before.log_z.real)
+        log_z = last.log_z.copy()
+        log_z.imag[0] = 0
+        limit = replace(last, lattice=lattice, log_z=log_z, errors=errors, levels=last.levels[:0])
+        return replace(done, tori=[limit])
+
+
+def _large(settings: Settings) -> Settings:
+    size = _SIDE if isinf(min(settings.lattice)) else _LENGTH
+    lattice = tuple(size if isinf(extent) else extent for extent in settings.lattice)
+    # The limit does not depend on the boundary, and this one has no zero modes.
+    pairs = zip(settings.lattice, settings.boundary, strict=True)
+    boundary = tuple("antiperiodic" if isinf(extent) else side for extent, side in pairs)
+    return settings.model_copy(update={"lattice": lattice, "boundary": boundary})
