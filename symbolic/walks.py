@@ -26,7 +26,7 @@ class Shape:
         places += [stepped(offset, (nu,) * n) for nu, offset in held for n in (0, 1)]
         spans = [range(min(axis), max(axis) + 1) for axis in zip(*places, strict=True)]
         self._from_first: dict[Offset, Walk] = {}
-        waiting: list[tuple[bool, int, Walk, Offset]] = [(False, 0, (), places[0])]
+        waiting: list[tuple[bool, int, bool, Walk, Offset]] = [(False, 0, False, (), places[0])]
         while waiting:
             *_, walk, place = heapq.heappop(waiting)
             if place in self._from_first:
@@ -36,7 +36,9 @@ class Shape:
                 x, t = beyond = stepped(place, (step,))
                 if x in spans[0] and t in spans[1]:
                     foreign = link_of(0, place, step)[1:] not in held
-                    heapq.heappush(waiting, (foreign, len(walk) + 1, (*walk, step), beyond))
+                    heapq.heappush(
+                        waiting, (foreign, len(walk) + 1, abs(step) == 1, (*walk, step), beyond)
+                    )
 
     def walk(self, start: Offset, end: Offset) -> Walk:
         """The steps through the tree."""
