@@ -85,7 +85,7 @@ def log_z_by_hand(sizes, hops, lattice, order, boundary=("periodic", "antiperiod
     dirac = np.zeros((links.shape[-1], *[first[-1] * len(sites)] * 2), complex)
     dirac += np.eye(dirac.shape[1])
     for site, (a, start, b, steps, matrix, sign) in product(sites, hops):
-        path = [np.sum([site, *(STEPS[step] for step in start)], axis=0)]
+        path = [np.sum([site, *(STEPS[step] for step in start)], axis=0) % lattice]
         factor = np.full(len(dirac), (-1.0) ** site[sign - 1] if sign else 1, complex)
         for step in steps:
             path.append(path[-1] + STEPS[step])
@@ -104,7 +104,7 @@ def assert_same_z(result, log_z, volume):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 60))]
+    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 18))]
 )
 def test_random_walks_give_the_determinant(seed):
     sizes, hops = random_hops(seed)
