@@ -15,19 +15,29 @@ _DENSE = 30
 def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, Array]:
     """The eigenvalue of largest modulus, and its unit vector with the type and phase of `guess`.
 
-    If the search does not converge, a few steps of the power method give what they can.
+    The power method goes first, for as long as it gains a digit with each step. It also gives what
+    it can if Arnoldi's method does not converge.
     """
-    values, vectors = spectrum(apply, guess, 1, tolerance)
-    if len(values):
-        value, vector = values[0], vectors[:, 0]
-    else:
-        vector = guess
-        for _ in range(_DENSE):
-            last, vector = vector / np.linalg.norm(vector), apply(vector / np.linalg.norm(vector))
-        value = np.vdot(last, vector)
+    value, vector, residual = _power_step(apply, guess)
+    last = np.inf
+    while tolerance < residual < 0.1 * last:
+        last, (value, vector, residual) = residual, _power_step(apply, vector)
+    if residual > tolerance:
+        values, vectors = spectrum(apply, vector, 1, tolerance)
+        for _ in range(0 if len(values) else _DENSE):
+            value, vector, residual = _power_step(apply, vector)
+        value, vector = (values[0], vectors[:, 0]) if len(values) else (value, vector)
     vector = vector * np.exp(-1j * np.angle(np.vdot(guess, vector)))
     vector = vector if np.iscomplexobj(guess) else vector.real
     return complex(value), vector / (np.linalg.norm(vector) or 1)
+
+
+def _power_step(apply: Operator, vector: Array) -> tuple[complex, Array, float]:
+    """The Rayleigh quotient, the image, and how far that is from the vector's direction."""
+    unit = vector / (np.linalg.norm(vector) or 1)
+    image = apply(unit)
+    value, size = np.vdot(unit, image), np.linalg.norm(image)
+    return value, image, float(np.linalg.norm(image - value * unit) / (size or 1))
 
 
 def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:

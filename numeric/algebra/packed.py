@@ -8,6 +8,7 @@ then a gather and one matrix product for each sector.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
@@ -66,6 +67,11 @@ def label_of(flow: Any, moduli: Label) -> Label:
     return tuple(int(q) % k if k else int(q) for q, k in zip(flow, moduli, strict=True))
 
 
+@cache
+def _difference(a: Label, b: Label, moduli: Label) -> Label:
+    return label_of([x - y for x, y in zip(a, b, strict=True)], moduli)
+
+
 class Layout:
     """Where entries lie, if the first `rows` legs make the rows and the flows add to `total`."""
 
@@ -91,7 +97,7 @@ class Layout:
 
     def partner(self, flow: Label) -> Label:
         """The flow through the columns that goes with one through the rows, and the reverse."""
-        return label_of([t - q for t, q in zip(self.total, flow, strict=True)], self.moduli)
+        return _difference(self.total, flow, self.moduli)
 
     def matrices(self, data: Array) -> list[Array]:
         return [data[window].reshape(shape) for window, shape in self._windows]
@@ -135,8 +141,9 @@ def layout_of(spaces: Sequence[Space], rows: int, total: Label | None = None) ->
 
 def forget_plans() -> None:
     """Free the index tables. Call it when the spaces of a solver have changed for good."""
-    for table in (_fused, _layout, _gather, _plan):
+    for table in (_difference, _fused, _layout, _gather, _plan):
         table.cache_clear()
+    _scratch.views.clear()
 
 
 @cache
@@ -252,25 +259,81 @@ class _Plan:
     first: tuple[tuple[int, ...], int, bool]
     second: tuple[tuple[int, ...], int, bool]
     result: Layout
-    pairs: list[tuple[int, int] | None]
+    products: list[tuple[int, int, int]]
+    empty: list[int]
 
 
-def dot(equation: str, a: Packed | Listed, b: Packed) -> Packed:
+class _Scratch(threading.local):
+    """Memory for the results in between, whose matrices are then cut out only once."""
+
+    def __init__(self) -> None:
+        self.memory = [np.empty(0) for _ in range(3)]
+        self.views: dict[object, tuple[Array, list[Array]]] = {}
+
+    def view(self, slot: int, layout: Layout, dtype: Any) -> tuple[Array, list[Array]]:
+        if (found := self.views.get((slot, layout, dtype))) is None:
+            words = layout.size * dtype.itemsize // 8
+            if len(self.memory[slot]) < words:
+                self.memory[slot] = np.empty(words + words // 4)
+                self.views.clear()
+            data = self.memory[slot][:words].view(dtype)
+            found = self.views[slot, layout, dtype] = data, layout.matrices(data)
+        return found
+
+
+_scratch = _Scratch()
+_GATHERED = 2
+
+
+class Fleeting:
+    """A result that is good only as an operand of the next `dot`."""
+
+    __slots__ = ("_own", "data", "dtype", "layout", "slot")
+
+    def __init__(self, layout: Layout, dtype: Any, slot: int) -> None:
+        self.layout, self.dtype, self.slot = layout, dtype, slot
+        self.data, self._own = _scratch.view(slot, layout, dtype)
+
+    def matrices(self, order: tuple[int, ...], rows: int) -> list[Array]:
+        target, index = _gather(self.layout, order, rows)
+        if index is None:
+            return self._own
+        data, matrices = _scratch.view(_GATHERED, target, self.dtype)
+        self.data.take(index, out=data, mode="wrap")
+        return matrices
+
+
+Operand = Packed | Listed | Fleeting
+
+
+def dot(equation: str, a: Operand, b: Operand) -> Packed:
     """Contract as in `"xwa,asb->xwsb"`. The legs of `a` come first, and make the rows."""
     plan = _plan(equation, a.layout, b.layout)
-    left, right = a.matrices(*plan.first[:2]), b.matrices(*plan.second[:2])
     data = np.empty(plan.result.size, np.promote_types(a.dtype, b.dtype))
-    for pair, target in zip(plan.pairs, plan.result.matrices(data), strict=True):
-        if pair is None:
-            target[...] = 0
-            continue
-        x, y = left[pair[0]], right[pair[1]]
-        x, y = x.T if plan.first[2] else x, y.T if plan.second[2] else y
-        if isinstance(x, np.ndarray):
-            np.dot(x, y, target)
-        else:
-            target[...] = x @ y
+    _multiply(plan, a, b, plan.result.matrices(data))
     return Packed(plan.result, data)
+
+
+def step(equation: str, a: Operand, b: Operand) -> Fleeting:
+    """`dot`, for a result that goes straight into another contraction."""
+    plan = _plan(equation, a.layout, b.layout)
+    taken = [operand.slot for operand in (a, b) if isinstance(operand, Fleeting)]
+    result = Fleeting(plan.result, np.promote_types(a.dtype, b.dtype), int(taken == [0]))
+    _multiply(plan, a, b, result._own)
+    return result
+
+
+def _multiply(plan: _Plan, a: Operand, b: Operand, targets: list[Array]) -> None:
+    left, right = a.matrices(*plan.first[:2]), b.matrices(*plan.second[:2])
+    left = [matrix.T for matrix in left] if plan.first[2] else left
+    right = [matrix.T for matrix in right] if plan.second[2] else right
+    for target in plan.empty:
+        targets[target].fill(0)
+    for x, y, target in plan.products:
+        if type(matrix := left[x]) is np.ndarray:
+            matrix.dot(right[y], targets[target])
+        else:
+            targets[target][...] = matrix @ right[y]
 
 
 @cache
@@ -294,9 +357,11 @@ def _plan(equation: str, a: Layout, b: Layout) -> _Plan:
     second, in_second = arrangement(b, on_b, shared, columns)
     spaces = [a.spaces[on_a.index(x)] for x in rows] + [b.spaces[on_b.index(x)] for x in columns]
     result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
-    inner = {flow: label_of([-q for q in a.partner(flow)], a.moduli) for flow in result.blocks}
-    pairs = [
-        (in_first[flow], in_second[through]) if flow in in_first and through in in_second else None
-        for flow, through in inner.items()
-    ]
-    return _Plan(first, second, result, pairs)
+    products, empty = [], []
+    for number, flow in enumerate(result.blocks):
+        through = _difference(flow, a.total, a.moduli)
+        if flow in in_first and through in in_second:
+            products.append((in_first[flow], in_second[through], number))
+        else:
+            empty.append(number)
+    return _Plan(first, second, result, products, empty)

@@ -15,15 +15,25 @@ import numpy as np
 
 from ...algebra.krylov import leading, spectrum
 from ...algebra.legs import Array
-from ...algebra.packed import Label, Layout, Listed, Packed, dot, label_of, layout_of
+from ...algebra.packed import (
+    Fleeting,
+    Label,
+    Layout,
+    Listed,
+    Packed,
+    dot,
+    label_of,
+    layout_of,
+    step,
+)
 from .row import FLUX, Row
 
 _SAME = (0, 1, 2)
 
 
-def from_left(left: Packed, tensor: Listed, bottom: Packed) -> Packed:
+def from_left(left: Packed, tensor: Listed, bottom: Packed) -> Fleeting:
     """Legs (u, v, x, b)."""
-    return dot("wsuv,xwsb->uvxb", tensor, dot("xwa,asb->xwsb", left, bottom))
+    return step("wsuv,xwsb->uvxb", tensor, step("xwa,asb->xwsb", left, bottom))
 
 
 def absorbed_left(left: Packed, top: Packed, tensor: Listed, bottom: Packed) -> Packed:
@@ -31,7 +41,7 @@ def absorbed_left(left: Packed, top: Packed, tensor: Listed, bottom: Packed) -> 
 
 
 def absorbed_right(right: Packed, top: Packed, tensor: Listed, bottom: Packed) -> Packed:
-    middle = dot("wsuv,yvsa->wuya", tensor, dot("yvb,asb->yvsa", right, bottom))
+    middle = step("wsuv,yvsa->wuya", tensor, step("yvb,asb->yvsa", right, bottom))
     return dot("xuy,wuya->xwa", top, middle).arranged(_SAME, 2)
 
 
@@ -41,7 +51,7 @@ def on_site(left: Packed, tensor: Listed, right: Packed, bottom: Packed) -> Pack
 
 
 def on_bond(left: Packed, right: Packed, matrix: Packed) -> Packed:
-    return dot("xwb,ywb->xy", dot("xwa,ab->xwb", left, matrix), right)
+    return dot("xwb,ywb->xy", step("xwa,ab->xwb", left, matrix), right)
 
 
 class Channel:
@@ -95,8 +105,8 @@ class Channel:
     def across(self, environment: Packed) -> list[Packed]:
         """From the first bond through one cell: the environment on each bond on the way."""
         found = [environment]
-        for step in range(self.count):
-            site = step if self.is_left else -1 - step
+        for number in range(self.count):
+            site = number if self.is_left else -1 - number
             absorbed = absorbed_left if self.is_left else absorbed_right
             near = self.weighed(site if self.is_left else site + 1, found[-1])
             tensor = self.row.links[site].tensor

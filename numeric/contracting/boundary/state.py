@@ -216,5 +216,7 @@ def unit(tensor: Packed) -> Packed:
 
 
 def _isometry(matrix: Array) -> Array:
+    if 1 in matrix.shape and (norm := np.vdot(matrix, matrix).real ** 0.5):
+        return np.asarray(matrix / norm)
     u, _, vh = dense_svd(matrix)
     return np.asarray(u @ vh)
