@@ -1,6 +1,8 @@
 """The wheel, and the two ways to install."""
 
 import json
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -45,3 +47,16 @@ def test_the_main_job_runs_from_a_new_environment(checkout, wheel, tmp_path, ori
     (tmp_path / "network.py").write_text("raise SystemExit('shadowed')")
     printed = subprocess.check_output([programs / "flavortn", *MAIN_JOB.split()], cwd=tmp_path)
     assert json.loads(printed)["log_z_density"] == pytest.approx(3.8846, abs=2e-3)
+
+
+@pytest.mark.slow
+def test_a_type_checker_reads_the_keywords_from_the_wheel(wheel, tmp_path):
+    pytest.importorskip("mypy")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    lines = ["import flavortn", "flavortn.run(mass=[1, 'pi'], lattice=(8, 4), chi=1e2).error"]
+    lines += ["flavortn.scan(chii=8)", "flavortn.critical(vary='mu=0:1', group=2)", "flavortn.rnu"]
+    command = [sys.executable, "-m", "mypy", "-c", "\n".join(lines)]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
+    assert re.findall(r":(\d): error", done.stdout) == ["3", "4", "5"]

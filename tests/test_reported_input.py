@@ -70,6 +70,10 @@ def test_no_repeated_option_is_dropped_in_silence(cli, line, said):
     assert said in cli(line).err
 
 
+def test_finite_size_scaling_refuses_an_infinite_lattice(cli):
+    assert "needs a finite square" in cli("critical --vary mass=-1:1 --lattice inf").err
+
+
 def test_numbers_as_typed_reach_the_theory(cli):
     data = cli("run --mass –1/3 --mu pi/4 --chi 1e2 --lattice 2e0x2^1 --flavors 1.0 --json").json
     assert data["log_z_density"] == pytest.approx(momentum_sum(-1 / 3, math.pi / 4, 2))

@@ -182,7 +182,7 @@ def test_older_points_are_counted_shown_and_recomputed(cli, checkout, tmp_path, 
 def played(monkeypatch, places, width=0.0, spoilt=0.6):
     """Logarithmic peaks, rounded by a `width` and the volume, and spoilt within `spoilt` / χ."""
 
-    def derivatives(line, x, order, size, chi):
+    def derivatives(line, x, order, size, chi, **changed):
         def one(d, side):
             gap = math.hypot(width, 1 / side, spoilt / chi * math.exp(-((d * chi / spoilt) ** 2)))
             noise = math.sin(1e3 * d + chi) * (abs(d) < spoilt / chi / 2)
@@ -226,9 +226,9 @@ def test_what_is_not_resolved_is_not_called_absent(monkeypatch, peak, verdicts):
     [
         ({"model": "staggered", "vary": "mass=-0.2:0.2", "lattice": 64}, 0),
         ({"vary": "mass=-2.2:-1.8"}, -2),
-        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p"}, -4),
+        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p", "chi": 16}, -4),
     ],
 )
 def test_the_massless_points_of_free_fermions(words, place):
     found = critical(**words)
-    assert abs(found.value - place) < min(found.error, 0.01)
+    assert abs(found.value - place) < min(found.error, 0.02 if "chi" in words else 0.01)

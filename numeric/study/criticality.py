@@ -24,6 +24,7 @@ from .sampling import LOWER_CHI, Line
 
 DEFAULTS: dict[str, Any] = {"chi": 24, "lattice": 512}
 _SMALLEST = 8
+_SIDES = [2**n for n in range(6, 41)]
 #: Flanks that are resolved no nearer than this part of the range are weak evidence.
 _NEAR = 0.2
 
@@ -72,9 +73,9 @@ def critical(
     words = DEFAULTS | given
     parsed = Options.parse(with_value(words, name, low))
     largest = parsed.lattice[0]
-    if parsed.lattice[1] != largest or largest < 8 * _SMALLEST or largest & (largest - 1):
+    if parsed.lattice[1] != largest or largest not in _SIDES:
         raise InputError(
-            "--lattice: finite-size scaling needs a square, 64, 128, 256, … sites wide"
+            "--lattice: finite-size scaling needs a finite square, 64, 128, 256, … sites wide"
         )
     if parsed.tolerance or parsed.observables or not parsed.error:
         raise InputError(

@@ -163,7 +163,8 @@ class Flanks:
         if (chi, place) not in self._slopes:
             x, size = self._at(place), self.line.largest
             try:
-                slopes = self.line.derivatives(x, 1, size, chi)
+                # The boundary does not move a transition, and this one has no zero mode.
+                slopes = self.line.derivatives(x, 1, size, chi, boundary="a,a")
                 self._slopes[chi, place] = [slopes.get(size // 2, slopes[size]), slopes[size]]
             except InputError as error:
                 # A window may reach beyond the range, to where the theory is not defined.

@@ -43,10 +43,13 @@ class Line:
         theory = build_theory(Options.parse(self.at(self.high or self.low)))
         return "kappa" if "kappa" in theory.built.graph["values"] else "mass"
 
-    def derivatives(self, x: float, order: int, size: int, chi: int) -> dict[int, float]:
+    def derivatives(
+        self, x: float, order: int, size: int, chi: int, **changed: Any
+    ) -> dict[int, float]:
         """The first or second derivative of ln Z / V on each square up to `size`, by its side."""
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
-        result = run(**self.at(x, lattice=size, chi=chi, observables=[name], error=False))
+        changed |= {"lattice": size, "chi": chi, "observables": [name], "error": False}
+        result = run(**self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
         return {volume.lattice[0]: volume.observables[name].value for volume in result.volumes}
