@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from numbers import Integral
 from pathlib import Path
@@ -59,6 +60,8 @@ class Action:
         self.flux_weight: Expr | None = None
         self.alphabet = Alphabet()
         self.defaults: dict[str, Expr] = {}
+        #: The components of each operator that `operator` has named.
+        self.operators: dict[str, list[Grassmann]] = {}
         #: What each `+=` added, with its file and line.
         self.statements: list[tuple[Grassmann, str]] = []
 
@@ -106,6 +109,32 @@ class Action:
             if self.defaults.setdefault(name, value) != value:
                 raise ActionError(f"{name} already has the default {self.defaults[name]}")
         return symbol(name)
+
+    def operator(self, name: str, expression: Grassmann | Spinor) -> None:
+        """Name a polynomial in the fields at one site, or a spinor of them.
+
+        It is then a channel, as in `mass:NAME`, and the observable `NAME` is its expectation value.
+
+        >>> action = Action()
+        >>> up, down = action.flavor(2), action.flavor(2)
+        >>> action.operator("delta", up.bar * down)
+        """
+        if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
+            raise ActionError(
+                f'an operator needs one word as its name, as in operator("delta", …), not {name!r}'
+            )
+        if name in self.operators:
+            raise ActionError(f"the operator {name} is defined twice")
+        parts = list(expression.components) if isinstance(expression, Spinor) else [expression]
+        algebra = self.alphabet.algebra
+        if not all(isinstance(x, Grassmann) and x.algebra is algebra for x in parts) or not any(
+            mask for part in parts for mask in part.terms
+        ):
+            raise ActionError(
+                f"the operator {name} must be a polynomial in this action's fields that is not "
+                f"constant, such as psi.bar * psi, and not {expression!r}"
+            )
+        self.operators[name] = [part for part in parts if part]
 
     def sign(self, direction: int) -> Symbol:
         """(−1)^x₁ or (−1)^x₂, which alternates from site to site."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from .channels import Channel
 from .charges import Vector
 from .errors import InputError
 from .tensor import SymbolicTensor
@@ -36,6 +37,8 @@ class Cell:
     #: For each conserved U(1), the charges of ψ₀, ψ̄₀, ψ₁, … of all flavors in turn.
     conserved_charges: tuple[Vector, ...]
     insertion: str | None = None
+    #: Those that `derive` was asked for, by name.
+    channels: dict[str, Channel] = field(default_factory=dict)
 
     def site_tensor(self, flavor: int = 1, site: Site = (0, 0)) -> SymbolicTensor:
         """S for a flavor, counted from 1, at a site of the unit cell."""

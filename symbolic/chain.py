@@ -33,21 +33,30 @@ class ChainLayer(NamedTuple):
     above: list[list[int]]
 
 
-def interaction_chain(terms: Sequence[Term], sizes: Sequence[int]) -> list[ChainLayer]:
-    """Split exp(−terms), for layers with `sizes` generators each."""
+def interaction_chain(
+    terms: Sequence[Term], sizes: Sequence[int], sources: Sequence[Sequence[Term]] = ()
+) -> list[ChainLayer]:
+    """Split exp(−terms), for layers with `sizes` generators each.
+
+    The state k > 0 below the first layer multiplies that by the sum of `sources[k − 1]`.
+    """
     starts = [sum(sizes[:layer]) for layer in range(len(sizes))]
     everything = Algebra()
-    pending = everything.sum(
-        everything.product(
-            everything.monomial(1 << starts[mode.flavor - 1] + mode.generator)
-            for mode in term.modes
-        )
-        * -term.coefficient
-        for term in terms
-    ).terms
 
-    operators: list[dict[int, Expr]] = []
-    states: list[Exponents] = [()]
+    def polynomial(summands: Sequence[Term]) -> Grassmann:
+        return everything.sum(
+            everything.product(
+                everything.monomial(1 << starts[mode.flavor - 1] + mode.generator)
+                for mode in term.modes
+            )
+            * term.coefficient
+            for term in summands
+        )
+
+    pending = (-polynomial(terms)).terms
+    operators = [dict(polynomial(source).terms) for source in sources]
+    count = len(operators)
+    first = states = [tuple(int(j == k) for j in range(count)) for k in range(-1, count)]
     steps = []
     for start, size in zip(starts, sizes, strict=True):
         own = ((1 << size) - 1) << start
@@ -63,7 +72,7 @@ def interaction_chain(terms: Sequence[Term], sizes: Sequence[int]) -> list[Chain
                 f"and the limit is {MAX_STATES:,}; use fewer flavors or simpler inter-flavor terms"
             )
         steps.append((entries, operators))
-    return _numbered(steps, sum(sizes))
+    return _numbered(steps, sum(sizes), first)
 
 
 def _rewritten(
@@ -145,6 +154,7 @@ def _transitions(
 def _numbered(
     steps: list[tuple[dict[tuple[Exponents, int, Exponents], Expr], list[dict[int, Expr]]]],
     generators: int,
+    first: list[Exponents],
 ) -> list[ChainLayer]:
     """Drop the states that cannot reach the top of the chain, and number the others."""
     layers = []
@@ -152,7 +162,7 @@ def _numbered(
     for entries, operators in reversed(steps):
         above = {state: number for number, state in enumerate(alive)}
         kept = {key: value for key, value in entries.items() if key[2] in above}
-        alive = sorted({key[0] for key in kept})
+        alive = sorted({key[0] for key in kept}) if len(layers) + 1 < len(steps) else first
         below = {state: number for number, state in enumerate(alive)}
         masks = [next(iter(operator)) for operator in operators]
         content = [

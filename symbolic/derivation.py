@@ -11,8 +11,9 @@ from sympy import Expr
 
 from . import export
 from .action import Action, symbol
-from .cell import Cell, Layer
+from .cell import Cell, Layer, Site
 from .chain import ChainLayer, interaction_chain
+from .channels import Channel, Terms, sources_of
 from .charges import Vector, charges_of, conserved
 from .colour import check_colours, coloured_tensor
 from .errors import ActionError, TooLargeError
@@ -20,7 +21,7 @@ from .grassmann import Grassmann
 from .layering import Layering, costliest, layered
 from .loader import Model, load_action
 from .loops import threaded
-from .operators import operator_named
+from .operators import operator_named, operator_terms, with_sources
 from .site import FLAVOR_LEG, SiteProblem, monomial_state, site_tensor
 from .tensor import State, SymbolicLeg, SymbolicTensor
 from .terms import PER_FLAVOR, Lagrangian, Term, read_action, read_terms, require_every_field
@@ -50,13 +51,17 @@ def derive(
     reduced: bool = True,
     insert: str | Grassmann | None = None,
     colours: int = 1,
+    channels: Collection[str] = (),
+    expectations: Collection[str] = (),
 ) -> Derivation:
     """Derive the tensors of a built-in model, a file, an `Action` or a function of `flavors`.
 
     `free` names parameters to keep as symbols although they have a default. `reduced=False` gives
     each field component its own link fermion, as the paper does. `insert` multiplies the site
     weight by an on-site operator of one flavor: "scalar", "pseudoscalar", or a polynomial in the
-    fields of the `Action` given. `colours` is the N of the gauge group SU(N).
+    fields of the `Action` given. `colours` is the N of the gauge group SU(N). `channels` names the
+    operators whose masses and correlators will be asked for, and `expectations` those whose
+    expectation values will.
 
     >>> derive("wilson").site_tensor().shape
     (4, 4, 4, 4)
@@ -66,7 +71,7 @@ def derive(
     (64, 64, 64, 64)
     """
     action, copies = load_action(model, flavors)
-    lagrangian = read_action(action, free, copies, colours)
+    lagrangian = with_sources(action, read_action(action, free, copies, colours), expectations, free)
     check_colours(lagrangian, reduced)
     inserted = None if insert is None else _insertion(action, insert, free, colours)
     require_every_field(lagrangian, inserted or ())
@@ -84,11 +89,34 @@ def derive(
             f"no product of the terms of {lagrangian.name} holds each field of a site once, "
             "so Z = 0 at every parameter value; look for a missing term"
         )
-    return replace(cell, insertion=label)
+    found = {
+        name: _channel(name, operator_terms(action, lagrangian, name, free), cell, reduced)
+        for name in sorted(channels)
+    }
+    return replace(cell, insertion=label, channels=found)
+
+
+def _channel(name: str, components: list[Terms], plain: Cell, reduced: bool) -> Channel:
+    written = plain.lagrangian
+    if written.colours > 1:
+        raise ActionError("--observables: SU(N) has no masses and no correlators of channels")
+    sources = sources_of(name, components, written, plain.conserved_charges)
+    cell = _cell(written, layered(written), reduced, None, sources.polynomials)
+
+    def tensors(names: Iterable[dict[Site, str]]) -> tuple[dict[Site, SymbolicTensor], ...]:
+        return tuple({site: cell.tensors[n] for site, n in own.items()} for own in names)
+
+    sites = tensors(layer.site_tensors for layer in cell.layers)
+    chains = tensors(layer.chain_tensors for layer in cell.layers)
+    return Channel(name, sites, chains, sources.pairs, sources.numbers, sources.alternates)
 
 
 def _cell(
-    written: Lagrangian, layering: Layering, reduced: bool, inserted: list[Term] | None
+    written: Lagrangian,
+    layering: Layering,
+    reduced: bool,
+    inserted: list[Term] | None,
+    sources: Sequence[Terms] = (),
 ) -> Derivation:
     lagrangian, colours = layering.local, written.colours
     sizes = [2 * count for count in lagrangian.components]
@@ -102,10 +130,18 @@ def _cell(
     ]
     embeddings, charges = _shared_charges(shared, own_charges, sizes)
     chains = {
-        site: interaction_chain([term for term in local if len(term.flavors) > 1], sizes)
+        site: interaction_chain(
+            [term for term in local if len(term.flavors) > 1],
+            sizes,
+            [replace(lagrangian, terms=source).at(site) for source in sources],
+        )
         for site, local in terms.items()
-        if shared
+        if shared or sources
     }
+    first = [
+        [n for flavor, size in enumerate(sizes, start=1) for n in _content(term, flavor, size)]
+        for term in (source[0] for source in sources)
+    ]
 
     names: dict[SymbolicTensor, str] = {}
 
@@ -124,9 +160,9 @@ def _cell(
                 (terms[x, (t - 1) % pt], 2),
             ]
             monomials: tuple[int, ...] = ()
-            if shared:
+            if chains:
                 monomials = tuple(sorted({key[1] for key in chains[x, t][flavor - 1].entries}))
-                chain = _chain_tensor(chains[x, t], flavor, monomials, sizes, charges)
+                chain = _chain_tensor(chains[x, t], flavor, monomials, sizes, charges, first)
                 layer.chain_tensors[x, t] = register("M", chain)
             here = inserted is not None and inserted[0].flavors == {flavor}
             problem = SiteProblem(
@@ -229,6 +265,7 @@ def _chain_tensor(
     monomials: tuple[int, ...],
     sizes: list[int],
     charges: list[Vector],
+    sources: list[list[int]],
 ) -> SymbolicTensor:
     def bond(contents: list[list[int]]) -> tuple[State, ...]:
         return tuple(
@@ -238,7 +275,7 @@ def _chain_tensor(
 
     start, size = sum(sizes[: flavor - 1]), sizes[flavor - 1]
     own = [vector[start : start + size] for vector in charges]
-    below = chain[flavor - 2].above if flavor > 1 else [[0] * sum(sizes)]
+    below = chain[flavor - 2].above if flavor > 1 else [[0] * sum(sizes), *sources]
     legs = (
         SymbolicLeg("below", True, bond(below)),
         SymbolicLeg(FLAVOR_LEG, False, tuple(monomial_state(m, size, own) for m in monomials)),

@@ -1,21 +1,119 @@
-"""The operator insertions that have a name."""
+"""The operators that have a name: an action's own, and the usual channels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import sympy
 
-from .action import Action
+from .action import Action, Field, MajoranaField, symbol
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann
-from .spinor import gamma
+from .spinor import Spinor, gamma
+from .terms import Lagrangian, Term, read_operator
 
-_MATRICES = {"scalar": 1, "pseudoscalar": sympy.I * gamma[5]}
+
+def _gamma5(action: Action, psi: Field) -> sympy.Expr:
+    """For a staggered field it is the alternating sign."""
+    return gamma[5] if psi.size > 1 else action.sign(1) * action.sign(2)
+
+
+def _pion(action: Action, fields: Sequence[Field]) -> Grassmann:
+    if len(fields) < 2:
+        raise ActionError("--observables: the pion ψ̄₁γ₅ψ₂ needs two flavors; try pseudoscalar")
+    pion: Grassmann = fields[0].bar * _gamma5(action, fields[0]) * fields[1]
+    return pion
+
+
+def _diquark(action: Action, fields: Sequence[Field]) -> Grassmann:
+    raise ActionError("--observables: the diquark is a colour singlet only for SU(2)")
+
+
+_USUAL: dict[str, Callable[[Action, Sequence[Field]], Grassmann | Spinor]] = {
+    "fermion": lambda _, fields: fields[0],
+    "scalar": lambda _, fields: sum(psi.bar * psi for psi in fields),
+    "pseudoscalar": lambda a, fields: sum(p.bar * (sympy.I * _gamma5(a, p)) * p for p in fields),
+    "vector": lambda _, fields: sum(psi.bar * gamma[1] * psi for psi in fields),
+    "pion": _pion,
+    "diquark": _diquark,
+}
+USUAL_OPERATORS = tuple(_USUAL)
 
 
 def operator_named(action: Action, name: str) -> Grassmann:
-    """ψ̄ψ or ψ̄iγ₅ψ of the first flavor."""
-    if name not in _MATRICES:
-        raise ActionError(f"--insert: unknown operator {name!r}; {suggestion(name, _MATRICES)}")
+    """One of the action's own, or ψ̄ψ or ψ̄iγ₅ψ of the first flavor."""
+    known = ["scalar", "pseudoscalar", *action.operators]
+    if name not in known:
+        raise ActionError(f"--insert: unknown operator {name!r}; {suggestion(name, known)}")
     if not action.flavors:
         raise ActionError("--insert needs at least one flavor")
+    if name in action.operators:
+        if len(action.operators[name]) > 1:
+            raise ActionError(f"--insert: the operator {name} has several components")
+        return action.operators[name][0]
     psi = action.flavors[0]
-    operator: Grassmann = psi.bar * _MATRICES[name] * psi
+    operator: Grassmann = psi.bar * (1 if name == "scalar" else sympy.I * gamma[5]) * psi
     return operator
+
+
+def operator_terms(
+    action: Action, lagrangian: Lagrangian, name: str, free: Collection[str] = ()
+) -> list[tuple[Term, ...]]:
+    """The terms of each component. An action's own operator comes before a usual one."""
+    fixed = {key: value for key, value in action.defaults.items() if key not in free}
+    if name in action.operators:
+        components = action.operators[name]
+    else:
+        action, components = _usual(action, lagrangian, name)
+    return [read_operator(action, part, name, fixed, lagrangian.colours) for part in components]
+
+
+def _usual(action: Action, lagrangian: Lagrangian, name: str) -> tuple[Action, list[Grassmann]]:
+    """In the fields of a new action, since the one given may stand for several copies."""
+    if name not in _USUAL:
+        raise ActionError(
+            f"--observables: unknown channel {name!r}; "
+            f"{suggestion(name, [*_USUAL, *action.operators])} (action.operator defines more)"
+        )
+    count, blank = len(lagrangian.components), Action()
+    if not count:
+        raise ActionError(f"--observables: the channel {name} needs a flavor, and there is none")
+    written = (action.flavors * count)[:count]
+    fields = [
+        (blank.majorana if isinstance(psi, MajoranaField) else blank.flavor)(psi.size)
+        for psi in written
+    ]
+    sizes = {psi.size for psi in fields[: 2 if name == "pion" else None]}
+    is_staggered = sizes == {1} and lagrangian.period[0] == 2 and name != "vector"
+    if name in ("pseudoscalar", "vector", "pion") and sizes != {2} and not is_staggered:
+        raise ActionError(
+            f"--observables: the channel {name} needs flavors with two components, and those of "
+            f"{lagrangian.name} have {', '.join(map(str, sorted(sizes)))}; "
+            "define your own with action.operator"
+        )
+    blank.operator(name, _USUAL[name](blank, fields))
+    return blank, blank.operators[name]
+
+
+def source_symbol(name: str) -> str:
+    """The symbol J of a term −J·O, so that ⟨O⟩ is the derivative of ln Z / V in it."""
+    return f"source of {name}"
+
+
+def with_sources(
+    action: Action, lagrangian: Lagrangian, names: Collection[str], free: Collection[str] = ()
+) -> Lagrangian:
+    """With a source at 0 for each of these operators. A name that it does not know is left."""
+    terms, defaults = list(lagrangian.terms), dict(lagrangian.defaults)
+    for name in sorted(set(names) & {*_USUAL, *action.operators}):
+        first, *others = operator_terms(action, lagrangian, name, free)
+        if others or any(len(term.modes) % 2 for term in first):
+            raise ActionError(
+                f"--observables: {name} is odd in the fields or has several components, so it has "
+                f"no expectation value; use mass:{name} or correlator:{name}"
+            )
+        source = symbol(source_symbol(name))
+        terms += [replace(term, coefficient=-source * term.coefficient) for term in first]
+        defaults[source.name] = 0.0
+    return replace(lagrangian, terms=tuple(terms), defaults=defaults)

@@ -66,6 +66,8 @@ class Lagrangian:
     colours: int = 1
     #: The number of components of each Majorana flavor. Two of them count as one in `components`.
     majorana: dict[int, int] = field(default_factory=dict)
+    #: The terms of each component of the action's own operators.
+    operators: dict[str, tuple[tuple[Term, ...], ...]] = field(default_factory=dict)
 
     @property
     def fields(self) -> list[list[str]]:
@@ -87,7 +89,11 @@ class Lagrangian:
         """What decides Z. Stored points are named by it, so an old action's must not change."""
         terms = sorted(repr((str(t.coefficient), t.modes, t.power, *t.walk)) for t in self.terms)
         content = [terms, self.components, sympy.sstr(self.plaquette_weight), self.defaults]
-        return content + [sorted(self.majorana.items())] * bool(self.majorana)
+        operators = [
+            [name, *(sorted(repr((str(t.coefficient), t.modes)) for t in part) for part in parts)]
+            for name, parts in sorted(self.operators.items())
+        ]
+        return content + [sorted(self.majorana.items())] * bool(self.majorana) + [*operators]
 
     @property
     def period(self) -> tuple[int, int]:
@@ -97,8 +103,9 @@ class Lagrangian:
 
     @property
     def parameters(self) -> list[str]:
-        """The names of the symbols in the fermion terms."""
-        symbols = {s for term in self.terms for s in term.coefficient.free_symbols}
+        """The names of the symbols in the fermion terms and in the operators."""
+        inserted = (term for parts in self.operators.values() for part in parts for term in part)
+        symbols = {s for term in (*self.terms, *inserted) for s in term.coefficient.free_symbols}
         return sorted(s.name for s in symbols - set(SIGN.values()))
 
     @property
@@ -139,11 +146,34 @@ def read_action(
     weight = plaquette_weight(action, fixed, colours)
     defaults = {name: float(value) for name, value in action.defaults.items()}
     fields = tuple(names), tuple(sizes)
-    return Lagrangian(action.name, *fields, tuple(terms), weight, defaults, colours, majorana)
+    operators = {
+        name: tuple(read_operator(action, part, name, fixed) for part in parts)
+        for name, parts in action.operators.items()
+    }
+    facts = weight, defaults, colours, majorana, operators
+    return Lagrangian(action.name, *fields, tuple(terms), *facts)
+
+
+def read_operator(
+    action: Action, polynomial: Grassmann, name: str, fixed: dict[str, Expr], colours: int = 1
+) -> tuple[Term, ...]:
+    """The checked terms of an operator, which may be odd."""
+    terms = tuple(read_terms(action, polynomial, f"the operator {name}", fixed, colours, False))
+    for term in terms:
+        if term.direction or term.links or any(term.start):
+            raise ActionError(
+                f"{term.source} reaches beyond the site; an operator holds no at() and no link()"
+            )
+    return terms
 
 
 def read_terms(
-    action: Action, polynomial: Grassmann, origin: str, fixed: dict[str, Expr], colours: int = 1
+    action: Action,
+    polynomial: Grassmann,
+    origin: str,
+    fixed: dict[str, Expr],
+    colours: int = 1,
+    even: bool = True,
 ) -> Iterator[Term]:
     """Split one statement of an action into checked terms."""
     modes = list(action.alphabet.modes)
@@ -162,6 +192,10 @@ def read_terms(
             shown = shown.xreplace({d: sympy.Symbol(d.name) for d in shown.atoms(sympy.Dummy)})
             source = f"the term {Grassmann(word, {(1 << len(factors)) - 1: shown})} ({origin})"
             flavors = {mode.flavor for mode in factors}
+            if even and len(factors) % 2:
+                raise ActionError(
+                    f"{source} is odd; each term needs an even number of fermion fields"
+                )
             _require_readable(source, len(factors), part, links.keys(), held, flavors)
             part = by_name(part, fixed, source, min(flavors, default=1), skip=signs)
             if (part := sympy.expand(part.xreplace(signs))) != 0:
@@ -173,8 +207,6 @@ def read_terms(
 def _require_readable(
     source: str, count: int, rest: Expr, links: Collection[Expr], held: Links, flavors: set[int]
 ) -> None:
-    if count % 2:
-        raise ActionError(f"{source} is odd; each term needs an even number of fermion fields")
     if "phi" in map(str, rest.free_symbols):
         raise ActionError(
             f"{source} holds the plaquette angle phi; put exp(−that term) in "
