@@ -1,6 +1,7 @@
 from . import network, numeric, symbolic
 from .network import Group, Network, NetworkError
 from .numeric import (
+    Correlator,
     Estimate,
     Inspection,
     Result,
@@ -37,6 +38,7 @@ __version__: str
 __all__ = [
     "Action",
     "ActionError",
+    "Correlator",
     "Derivation",
     "Estimate",
     "Group",

@@ -68,6 +68,8 @@ def unit_cell(
         plaquette_weight=lagrangian.plaquette_weight,
         values={},
     )
+    if derivation.channels:
+        graph.graph["channels"] = dict(derivation.channels)
     sites = sites_of(lagrangian.period)
     for (number, layer), site in product(enumerate(layers, start=1), sites):
         add_node(graph, "S", number, site, tensor=layer.site_tensors[site])

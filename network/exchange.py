@@ -21,6 +21,8 @@ _DOT_SHAPES = {
     "U": "triangle",
     "M": "hexagon",
     "T": "octagon",
+    "O": "pentagon",
+    "W": "invtriangle",
 }
 
 

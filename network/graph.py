@@ -22,6 +22,8 @@ KINDS = {
     "U": "shared link variable",
     "M": "flavor interaction",
     "T": "compressed tensor",
+    "O": "inserted operator",
+    "W": "static charge",
 }
 #: Each side of a plaquette: the link's axis, its offset, and whether the loop runs along it.
 PLAQUETTE_SIDES = {

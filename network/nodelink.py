@@ -27,7 +27,7 @@ STAGES = ("built", "flux", "compressed", "merged")
 def json_text(graph: Network) -> str:
     data = nx.node_link_data(graph, edges="edges")
     data["graph"] = {
-        **graph.graph,
+        **{key: value for key, value in graph.graph.items() if key != "channels"},
         "tensors": {name: tensor_data(tensor) for name, tensor in graph.graph["tensors"].items()},
         "plaquette_weight": expression_data(graph.graph["plaquette_weight"]),
         "values": {
@@ -103,7 +103,7 @@ def _network(data: dict[str, Any]) -> Network:
         raise ValueError(f"unknown stage {facts['stage']!r}")
     graph = Network()
     graph.graph.update(
-        facts,
+        {key: value for key, value in facts.items() if key != "channels"},
         model=str(facts["model"]),
         **{key: _tupled(facts[key]) for key in ("period", "lattice", "boundary")},
         layers=[

@@ -20,7 +20,7 @@ from .graph import (
 )
 
 _EDGE_KEYS = {"source_leg", "target_leg", "kind", "dimension", "direction", "offset", "sign"}
-_BOSONIC_PARTNERS = {"S": "L", "P": "L", "L": "SPUL", "U": "LT"}
+_BOSONIC_PARTNERS = {"S": "L", "P": "L", "L": "SPULW", "U": "LT", "W": "L"}
 
 
 class NetworkError(InputError):
@@ -34,12 +34,16 @@ def validate(graph: Network) -> None:
     for node, data in graph.nodes(data=True):
         if data.get("kind") not in KINDS or not {"layer", "site", "axis"} <= data.keys():
             raise NetworkError(f"node {node} needs a layer, site, axis and a kind of {list(KINDS)}")
-        if data["kind"] in "SM" and data.get("tensor") not in graph.graph["tensors"]:
+        if data["kind"] in "SMO" and data.get("tensor") not in graph.graph["tensors"]:
             raise NetworkError(f"node {node} names no tensor of this network")
         if data["kind"] in "SM" and not 1 <= data["layer"] <= len(graph.graph["layers"]):
             raise NetworkError(f"node {node} is in layer {data['layer']}, which does not exist")
         if data["kind"] == "P" and not isinstance(data.get("share"), int | float):
             raise NetworkError(f"node {node} needs its share of the plaquette action")
+        if data["kind"] == "W" and not isinstance(data.get("charge"), int):
+            raise NetworkError(f"node {node} needs a whole charge")
+        if data["kind"] in "OW" and not graph.graph["lattice"]:
+            raise NetworkError(f"node {node} is an insertion, which needs a tiled network")
     for source, target, edge in graph.edges(data=True):
         if missing := _EDGE_KEYS - edge.keys():
             raise NetworkError(f"the edge {source} → {target} lacks {', '.join(sorted(missing))}")
@@ -87,9 +91,11 @@ def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
         # The two ends of a chain have one state, and nothing to join.
         legs = fermionic_legs(graph, node).values()
         return {leg.name for leg in legs if leg.dimension > 1 or leg.name == "flavor"}
+    if kind == "O":
+        return set(fermionic_legs(graph, node))
     if kind == "T":
         return {sense + axis for sense in "+-" for axis in AXES}
-    return {"P": set(PLAQUETTE_SIDES), "L": {"along", "against"}, "U": set()}[kind]
+    return {"P": set(PLAQUETTE_SIDES), "L": {"along", "against"}, "U": set(), "W": {"link"}}[kind]
 
 
 def _cut_off(graph: Network, node: str) -> set[str]:
@@ -118,7 +124,7 @@ def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str
             )
         if graph.nodes[end.other]["kind"] not in _BOSONIC_PARTNERS.get(kind, ""):
             return "these kinds of node share no bosonic bond"
-        if kind in "SP" and end.leg not in _required_legs(graph, node, True):
+        if kind in "SPW" and end.leg not in _required_legs(graph, node, True):
             return "there is no such leg"
         if end.edge["sign"] != 1:
             return "only a fermionic edge can carry a sign"

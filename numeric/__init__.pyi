@@ -9,13 +9,14 @@ from .contracting.scheme import PlaneScheme, Scheme
 from .contraction import contract, run
 from .inspection import Inspection, inspect
 from .references import check, momentum_sum, reference
-from .reporting.result import Estimate, Result
+from .reporting.result import Correlator, Estimate, Result
 from .study.criticality import Transition, critical
 from .study.dataset import export, open_store
 from .study.plotting import plot
 from .study.scanning import Scan, scan
 
 __all__ = [
+    "Correlator",
     "Estimate",
     "GrassmannTensor",
     "Inspection",

@@ -18,7 +18,8 @@ from ..symbolic.errors import suggestion
 from ..symbolic.files import output_path
 from .asking.keywords import Keywords, spelt_out
 from .asking.kinds import INFINITE, extents_data
-from .asking.observables import observables
+from .asking.observables import Question, observables
+from .asking.observables import parsed as observable_of
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
 from .building.cost import Stage
@@ -97,9 +98,18 @@ def inspect(
             require_drawable(graph, parsed.lattice, out, view)
         small = len(graph) * prod(parsed.lattice) <= 50_000
         graph = network.tile(graph, parsed.lattice, parsed.boundary) if small or out else graph
+        graph = _with_insertion(graph, parsed)
     if out is not None:
         network.save(graph, out, view)
     return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])}, warnings)
+
+
+def _with_insertion(graph: Network, settings: Settings) -> Network:
+    """That of the first correlator or loop that is asked for, if the stage has site tensors."""
+    questions = [o for o in map(observable_of, settings.observables) if isinstance(o, Question)]
+    if not questions or not graph.graph["lattice"] or nodes_of(graph, "T"):
+        return graph
+    return questions[0].inserted(graph)
 
 
 def _generic_values(graph: Network) -> dict[str, Any]:

@@ -71,7 +71,9 @@ def derive(
     (64, 64, 64, 64)
     """
     action, copies = load_action(model, flavors)
-    lagrangian = with_sources(action, read_action(action, free, copies, colours), expectations, free)
+    lagrangian = with_sources(
+        action, read_action(action, free, copies, colours), expectations, free
+    )
     check_colours(lagrangian, reduced)
     inserted = None if insert is None else _insertion(action, insert, free, colours)
     require_every_field(lagrangian, inserted or ())

@@ -1,6 +1,7 @@
 """Results as tables for people."""
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from rich import box
@@ -44,6 +45,10 @@ def show_result(result: Result) -> None:
     print(method + f", {given['gauge_basis']} basis" * (given["group"] != "none") + "\n")
     headings, *rows = result.table()
     show_table(headings, rows)
+    if found := result.correlators:
+        columns = zip_longest(*found.values(), fillvalue="")
+        rows_in_t = ([t, *cells] for t, cells in enumerate(columns))
+        show_table(["t", *(f"correlator:{name}" for name in found)], rows_in_t)
     for layer in result.truncation["compression"]:
         print(
             "compressed {original_size:.3g} → {compressed_size} entries, "

@@ -20,6 +20,7 @@ Point = NDArray[np.float64]
 
 _IN_CELL = {"S": (0, 0), "T": (0, 0), "P": (0.64, 0.64), "Lx": (0.64, 0.24), "Lt": (0.24, 0.64)}
 _IN_CELL |= {"Ux": _IN_CELL["Lx"], "Ut": _IN_CELL["Lt"], "M": (-0.22, -0.3)}
+_IN_CELL |= {"O": (0.22, -0.26), "Wx": (0.88, 0.24), "Wt": (0.24, 0.88)}
 _MARGIN = (-0.42, -0.06)
 _SHEAR, _SQUASH = 0.37, 0.55
 #: Ties run on a rail beside the nodes, so that each layer shows whether it is joined to it.

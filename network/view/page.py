@@ -104,6 +104,8 @@ def _formula(graph: Network, data: dict[str, Any]) -> str:
         return (
             f"f_n on four equal fluxes n, where Σ f_n exp(i n phi) = {weight}" if flux else weight
         )
+    if data["kind"] == "W":
+        return f"a current of {data['charge']}" if flux else f"exp({data['charge']} i φ)"
     if data["kind"] == "L" and flux:
         return "1 if flux(against) = flux(along) + Σ currents, else 0"
     return "1 if all legs hold the same link value, else 0" if data["kind"] in "LU" else ""

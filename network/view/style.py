@@ -29,6 +29,8 @@ NODE_STYLES = {
     "U": NodeStyle(3, 90, 1.35, "#9fd6b4", "#000000"),
     "M": NodeStyle(6, 0, 1.1, "#b8432f", "#ffffff"),
     "T": NodeStyle(8, 22.5, 1.2, "#54357f", "#ffffff"),
+    "O": NodeStyle(5, 90, 1.25, "#f08c2e", "#000000"),
+    "W": NodeStyle(3, 270, 1.45, "#f2a7c8", "#000000"),
 }
 EDGE_STYLES = {
     "fermionic": EdgeStyle("fermionic bond, ψ → ψ̄", "#111111", 1.3, ()),

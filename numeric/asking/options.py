@@ -94,7 +94,8 @@ class Settings(BaseModel):
         (),
         "LIST",
         "density, condensate, susceptibility, plaquette, topological_charge, "
-        "pressure_difference, or d:SYMBOL and d2:SYMBOL.",
+        "pressure_difference, d:SYMBOL, d2:SYMBOL, mass:CHANNEL, correlator:CHANNEL, "
+        "wilson_loop:RxT, polyakov_loop, string_tension:CHARGE, or the name of an operator.",
         repeatable=True,
     )
     derivatives: Annotated[Literal["forward", "finite"], WORD] = option(

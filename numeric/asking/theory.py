@@ -15,7 +15,7 @@ from ...symbolic.loader import load_action
 from ...symbolic.models import BUILT_IN
 from ...symbolic.terms import Lagrangian
 from .kinds import as_json
-from .observables import moved_symbols
+from .observables import moved_symbols, parsed
 from .options import Options
 
 LISTS = ("mass", "kappa", "mu", "charge")
@@ -104,9 +104,25 @@ def derive_for(
         defaults = load_action(options.model, count)[0].defaults
         free |= {k for k, v in options.set.items() if complex(defaults.get(k, v)) != v}
     colours = Group.parse(options.group).colours
-    return derive(
-        options.model, count, free=free, reduced=options.reduced, insert=insert, colours=colours
+    wanted = [parsed(word) for word in options.observables]
+    derivation = derive(
+        options.model,
+        count,
+        free=free,
+        reduced=options.reduced,
+        insert=insert,
+        colours=colours,
+        channels={name for observable in wanted for name in observable.channels},
+        expectations={name for observable in wanted for name in observable.expectations},
     )
+    for name in derivation.lagrangian.operators.keys() & {
+        o.name for o in wanted if not o.expectations
+    }:
+        raise InputError(
+            f"--observables: {name} is both an observable and an operator of this action; "
+            "give the operator another name"
+        )
+    return derivation
 
 
 def _for_each_flavor(options: Options, name: str, count: int) -> list[Any] | None:

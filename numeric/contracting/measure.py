@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..algebra.legs import Array
-from ..asking.observables import Observable
+from ..asking.observables.observable import Answer, Observable, Question
 from ..building.evaluate import Point
 from .passes import Job, Pass, Rung
 from .scheme import Scheme
@@ -31,6 +31,8 @@ class Reading:
     steep: bool = False
     #: What the errors that the scheme knows itself come to in this observable.
     errors: Array | float = 0.0
+    #: The scheme's answer to a question, which has its own errors and needs no ladder.
+    answer: Answer | None = None
 
     @property
     def passes(self) -> list[Pass]:
@@ -88,6 +90,14 @@ def measure(
             passes[key] = scheme.run(job, point, at_rung)
         return passes[key]
 
+    def ask(question: Question) -> Answer:
+        if repeat and (known := repeat.like.readings[question.name].answer):
+            return known
+        if not np.isfinite(main.tori[-1].log_z[0].real):
+            raise question.refusal("is undefined, because Z = 0 here")
+        with job.announcing(f"{question.name}: "):
+            return scheme.answerer(job, question)(Point(values), rung)
+
     steps = {} if repeat is None else {k: repeat.stretch * h for k, h in repeat.like.steps.items()}
     orders: dict[frozenset[str], int] = {}
     for observable in wanted if job.settings.derivatives == "forward" else ():
@@ -101,7 +111,7 @@ def measure(
     for observable in wanted:
         reading = readings[observable.name] = Reading(step=steps.get(observable.name))
         other = rung if repeat is None else repeat.elsewhere[observable.name]
-        probe = _Probe(values, main, forward, run, other, reading)
+        probe = _Probe(values, main, forward, run, ask, other, reading)
         with np.errstate(invalid="ignore"):  # Z = 0 gives NaN here, which the result reports.
             reading.values = np.asarray(observable.read(probe), dtype=complex)
             for doubted in probe.uncertain:
@@ -118,6 +128,7 @@ class _Probe:
     main: Pass
     forward: Mapping[frozenset[str], Pass]
     run: Callable[[Point, Rung], Pass]
+    ask: Callable[[Question], Answer]
     rung: Rung
     reading: Reading
     #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
@@ -139,6 +150,10 @@ class _Probe:
         # Where only the neighbours are cut, states must have appeared on the way to them.
         reading.steep |= not self.main.truncated
         return [(up - down) / (2 * step), (up + down) / (2 * step**2)][:order]
+
+    def answer(self, question: Question) -> Array:
+        self.reading.answer = self.ask(question)
+        return self.reading.answer.values
 
     def _log_z(self, changes: Mapping[str, float]) -> Array:
         there = {**self.values, **changes}

@@ -45,10 +45,15 @@ class Operands:
         self._flux = graph.graph["stage"] == "flux"
         self._variable = {node: nodes[0] for nodes in link_variables(graph) for node in nodes}
         self._known: dict[object, GrassmannTensor] = {}
+        #: The static charge that runs along a link.
+        self._static: dict[str, int] = {
+            self._legs(node)["link"].other: graph.nodes[node]["charge"]
+            for node in nodes_of(graph, "W")
+        }
 
     def __iter__(self) -> Iterator[Placed]:
         yield from self._fluxes() if self._flux else self._replicas()
-        for node in nodes_of(self.graph, "S", "M"):
+        for node in nodes_of(self.graph, "S", "M", "O"):
             yield from ((node, operand) for operand in self._matter(node))
 
     def _legs(self, node: str) -> dict[str, End]:
@@ -71,6 +76,8 @@ class Operands:
         require_plaquette_room(self.group)
         for link in dict.fromkeys(self._variable.values()):
             yield link, (bosonic_tensor([self.group.haar()[1]]), [link])
+        for link, charge in self._static.items():
+            yield link, (bosonic_tensor([self.group.phases(charge)]), [self._variable[link]])
 
         @cache
         def plaquette(share: float, grid: LoopGrid) -> GrassmannTensor:
@@ -96,6 +103,7 @@ class Operands:
             for link, joined in currents.items()
         }
         jump = max((sum(abs(v).max() for v in lists) for lists in values.values()), default=0)
+        jump += max(map(abs, self._static.values()), default=0)
         # Beyond an open edge the flux is 0, so those near it are as large as the currents.
         is_open = "open" in graph.graph["boundary"]
 
@@ -118,17 +126,17 @@ class Operands:
         # With no current through a link, the plaquettes on its two sides share one flux.
         same = nx.utils.UnionFind()
         for link, legs in sides.items():
-            if not currents[link] and legs.keys() >= {"along", "against"}:
+            if not currents[link] and link not in self._static and {*legs} >= {"along", "against"}:
                 same.union(legs["along"].other, legs["against"].other)
         for node in nodes_of(graph, "P"):
             weights = of(node)[1]
             yield node, (bosonic_tensor(weights), [same[node], (node, LOOP_LEG)][: weights[0].ndim])
         for link, legs in sides.items():
             beside = [(legs[k].other, n) for k, n in (("along", 1), ("against", -1)) if k in legs]
-            if currents[link] or len(beside) == 1:
+            if currents[link] or link in self._static or len(beside) == 1:
                 summands = [*(sense * of(node)[0] for node, sense in beside), *values[link]]
                 require_memory(24.0 * prod(map(len, summands)), "Gauss's law on one link", REMEDY)
-                law = self.group.reduce(sum(np.ix_(*summands))) == 0
+                law = self.group.reduce(sum(np.ix_(*summands)) + self._static.get(link, 0)) == 0
                 labels = [same[node] for node, _ in beside]
                 labels += [(end.other, end.other_leg) for end in currents[link]]
                 yield link, (bosonic_tensor([law.astype(float)]), labels)

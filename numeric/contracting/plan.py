@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..asking.observables import Observable
+from ..asking.observables import Observable, Question
 from ..building.cost import Stage
 from ..building.evaluate import Point
 from ..machine.memory import require_memory
@@ -14,6 +14,10 @@ from .scheme import Scheme
 
 def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = ()) -> list[Stage]:
     """The stages of the costliest pass that these observables need."""
+    for question in wanted:
+        if isinstance(question, Question):
+            question.check(job.graph.graph, job.settings.lattice)
+            scheme.answerer(job, question)
     order = max((observable.order for observable in wanted), default=0)
     carried = order if job.settings.derivatives == "forward" else 0
     return scheme.cost(job, point, scheme.rung(job.settings), carried)

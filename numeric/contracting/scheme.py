@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from ...network.graph import Site
+from ..asking.observables.observable import Answer, Question
 from ..asking.options import Settings
 from ..building.cost import BondShape, Budget, Stage
 from ..building.evaluate import Point
@@ -49,6 +51,13 @@ class Scheme(ABC):
     @abstractmethod
     def run(self, job: Job, point: Point, rung: Rung) -> Pass:
         """One pass, with the derivatives that `point` asks for."""
+
+    def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
+        """How it answers a question. If it cannot, this raises `InputError` before any work."""
+        raise question.refusal(
+            f"is not built for --scheme {self.name} on this lattice; use --lattice inf with "
+            "--scheme boundary, or a small lattice with --scheme exact"
+        )
 
 
 class PlaneScheme(Scheme):

@@ -17,6 +17,7 @@ from ..contracting.measure import Measurement
 from ..contracting.passes import Pass, Rung
 from ..contracting.torus import Correlations
 from ..estimating import ladder, spectrum
+from .answers import answers, correlator_doubts
 from .result import Estimate, Result, Volume
 
 #: Errors above these, relative to the value or to 1, count as not converged.
@@ -68,7 +69,8 @@ def report(
     is_real = abs(np.sin(phases(main))) < 1e-15
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
     measured = {}
-    for o in wanted:
+    single, correlators, remarks = answers(main.readings, wanted, settings.error)
+    for o in (o for o in wanted if not main.readings[o.name].answer):
         noise, at_least = ladder.floors(main.readings[o.name], partial(o.gain, main.values))
         measured[o.name] = estimates(
             _reader(o.name), noise + main.readings[o.name].errors, at_least
@@ -85,14 +87,15 @@ def report(
             error=log_z[n].error,
             phase=_principal(phases(main)[n]) if is_finite[n] else None,
             phase_error=phase_errors[n].error if is_finite[n] else None,
-            observables={name: values[n] for name, values in measured.items()},
+            observables={name: values[n] for name, values in measured.items()}
+            | (single if n + 1 == len(tori) else {}),
             energies=spectrum.energies(torus),
             central_charge=charges[n] if np.isfinite(charges[n].value) else None,
         )
         for n, torus in enumerate(tori)
     ]
     resolved = [n for n, gap in enumerate(gaps) if gap.value > (gap.error or 0)]
-    doubts = _doubts(volumes[-1], settings)
+    doubts = _doubts(volumes[-1], settings) + correlator_doubts(correlators)
     length, entropy = _correlations(tori[-1].correlations, settings.error)
     return Result(
         volumes=volumes,
@@ -105,11 +108,13 @@ def report(
         mass_gap_width=tori[resolved[-1]].lattice[0] if resolved else None,
         correlation_length=length,
         entanglement_entropy=entropy,
+        correlators=correlators,
         truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
         converged=not doubts if settings.error else None,
         warnings=[
             *dict.fromkeys(w for done in main.passes for r in done.records for w in r.warnings),
             *_notes(volumes[-1], main.main),
+            *remarks,
             *doubts,
         ],
     )

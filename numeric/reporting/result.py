@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from html import escape
@@ -53,6 +54,22 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Correlator:
+    """A two-point function summed over space. `error` is None where none was estimated."""
+
+    separation: list[int]
+    value: list[float]
+    error: list[float | None]
+    imaginary: list[float]
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return (self[t] for t in self.separation)
+
+    def __getitem__(self, separation: int) -> Estimate:
+        return Estimate(self.value[separation], self.error[separation], self.imaginary[separation])
+
+
+@dataclass(frozen=True)
 class Volume:
     """The results on one lattice. `log_z_density` is −∞ if Z is zero to rounding."""
 
@@ -86,6 +103,8 @@ class Result:
     #: From a boundary state: along the infinite extent, and of half of space if both are infinite.
     correlation_length: Estimate | None = None
     entanglement_entropy: Estimate | None = None
+    #: By channel, on the last lattice.
+    correlators: dict[str, Correlator] = field(default_factory=dict)
 
     @property
     def log_z_density(self) -> float:
@@ -143,6 +162,11 @@ class Result:
     def __repr__(self) -> str:
         rows = [f"ln Z / V = {compact(self.log_z_density, self.error)}"]
         rows += [f"{name} = {estimate}" for name, estimate in self.observables.items()]
+        rows += [
+            f"correlator:{name} = {', '.join(map(str, list(found)[:4]))}"
+            + ", …" * (len(found.value) > 4)
+            for name, found in self.correlators.items()
+        ]
         return "\n".join(rows + [f"Warning: {warning}" for warning in self.warnings])
 
     def _repr_html_(self) -> str:

@@ -7,7 +7,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
+from ....network import Network
+from ....network.graph import Site
+from ....symbolic.errors import InputError
 from ...algebra.legs import Array
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One number, or one for each separation, on the last lattice; the errors cover all cuts."""
+
+    values: Array
+    errors: Array
+    warnings: tuple[str, ...] = ()
 
 
 class Probe(Protocol):
@@ -25,6 +37,9 @@ class Probe(Protocol):
 
     def taylor(self, moving: frozenset[str], order: int) -> list[Array]:
         """The coefficients 1 to `order` of ln Z / V, in a joint shift of some symbols."""
+
+    def answer(self, question: Question) -> Array:
+        """What the scheme makes of a question, on the last lattice alone."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,21 @@ class Observable(ABC):
         return frozenset()
 
     @property
+    def channels(self) -> frozenset[str]:
+        """The operators that the derivation must be able to insert."""
+        return frozenset()
+
+    @property
+    def expectations(self) -> frozenset[str]:
+        """The operators that the derivation must give a source in the action."""
+        return frozenset()
+
+    @property
+    def series(self) -> str | None:
+        """Its key among the `correlators`, if it has a value for each separation."""
+        return None
+
+    @property
     def order(self) -> int:
         """The order of the derivatives that its passes carry."""
         return 0
@@ -66,3 +96,21 @@ class Observable(ABC):
     @abstractmethod
     def read(self, probe: Probe) -> Array:
         """Its value on each lattice."""
+
+
+@dataclass(frozen=True)
+class Question(Observable):
+    """An observable that is no function of ln Z, so that each scheme answers it in its own way."""
+
+    def read(self, probe: Probe) -> Array:
+        return probe.answer(self)
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        """Raises `InputError` if it has no meaning for a graph with these attributes."""
+
+    def inserted(self, tiled: Network) -> Network:
+        """A lattice with its insertion, to be drawn."""
+        return tiled
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"--observables: {self.name} {reason}")

@@ -12,11 +12,14 @@ from ....network.tiling import require_closed
 from ....network.validate import NetworkError
 from ....symbolic import TooLargeError
 from ...algebra import series
+from ...asking.observables.insertions import Correlator, Loop
+from ...asking.observables.observable import Answer, Question
 from ...asking.options import Settings
 from ...building.cost import BASE_MEMORY, Stage
 from ...building.evaluate import Point
 from ...building.flatten import Record
 from ...machine.memory import require_memory
+from ..inserted import Quotients
 from ..operands import REMEDY, Operands
 from ..order import contraction_order
 from ..passes import Job, Pass, Rung
@@ -53,6 +56,26 @@ class Exact(Scheme):
         exact = self._contraction(job, point)
         return Pass([exact.run(job.announce)], [], [exact.record])
 
+    def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
+        if not isinstance(question, Correlator | Loop):
+            return super().answerer(job, question)
+        if "open" in job.settings.boundary or group_of(job.graph).colours > 1:
+            raise question.refusal("is not built for open edges, or for SU(N)")
+        if nodes_of(job.graph, "O", "W"):
+            raise question.refusal("needs a network that has no insertion yet")
+
+        def answer(point: Point, _: Rung) -> Answer:
+            def contract(graph: Network) -> Pass:
+                exact = ExactContraction(graph, point, job.settings.flux_tolerance)
+                return Pass([exact.run(job.announce)], [], [exact.record])
+
+            quotients = Quotients(job.memo["tiled"], contract)
+            if isinstance(question, Loop):
+                return quotients.loop(question)
+            return quotients.correlator(question)
+
+        return answer
+
     def _contraction(self, job: Job, point: Point) -> Contraction:
         (lx, lt), graph = job.settings.lattice, job.graph
         if lx * lt > MAX_SITES:
@@ -63,6 +86,8 @@ class Exact(Scheme):
         where = job.settings.lattice, job.settings.boundary
         if group_of(graph).colours > 1:
             require_closed(group_of(graph), job.settings.boundary)
+            if nodes_of(graph, "O", "W"):
+                raise NetworkError("an insertion is not built for SU(N)")
             from ..coloured import ColouredContraction  # It alone needs scipy.sparse.
 
             return ColouredContraction(graph, point, job.settings.flux_tolerance, *where)

@@ -1,0 +1,204 @@
+"""Observables that insert something: the operator of a channel, or a static charge."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import isinf
+from typing import Any, Self
+
+from ....network import Group, Network
+from ....network.graph import Site
+from ....network.inserting import with_correlation, with_loop
+from ....symbolic.channels import Channel
+from ....symbolic.errors import InputError
+from ..numerals import read_number
+from .derivatives import plain_word
+from .observable import Question
+
+#: A correlator runs to this separation, unless it is given another or the lattice is shorter.
+REACH = 32
+_LARGEST = 1024
+
+
+@dataclass(frozen=True)
+class InChannel(Question):
+    channel: str
+
+    @property
+    def channels(self) -> frozenset[str]:
+        return frozenset({self.channel})
+
+    def tensors(self, facts: Mapping[str, Any]) -> Channel:
+        """Those of its channel, among the attributes of a graph."""
+        if self.channel not in facts.get("channels", {}):
+            raise self.refusal(
+                "needs tensors that this network lacks; use run, or build it from "
+                f"derive(…, channels=[{self.channel!r}])"
+            )
+        found: Channel = facts["channels"][self.channel]
+        return found
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        group, charges = _group(facts), [layer["charge"] for layer in facts["layers"]]
+        for numbers in self.tensors(facts).numbers:
+            if charge := group.reduce(sum(n * q for n, q in zip(numbers, charges, strict=True))):
+                raise self.refusal(
+                    f"does not exist in this theory: the operator has charge {charge} under "
+                    f"{group.name}, and Gauss's law confines it, so that it creates no state and "
+                    "its correlator vanishes; use a neutral channel, such as pseudoscalar or pion"
+                )
+
+
+@dataclass(frozen=True)
+class Mass(InChannel):
+    """The energy of the lightest state at rest that an operator creates from the vacuum."""
+
+    words = ("mass:CHANNEL",)
+
+    @classmethod
+    def parse(cls, word: str) -> Self | None:
+        parts = _parts(word, "mass", "mass:CHANNEL, as in mass:pion", 1, 1)
+        return None if parts is None else cls(f"mass:{parts[0]}", parts[0])
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        super().check(facts, lattice)
+        if not isinf(min(lattice)):
+            raise self.refusal(
+                "is defined on the infinite lattice; "
+                f"use --lattice inf, or correlator:{self.channel}"
+            )
+
+
+@dataclass(frozen=True)
+class Correlator(InChannel):
+    """Σ_x ⟨O(x, t) Ō(0, 0)⟩ − ⟨O⟩⟨Ō⟩, for t from 0 to `reach`."""
+
+    reach: int = REACH
+    words = ("correlator:CHANNEL",)
+
+    @classmethod
+    def parse(cls, word: str) -> Self | None:
+        form = "correlator:CHANNEL, or correlator:CHANNEL:T with the largest separation"
+        if (parts := _parts(word, "correlator", form, 1, 2)) is None:
+            return None
+        reach = _whole(word, parts[1], 0) if parts[1:] else REACH
+        return cls(f"correlator:{parts[0]}" + f":{reach}" * len(parts[1:]), parts[0], reach)
+
+    @property
+    def series(self) -> str:
+        return self.channel
+
+    def separations(self, lattice: Site) -> range:
+        return range(min(self.reach + 1, lattice[1]))
+
+    def inserted(self, tiled: Network) -> Network:
+        """One term of it, with the sink half way round."""
+        x, t = tiled.graph["lattice"]
+        return with_correlation(tiled, self.tensors(tiled.graph), (x // 2, t // 2), (0, 0))
+
+
+@dataclass(frozen=True)
+class StaticCharge(Question):
+    charge: float
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        if _group(facts).order == 1:
+            raise self.refusal("needs a gauge field; give a --group")
+
+
+@dataclass(frozen=True)
+class Loop(StaticCharge):
+    """⟨exp(i q Σφ)⟩ around a rectangle, first along x; or with none, around time."""
+
+    charge: int
+    rectangle: Site | None
+    words = ("wilson_loop:RxT", "polyakov_loop")
+
+    @classmethod
+    def parse(cls, word: str) -> Self | None:
+        rectangle, name = None, "polyakov_loop"
+        form = "wilson_loop:RxT, as in wilson_loop:2x3, or wilson_loop:RxT:CHARGE"
+        if (parts := _parts(word, "wilson_loop", form, 1, 2)) is not None:
+            sides = re.split("[xX×]", parts.pop(0))
+            if len(sides) != 2:
+                raise InputError(f"--observables: cannot read {word!r}; write {form}")
+            rectangle = _whole(word, sides[0], 1), _whole(word, sides[1], 1)
+            name = "wilson_loop:{}x{}".format(*rectangle)
+        elif (parts := _parts(word, name, "polyakov_loop or polyakov_loop:CHARGE", 0, 1)) is None:
+            return None
+        charge = _whole(word, parts[0], -_LARGEST) if parts else 1
+        return cls(name + f":{charge}" * len(parts), charge, rectangle)
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        super().check(facts, lattice)
+        if self.rectangle is None and isinf(lattice[1]):
+            raise self.refusal("winds around time, so it needs a finite Lt")
+        if self.rectangle and (self.rectangle[0] > lattice[0] or self.rectangle[1] > lattice[1]):
+            raise self.refusal("does not fit on the lattice {}x{}".format(*lattice))
+
+    def steps(self, lattice: Site) -> list[int]:
+        if self.rectangle is None:
+            return [2] * lattice[1]
+        width, height = self.rectangle
+        return [1] * width + [2] * height + [-1] * width + [-2] * height
+
+    def inserted(self, tiled: Network) -> Network:
+        return with_loop(tiled, (0, 0), self.steps(tiled.graph["lattice"]), self.charge)
+
+
+@dataclass(frozen=True)
+class StringTension(StaticCharge):
+    """The vacuum energy density that a pair of static charges ±q adds between them."""
+
+    words = ("string_tension", "string_tension:CHARGE")
+
+    @classmethod
+    def parse(cls, word: str) -> Self | None:
+        form = "string_tension:CHARGE, as in string_tension:1/2"
+        if (parts := _parts(word, "string_tension", form, 0, 1)) is None:
+            return None
+        return cls(":".join(["string_tension", *parts]), _number(word, parts[0]) if parts else 1.0)
+
+    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        super().check(facts, lattice)
+        group = _group(facts)
+        if self.charge % 1 and (group.order or group.colours > 1):
+            raise self.refusal(f"needs a whole charge for {group.name}; only U1 takes a fraction")
+        if not isinf(min(lattice)):
+            raise self.refusal("is defined on the infinite lattice; use --lattice inf")
+
+
+KINDS = (Mass, Correlator, Loop, StringTension)
+
+
+def _group(facts: Mapping[str, Any]) -> Group:
+    return Group.parse(facts["group"], facts["quadrature"])
+
+
+def _parts(word: str, head: str, form: str, least: int, most: int) -> list[str] | None:
+    """What follows the colons of a word that begins with `head`."""
+    first, *parts = (part.strip() for part in word.split(":"))
+    if plain_word(first) != head:
+        return None
+    if not least <= len(parts) <= most or not all(parts):
+        raise InputError(f"--observables: cannot read {word!r}; write {form}")
+    return parts
+
+
+def _number(word: str, text: str) -> float:
+    try:
+        number = read_number(text)
+    except ValueError as error:
+        raise InputError(f"--observables: cannot read {text!r} in {word!r}; {error}") from None
+    if abs(number) > _LARGEST:
+        raise InputError(f"--observables: {text} in {word!r} is beyond the limit of {_LARGEST}")
+    return float(number)
+
+
+def _whole(word: str, text: str, least: int) -> int:
+    if (number := _number(word, text)) % 1 or number < least:
+        bound = f" of at least {least}" * (least >= 0)
+        raise InputError(f"--observables: {text} in {word!r} must be a whole number{bound}")
+    return int(number)
