@@ -104,12 +104,12 @@ def _times_row(
             sandwich = Sandwich(state, row, bottom, tolerance, sandwich)
         return state, sandwich
 
-    reached = -np.inf
+    reached, under = -np.inf, [bond.spaces[0] for bond in bottom.bonds]
     for _ in range(_ROUNDS):
         sizes, cut = state.heaviest(chi)
         lightest = min(0.3, float(cut.spectrum[cut.kept - 1]))
         wanted = min(round(ROOM * chi), 4 * state.dimension)
-        state = state.resized(state.roomier(row, wanted), 1e-2 * lightest, random)
+        state = state.resized(state.roomier(row, wanted, under), 1e-2 * lightest, random)
         state, sandwich = fitted(state, _FITS, min(1e-4, max(1e-12, 1e-2 * lightest)))
         sizes, cut = state.heaviest(chi)
         gain, reached = sandwich.log_value() - reached, sandwich.log_value()

@@ -178,13 +178,22 @@ class State:
         pairs = zip(self.sizes, sizes, strict=True)
         return any(have[q] == count for have, kept in pairs for q, count in kept.items())
 
-    def roomier(self, row: Row, chi: int) -> list[dict[Label, int]]:
-        """Sizes near `chi` in the present proportions, and a start for all that the row can add."""
+    def roomier(
+        self, row: Row, chi: int, under: Sequence[Space] | None = None
+    ) -> list[dict[Label, int]]:
+        """Sizes near `chi` in the present proportions, and a start for all that the row can add.
+
+        `under` has the bonds of the state that the row acts on, if that is not this one.
+        """
         count, sizes = len(self.bonds), []
-        for space, link in zip(self.spaces, row.links, strict=True):
-            reached = Space(list(space.sectors), row.moduli).times(link.steps)
-            growth = max(1.0, chi / space.dimension)
-            grown = {q: round(growth * len(states)) + 1 for q, states in space.sectors.items()}
+        for space, source, link in zip(self.spaces, under or self.spaces, row.links, strict=True):
+            reached = Space(list(source.sectors), row.moduli).times(link.steps)
+            # The row multiplies a bond by its own, and more states than that would be copies.
+            widest = link.tensor.spaces[0].dimension
+            growth = min(max(1.0, chi / space.dimension), widest)
+            grown = {
+                q: round(growth * len(states)) + (widest > 1) for q, states in space.sectors.items()
+            }
             wanted = dict.fromkeys(reached.sectors, 1) | grown
             alive = link.allows(np.array(list(wanted))[:, FLUX])
             sizes.append({q: n for (q, n), ok in zip(wanted.items(), alive, strict=True) if ok})
