@@ -53,7 +53,7 @@ def test_the_version_is_the_same_everywhere(checkout, cli):
         ((-2.5e-9, 4e-10), "-2.5(4)e-09"),
         ((0.25, None), "0.25"),
         ((0.25, 0.0), "0.25"),
-        ((1.0, 0.05, -0.5), "1.00(5)-0.5i"),
+        ((1.0, 0.05, -0.5), "1.00(5)-0.50(5)i"),
         ((1.0, math.inf), "1 ± unknown"),
         ((math.nan, None), "undefined"),
     ],
