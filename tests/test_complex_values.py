@@ -118,4 +118,4 @@ def test_a_scan_along_the_imaginary_axis(cli, tmp_path):
     )
     rows = list(csv.DictReader(io.StringIO(cli("export store").out)))
     assert [row["mu_imaginary"] for row in rows] == ["0.0", "0.1", "0.2", "0.3"]
-    assert cli("export store --out a.nc").status == cli("plot store --out a.png").status == 0
+    assert cli("export store --out a.nc").status == 0

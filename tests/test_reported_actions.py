@@ -210,6 +210,7 @@ def test_the_neighbours_travel_with_the_file(tmp_path):
     assert z(pickle.loads(sent)) == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_a_scan_with_workers_notices_an_edited_neighbour(cli, tmp_path):
     for scale, workers in ((2, "--workers 2"), (3, "")):
         write_project(tmp_path / "a", scale)

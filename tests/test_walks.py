@@ -27,6 +27,10 @@ from flavortn.symbolic.terms import read_action
 STEPS = {1: (1, 0), 2: (0, 1), -1: (-1, 0), -2: (0, -1)}
 
 
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
+
+
 def random_hops(seed):
     """Sizes of flavors, and hops (ψ̄'s flavor, its walk, ψ's flavor, its walk, matrix, sign)."""
     random = np.random.default_rng(seed)
@@ -103,9 +107,7 @@ def assert_same_z(result, log_z, volume):
     assert z == pytest.approx(np.exp(log_z), rel=1e-10)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 18))]
-)
+@pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 18))])
 def test_random_walks_give_the_determinant(seed):
     sizes, hops = random_hops(seed)
     action = action_of(sizes, hops)
@@ -150,7 +152,7 @@ TERMS = {
 }
 
 
-@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize("name", [slow(name) if TERMS[name][0] > 1 else name for name in TERMS])
 def test_any_term_agrees_with_direct_integration(name):
     count, terms = TERMS[name]
     action = Action()
@@ -326,7 +328,7 @@ def test_a_flux_weight_that_is_none_is_refused(weights, words):
         run(model=action, group="Z2", lattice=2)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [slow(0), 1, slow(2), slow(3)])
 @pytest.mark.parametrize(
     "boundary", [("open", "antiperiodic"), ("periodic", "open"), ("open", "open")]
 )

@@ -1,7 +1,7 @@
 """Wilson fermions with the clover term of Sheikholeslami and Wohlert.
 
-The term is c (i/4) ψ̄ σ_μν F_μν ψ with σ_μν = (i/2)[γ_μ, γ_ν]. In two dimensions it is
-(c/2) F ψ̄γ₅ψ, where F is the mean of sin φ over the four plaquettes that touch the site.
+With c = 1 it turns Wilson's −D²/2 into −(γD)²/2, which removes the errors of order a. In two
+dimensions it is −(c/2) F ψ̄γ₅ψ, where F is the mean of sin φ over the four plaquettes at the site.
 
 flavortn run --model examples/actions/clover.py --group U1 --beta 4 --mass 0.2 --mu 0.1 --lattice 32
 """
@@ -22,4 +22,4 @@ for nu in (1, 2):
 
 leaves = [psi.link(a, b, -a, -b) for a, b in ((1, 2), (2, -1), (-1, -2), (-2, 1))]
 field_strength = sum(im(leaf) for leaf in leaves) / 4
-action += c / 2 * field_strength * psi.bar * gamma[5] * psi
+action -= c / 2 * field_strength * psi.bar * gamma[5] * psi

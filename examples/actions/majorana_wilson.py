@@ -2,7 +2,7 @@
 
 Z is the Pfaffian, with its sign. The field is real, so it has no μ, and its gauge group is Z2.
 
-flavortn run --model examples/actions/majorana_wilson.py --mass 0 --lattice 32
+flavortn run --model examples/actions/majorana_wilson.py --mass 0 --lattice 32 --boundary a,a
 """
 
 from sympy import Matrix

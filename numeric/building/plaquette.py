@@ -97,7 +97,7 @@ class Fluxes:
 def cheapest_rings(relative: Array, near: Array, volume: int, first_ring: int = 0) -> Array:
     """For each flux, the weight of the best rings around it, if `near` fluxes can be neighbours."""
     cost = -np.log(np.maximum(relative, 1e-300))
-    rings, left = [1], volume - 1
+    rings, left = [1], min(volume, 2**80) - 1
     while left > 0:
         rings.append(left if len(rings) == _RINGS else min(left, 4 * len(rings)))
         left -= rings[-1]
