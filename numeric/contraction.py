@@ -134,5 +134,10 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     confirm_zero(scheme, job, main, rung)
     rungs = ladder.climb_down(scheme, job, main, wanted, rung) if settings.error else []
     result = report(main, rungs, wanted, settings.model_copy(update={"scheme": scheme.name}), rung)
-    result.warnings.extend(filter(None, (observable.remark(facts) for observable in wanted)))
+    result.warnings.extend(
+        filter(
+            None,
+            (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted),
+        )
+    )
     return result

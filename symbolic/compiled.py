@@ -83,9 +83,9 @@ def _evaluated(
             result[row] = value
     if not np.isfinite(result).all():
         bad = expressions[np.argwhere(~np.isfinite(result))[0][0]]
+        what = "the flux weight" if bad.has(sympy.Sum) else f"the coefficient {bad}"
         raise InputError(
-            f"the coefficient {bad} overflows or is undefined at {_place(bad, values)}; "
-            "use other values"
+            f"{what} overflows or is undefined at {_place(bad, values)}; use other values"
         )
     return result if result.imag.any() else result.real.copy()
 

@@ -18,6 +18,7 @@ from flavortn import (
     derive,
     flux,
     gamma,
+    momentum_sum,
     network,
     reference,
     run,
@@ -346,3 +347,12 @@ def test_no_walk_crosses_an_open_edge(seed, boundary):
     assert np.exp(4 * reference(**job)) == pytest.approx(np.exp(expected), rel=1e-10)
     for basis in ("flux", "replica"):
         assert_same_z(run(**job, scheme="exact", gauge_basis=basis), expected, 4)
+
+
+def test_what_an_open_edge_changes_is_said():
+    with pytest.raises(InputError, match="no momenta"):
+        momentum_sum(0.3, lattice=4, boundary="open")
+    job = {"group": "Z2", "flavors": 0, "beta": 1, "lattice": 2, "scheme": "exact"}
+    result = run(**job, boundary="open", observables="plaquette")
+    assert 1 + (result.observables["plaquette"].value - 1) * 4 == pytest.approx(np.tanh(1))
+    assert "(plaquette − 1) V / P" in result.warnings[-1]

@@ -32,6 +32,8 @@ def momentum_sum(
         raise InputError(
             "momentum_sum is for one flavor; give one mass and one μ, and add flavors up"
         )
+    if "open" in settings.boundary:
+        raise InputError("boundary: an open edge has no momenta; use reference on a small lattice")
     mass, mu = settings.mass[0], settings.mu[0]
     check_lattice(settings.lattice, (1, 1))
     if settings.lattice[0] * settings.lattice[1] > _MAX_MOMENTA:

@@ -62,6 +62,11 @@ class Derivative(Observable):
         return sum(abs(w) / scale**n for n, w in enumerate(self._weights(values), start=1))
 
     def remark(self, facts: Mapping[str, Any]) -> str | None:
+        if self.name == "plaquette" and "open" in facts["boundary"]:
+            return (
+                "The plaquette is 1 + ∂β ln Z / V. An open lattice has only P < V plaquettes, "
+                "so their mean is 1 + (plaquette − 1) V / P."
+            )
         if self.name != "plaquette" or facts["plaquette_weight"] in _STANDARD_WEIGHTS:
             return None
         return (
