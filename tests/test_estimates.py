@@ -46,9 +46,9 @@ def test_a_poor_result_is_warned_of_and_a_good_one_is_not():
 
 
 def test_tolerance_raises_chi_until_it_is_met():
-    result = run(mass=1, lattice=16, chi=8, tolerance=1e-4)
+    result = run(mass=1, lattice=16, chi=8, tolerance=1e-5)
     assert result.parameters["chi"] > 8
-    assert abs(result.log_z_density - momentum_sum(1, 0, 16)) < result.error <= 1e-4
+    assert abs(result.log_z_density - momentum_sum(1, 0, 16)) < result.error <= 1e-5
 
 
 def test_tolerance_says_why_it_stopped():

@@ -46,7 +46,9 @@ def test_hotrg_takes_any_extents(lattice, within):
 def test_bond_weights_beat_plain_trg():
     exact = momentum_sum(0, 0, 256)
     plain, weighted = (
-        abs(run(mass=0, lattice=256, scheme=scheme, error=False).log_z_density - exact)
+        abs(
+            run(mass=0, lattice=256, scheme=scheme, cuts="plain", error=False).log_z_density - exact
+        )
         for scheme in ("trg", "btrg")
     )
     assert weighted < min(plain / 2, 1e-4)

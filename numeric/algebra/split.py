@@ -47,14 +47,18 @@ class Split:
     weights: dict[Charge, Array]
     log_scale: Array
     cut: Cut
+    #: Builds the map with legs (k̄, *reversed rows) that takes the tensor to `right`.
+    projector: Callable[[], GrassmannTensor]
 
 
 def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
     """The bond keeps S^bond_exponent of the singular values, and the two halves share the rest."""
     sketches, counts, cut = _leading(operator, chi)
     if not counts:
+        empty = operator.rows.tensor({})
+        rows = len(operator.rows.legs)
         return Split(
-            operator.rows.tensor({}), operator.columns.tensor({}), {}, series.log([0]), cut
+            empty, operator.columns.tensor({}), {}, series.log([0]), cut, lambda: empty.dagger(rows)
         )
     top = sketches[max(counts, key=lambda sector: sketches[sector].values[0])]
     # Dividing by the largest value as a series keeps derivatives from growing with the volume.
@@ -69,7 +73,19 @@ def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
         right[sector] = series.product([outer[:, None] * term for term in b], root, np.multiply)
         weights[sector] = relative**bond_exponent
     halves = operator.rows.tensor(left), operator.columns.tensor(right)
-    return Split(*halves, weights, series.log(scale), cut)
+
+    def projector() -> GrassmannTensor:
+        adjoints = {}
+        for sector, count in counts.items():
+            part = sketches[sector]
+            values = part.values[:count]
+            inverse = inverse_root(values, [term[:count, :count] for term in part.core])
+            outer = (values / scale[0])[:, None] ** (-bond_exponent / 2)
+            terms = series.product([outer * term for term in inverse], root, np.multiply)
+            adjoints[sector] = [part.left[0][:, :count] / values @ t.conj().T for t in terms]
+        return operator.rows.tensor(adjoints).dagger(len(operator.rows.legs))
+
+    return Split(*halves, weights, series.log(scale), cut, projector)
 
 
 def inverse_root(values: Array, core: Sequence[Array]) -> list[Array]:

@@ -25,6 +25,7 @@ class SettingKeywords(TypedDict, total=False):
     chi: Count | None
     chi_flavor: Count | None
     chi_compress: Count | None
+    cuts: str | None
     flux_tolerance: Real | None
     factorise: bool | None
     observables: str | Iterable[Any] | None

@@ -86,6 +86,9 @@ class Settings(BaseModel):
     chi_compress: Dimension | None = option(
         None, "N", "Bond dimension of the first tensor (default: follows --chi)."
     )
+    cuts: Annotated[Literal["weighted", "plain"], WORD] = option(
+        "weighted", "NAME", "weighted by their environment (default), or plain as in the paper."
+    )
     flux_tolerance: Annotated[Number, Field(gt=0, lt=1)] = option(
         1e-13, "X", "Leave out fluxes that weigh less (default 1e-13)."
     )
@@ -106,6 +109,11 @@ class Settings(BaseModel):
         None, "X", "Raise χ until the estimated error of ln Z / V is this small."
     )
     max_chi: Dimension = option(192, "N", "Where --tolerance gives up (default 192).")
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the cuts see their environment."""
+        return self.cuts == "weighted"
 
     @classmethod
     def parse(cls, words: Mapping[str, Any]) -> Self:

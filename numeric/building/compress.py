@@ -16,12 +16,16 @@ import numpy as np
 
 from ...network.graph import Site
 from ..algebra.einsum import einsum
+from ..algebra.lapack import dense_eigh
 from ..algebra.legs import Array
 from ..algebra.projectors import Projectors, bra, gram, projectors
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
 from ..algebra.truncation import Cut
 from .cost import BondShape, Budget
+from .environment import LEAST_WEIGHT, Environment, unless_lossless, weighed
 from .sheet import Bond, Sheet
+
+_JOINING = "ruldbamn,nijm->riujldbamn"
 
 
 @dataclass(frozen=True)
@@ -37,33 +41,47 @@ class Compression:
 
 
 def compress(
-    matter: Sheet, plaquette: list[Array], limit: int | None
+    matter: Sheet, plaquette: list[Array], limit: int, environment: Environment | None
 ) -> tuple[Sheet, list[Cut], Compression]:
     """Join a layer's matter tensors with its plaquette. The link values stay open as m and n."""
     matter = matter.balanced()
     squeezed, first_cuts = _squeeze_site(matter)
     p = bosonic_tensor(plaquette)
-    joined = Sheet(
-        {site: einsum("ruldbamn,nijm->riujldbamn", t, p) for site, t in squeezed.tensors.items()}
-    )
+    joined = Sheet({site: einsum(_JOINING, t, p) for site, t in squeezed.tensors.items()})
     size = len(plaquette[0])
     copy = bosonic_tensor([np.einsum("ij,jk->ijk", np.eye(size), np.eye(size))])
     labels = "riujldbamn"
 
-    def far_gram(site: Site, leg: str, link: str) -> GrassmannTensor:
-        # On this side the bond's link index is the open one, so the Gram matrix is diagonal in it.
-        tensor, upper = joined.tensors[site], labels.replace(leg, "Z")
-        equation = f"{upper},{labels},{link}Yy->YZ{leg}y"
-        return einsum(equation, bra(tensor, labels, leg), tensor, copy)
+    def cut(weighted: bool) -> dict[Bond, Projectors]:
+        weights = environment.weights(squeezed) if environment and weighted else None
 
-    found = {
-        (site, axis): projectors(
-            gram(joined.tensors[site], labels, ("ri", "uj")[axis]),
-            far_gram(joined.neighbour(site, axis), "ld"[axis], "mn"[axis]),
-            limit,
-        )
-        for site, axis in joined.bonds
-    }
+        def seen(site: Site, leg: int) -> GrassmannTensor:
+            """The joined tensor, with weights on all bonds but that of one leg."""
+            if environment is None or weights is None:
+                return joined.tensors[site]
+            others = [n for n in range(4) if n != leg]
+            links = _weighed_links(plaquette, environment, [n for n in others if n < 2])
+            return einsum(_JOINING, weighed(squeezed.tensors[site], weights[site], others), links)
+
+        def far_gram(site: Site, axis: int) -> GrassmannTensor:
+            # Here the bond's link index is the open one, so the Gram matrix is diagonal in it.
+            tensor, leg, link = seen(site, axis + 2), "ld"[axis], "mn"[axis]
+            equation = f"{labels.replace(leg, 'Z')},{labels},{link}Yy->YZ{leg}y"
+            return einsum(equation, bra(tensor, labels, leg), tensor, copy)
+
+        return {
+            (site, axis): projectors(
+                gram(seen(site, axis), labels, ("ri", "uj")[axis]),
+                far_gram(joined.neighbour(site, axis), axis),
+                limit,
+            )
+            for site, axis in joined.bonds
+        }
+
+    tight = max(squeezed.dimensions) * size > limit
+    found = unless_lossless(
+        cut, lambda pairs: (pair.cut for pair in pairs.values()), bool(environment and tight)
+    )
     equation = "riujldbamn,riR,ujU,lmL,dnD->RULDbamn"
     tensors = {s: einsum(equation, t, *joined.maps_at(s, found)) for s, t in joined.tensors.items()}
     result = Sheet(tensors, matter.log_scale).normalised()
@@ -93,6 +111,24 @@ def compress_cost(
     remedy = "use the flux basis, a smaller group or fewer --nodes"
     budget.add("compress a layer", width, elements, copies, 8 * elements * width, remedy)
     return narrow
+
+
+def _weighed_links(
+    plaquette: list[Array], environment: Environment, axes: list[int]
+) -> GrassmannTensor:
+    """P with a weight on the links that leave along some axes: a matrix that favours low fluxes."""
+    for axis in axes:
+        rows = np.moveaxis(plaquette[0], axis + 1, 0).reshape(len(plaquette[0]), -1)
+        squares, vectors = dense_eigh(rows @ rows.conj().T)
+        # A flux passes from one of the two links to the other, so m = (f² m)^γ.
+        power = environment.temper / (1 - environment.temper)
+        sizes = np.maximum(squares / (squares[-1] or 1), 0) ** (power / 2)
+        weight = vectors * np.maximum(sizes, LEAST_WEIGHT) @ vectors.conj().T
+        plaquette = [
+            np.moveaxis(np.tensordot(weight, term, (1, axis + 1)), 0, axis + 1)
+            for term in plaquette
+        ]
+    return bosonic_tensor(plaquette)
 
 
 def _squeeze_site(matter: Sheet) -> tuple[Sheet, list[Cut]]:

@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 
@@ -18,6 +19,7 @@ from ..algebra.legs import NEUTRAL, Array, Charge, Leg
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut, kept_count
 from .cost import BondShape, Budget
+from .environment import NOTHING_AROUND, Environment, Messages, Squares
 from .plaquette import Fluxes
 from .sheet import Bond, Sheet
 
@@ -33,21 +35,29 @@ class _Corners:
     weight: list[Array]
 
 
-def dress(matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int) -> tuple[Sheet, list[Cut]]:
-    """Keep `limit` states on each bond. `rarity` ranks the fluxes beyond their own weight."""
+def dress(
+    matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int, environment: Environment | None
+) -> tuple[Sheet, list[Cut]]:
+    """Keep `limit` states on each bond. With no environment, `rarity` ranks the fluxes further."""
     corners = _corner_table(matter, fluxes)
-    norms = {site: _norms(tensor, corners, len(rarity)) for site, tensor in matter.tensors.items()}
+    senders = {site: _sender(tensor, fluxes) for site, tensor in matter.tensors.items()}
+    arriving = (environment or NOTHING_AROUND).messages(
+        matter, lambda site, messages: senders[site](messages), len(rarity)
+    )
+    norms = {site: send(arriving[site]) for site, send in senders.items()}
     choices: dict[Bond, Choice] = {}
     cuts = []
     for site, axis in matter.bonds:
         near, far = norms[site][axis], norms[matter.neighbour(site, axis)][axis + 2]
-        scores = {q: np.sqrt(near[q]) * np.sqrt(far[q]) for q in near}
+        sectors = matter.tensors[site].legs[axis].positions
+        scores = {q: np.sqrt(near[states]) * np.sqrt(far[states]) for q, states in sectors.items()}
         # The flux on the other side of a bond is larger by the current.
         sides = {
             q: np.sqrt(rarity * np.append(rarity, 0)[fluxes.index(fluxes.values + q[1])])
-            for q in near
+            for q in sectors
         }
-        choices[site, axis], cut = _choose(scores, sides, limit)
+        ranks = scores if environment else {q: scores[q] * sides[q] for q in sectors}
+        choices[site, axis], cut = _choose(scores, ranks, limit)
         cuts.append(cut)
     tensors = {
         site: _gathered(tensor, corners, [choices[bond] for bond in matter.around(site)])
@@ -94,29 +104,48 @@ def _corner_table(matter: Sheet, fluxes: Fluxes) -> dict[tuple[int, ...], _Corne
     return table
 
 
-def _norms(
-    tensor: GrassmannTensor, corners: dict[tuple[int, ...], _Corners], count: int
-) -> list[dict[Charge, Array]]:
-    """For each leg and sector, the squared norm of each (matter state, flux)."""
-    norms = [{q: np.zeros((size, count)) for q, size in leg.sizes.items()} for leg in tensor.legs]
-    grouped: dict[tuple[tuple[int, ...], int, Charge], Array] = {}
-    for key, block in tensor.blocks.items():
-        square = np.square(abs(block))
-        for axis, half in enumerate([square.sum((2, 3))] * 2 + [square.sum((0, 1))] * 2):
-            group = _currents(key), axis, key[axis]
-            grouped[group] = grouped.get(group, 0) + half.sum(1 - axis % 2)
-    for (currents, axis, charge), sums in grouped.items():
-        weight = np.square(abs(corners[currents].weight[0]))
-        alive = weight > 0
-        norms[axis][charge][:, corners[currents].legs[axis][alive]] += np.outer(sums, weight[alive])
-    return norms
+def _sender(tensor: GrassmannTensor, fluxes: Fluxes) -> Callable[[Messages], Messages]:
+    """The squared norm of each (matter state, flux) of each leg, given the messages on the others.
+
+    The last axis of every array in between is the north-west flux.
+    """
+    squares, count = Squares(tensor), len(fluxes.values)
+    j_right, j_up, j_left = (np.array([q[1] for q in leg.charges], int) for leg in tensor.legs[:3])
+
+    def shifted(currents: Array) -> Array:
+        steps, places = np.unique(currents, return_inverse=True)
+        return fluxes.index(fluxes.values + steps[:, None])[places.reshape(currents.shape)]
+
+    north_east, south_west = shifted(j_up), shifted(j_left)
+    corner = np.append(fluxes.relative**0.5, 0)
+    near_corners = corner[:-1] * corner[north_east] * corner[shifted(j_right[:, None] + j_up)]
+    far_corner = corner[south_west][:, None]
+
+    def collected(terms: Array, flux: Array) -> Array:
+        sums = np.zeros((len(terms), count + 1))
+        np.add.at(sums, (slice(None), flux), terms)
+        return sums[:, :count]
+
+    def send(arriving: Messages) -> Messages:
+        right, up = arriving[0][:, north_east], arriving[1]
+        left, down = arriving[2][:, None], arriving[3][:, south_west].swapaxes(0, 1)
+        near, far = squares.fold(right * up * near_corners, left * down * far_corner)
+        near, far = near * near_corners, far * far_corner
+        return [
+            collected(near * up, north_east),
+            (near * right).sum(0),
+            (far * down).sum(1),
+            collected((far * left).swapaxes(0, 1), south_west),
+        ]
+
+    return send
 
 
 def _choose(
-    scores: dict[Charge, Array], rarity: dict[Charge, Array], limit: int
+    scores: dict[Charge, Array], ranks: dict[Charge, Array], limit: int
 ) -> tuple[Choice, Cut]:
     own = np.concatenate([np.zeros(0), *(score.ravel() for score in scores.values())])
-    ranked = np.concatenate([np.zeros(0), *((scores[q] * rarity[q]).ravel() for q in scores)])
+    ranked = np.concatenate([np.zeros(0), *(ranks[q].ravel() for q in scores)])
     order = np.lexsort((-own, -ranked))
     order = order[own[order] > 1e-30 * own.max(initial=0)]
     count, limited = len(order), len(order) > limit

@@ -14,6 +14,7 @@ from ..algebra.legs import Array
 from ..algebra.truncation import Cut
 from .compress import Compression
 from .cost import BondShape, Budget
+from .environment import Environment
 from .evaluate import Point
 from .matter import matter_layers
 from .merge import Weight, Weights, merge, merge_cost
@@ -30,6 +31,8 @@ class Limits:
     compress: int
     flavor: int
     flux_tolerance: float
+    #: Whether the cuts see their environment.
+    weighted: bool = True
 
 
 @dataclass
@@ -45,6 +48,10 @@ class Record:
     #: For SU(N), the names of the representations kept on the plaquettes.
     representations: list[str] = field(default_factory=list)
     flux_error: float = 0.0
+    #: What a plaquette weighs with each flux, over the largest, and the number of sites by which
+    #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
+    backgrounds: list[float] = field(default_factory=list)
+    reach: float = 1.0
     #: Whether forward-mode derivatives would miss states that vanish at this point.
     steep: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -57,6 +64,13 @@ class Flattener(ABC):
         self.stack, self.point, self.lattice = stack, point, lattice
         self.group, self.weight = group_of(cell), cell.graph["plaquette_weight"]
         self.period: Site = cell.graph["period"]
+
+    def environment(self, limits: Limits) -> Environment | None:
+        return Environment.on(self.lattice, limits.weighted)
+
+    def note_backgrounds(self, relative: Array, limits: Limits, record: Record) -> None:
+        if environment := self.environment(limits):
+            record.backgrounds, record.reach = relative.tolist(), environment.reaches[-1]
 
     @property
     @abstractmethod
@@ -132,8 +146,9 @@ class LayerFlattener(Flattener):
             if weigh and max(widths) > limits.flavor:
                 runs = (start, middle), (middle, stop), (start, stop)
                 weights = Weights(*(weigh(sheets[:a] + sheets[b:]) for a, b in runs))
-            last = stop - start == len(sheets)
-            sheet, cuts, inner = merge(lower, upper, limits.flavor, weights, haar if last else None)
+            closing = haar if stop - start == len(sheets) else None
+            environment = self.environment(limits)
+            sheet, cuts, inner = merge(lower, upper, limits.flavor, weights, closing, environment)
             record.merges.append((stop - start, cuts))
             record.inner_cuts += inner
             return sheet

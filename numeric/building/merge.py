@@ -8,20 +8,23 @@ r --/     |    |     \\-- d         through the layers (P, Q), and the t legs (Y
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import prod, sqrt
+
+import numpy as np
 
 from ...network.graph import Site
 from ..algebra import series
 from ..algebra.einsum import einsum
 from ..algebra.legs import Array, Charge
-from ..algebra.projectors import bra, gram, projectors
+from ..algebra.projectors import Projectors, bra, gram, projectors
 from ..algebra.split import Operator, split
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor, identity
 from ..algebra.truncation import Cut
 from .cost import BondShape, Budget
-from .sheet import LAYER, Sheet
+from .environment import LEAST_WEIGHT, Environment, LegWeights, inverse, unless_lossless, weighed
+from .sheet import LAYER, Bond, Sheet
 
 #: A weight for each axis and sector.
 Weight = Callable[[int, Charge], float]
@@ -37,35 +40,48 @@ class Weights:
 
 
 def merge(
-    lower: Sheet, upper: Sheet, limit: int, weights: Weights | None, haar: Array | None
+    lower: Sheet,
+    upper: Sheet,
+    limit: int,
+    weights: Weights | None,
+    haar: Array | None,
+    environment: Environment | None,
 ) -> tuple[Sheet, list[Cut], list[Cut]]:
     """The merged sheet, the cuts of its bonds, and those inside the layers.
 
     `haar`, the weights of the link values, marks the last merge, which sums over m and n.
     """
+    layers = (
+        _Layer(lower, weights and weights.lower, environment),
+        _Layer(upper, weights and weights.upper, environment),
+    )
 
-    def pair_gram(site: Site, leg: str) -> GrassmannTensor:
-        a, b = lower.tensors[site], upper.tensors[site]
-        if weights is not None:
-            a, b = _weighted(a, weights.lower, leg), _weighted(b, weights.upper, leg)
-        return _pair_gram(a, b, leg, haar)
+    def joined(weighted: bool) -> dict[Bond, Projectors]:
+        def pair_gram(site: Site, leg: str) -> GrassmannTensor:
+            a, b = (layer.seen_from(site, leg, weighted) for layer in layers)
+            return _pair_gram(a, b, leg, haar)
 
-    found = {
-        (site, axis): projectors(
-            pair_gram(site, "ru"[axis]),
-            pair_gram(lower.neighbour(site, axis), "ld"[axis]),
-            limit,
-            partial(weights.merged, axis) if weights else lambda _: 1.0,
-        )
-        for site, axis in lower.bonds
-    }
+        return {
+            (site, axis): projectors(
+                pair_gram(site, "ru"[axis]),
+                pair_gram(lower.neighbour(site, axis), "ld"[axis]),
+                limit,
+                partial(weights.merged, axis) if weights else lambda _: 1.0,
+            )
+            for site, axis in lower.bonds
+        }
+
+    tight = max(np.multiply(lower.dimensions, upper.dimensions)) > limit
+    found = unless_lossless(
+        joined, lambda pairs: (pair.cut for pair in pairs.values()), bool(environment and tight)
+    )
     tensors, inner_cuts = {}, []
     log_scale = series.total((1, lower.log_scale), (1, upper.log_scale))
     for site in lower.tensors:
         a, b = lower.tensors[site], upper.tensors[site]
         width = inner_limit(limit, a.shape[0] * a.shape[2], b.shape[0] * b.shape[2])
-        first = _decomposed(a, width[0])
-        second = first if b is a else _decomposed(b, width[1])
+        first = layers[0].decomposed(site, width[0])
+        second = first if b is a else layers[1].decomposed(site, width[1])
         tensors[site] = _recombined(first, second, lower.maps_at(site, found), haar)
         inner_cuts += first.cuts + second.cuts
         share = 1 / len(lower.tensors)
@@ -111,7 +127,50 @@ def close_links(tensor: GrassmannTensor, haar: Array) -> GrassmannTensor:
     return closed.reshaped(*range(6), None, None)
 
 
-def _weighted(tensor: GrassmannTensor, weight: Weight, open_leg: str) -> GrassmannTensor:
+@dataclass(frozen=True)
+class _Layer:
+    """One of the two layers, with what the gauge field and its own neighbours offer it."""
+
+    sheet: Sheet
+    gauge: Weight | None
+    environment: Environment | None
+
+    @cached_property
+    def _weights(self) -> dict[Site, list[LegWeights]]:
+        assert self.environment
+        gauge = self.gauge or (lambda axis, charge: 1.0)
+        felt = self.sheet.each(lambda t: _gauged(t, gauge)) if self.gauge else self.sheet
+        return {
+            site: [
+                {q: np.maximum(w * sqrt(gauge(n % 2, q)), LEAST_WEIGHT) for q, w in leg.items()}
+                for n, leg in enumerate(legs)
+            ]
+            for site, legs in self.environment.weights(felt).items()
+        }
+
+    def seen_from(self, site: Site, open_leg: str, weighted: bool) -> GrassmannTensor:
+        tensor = self.sheet.tensors[site]
+        if weighted:
+            others = [n for n in range(4) if LAYER[n] != open_leg]
+            return weighed(tensor, self._weights[site], others)
+        return _gauged(tensor, self.gauge, open_leg) if self.gauge else tensor
+
+    def decomposed(self, site: Site, limit: int) -> _Decomposed:
+        tensor = self.sheet.tensors[site]
+
+        def attempt(weighted: bool) -> _Decomposed:
+            if not weighted:
+                return _decomposed(tensor, limit)
+            part = _decomposed(weighed(tensor, self._weights[site]), limit)
+            right, up, left, down = map(inverse, self._weights[site])
+            x, y = part.x.scaled(0, right).scaled(1, left), part.y.scaled(1, up).scaled(2, down)
+            return replace(part, x=x, y=y)
+
+        tight = max(self.sheet.dimensions) ** 2 * prod(tensor.shape[4:7]) > limit
+        return unless_lossless(attempt, lambda part: part.cuts, bool(self.environment and tight))
+
+
+def _gauged(tensor: GrassmannTensor, weight: Weight, open_leg: str = "") -> GrassmannTensor:
     """Give each other leg its half of its bond's weight."""
     axes = [axis for axis in range(4) if LAYER[axis] != open_leg]
     return tensor.mapped(

@@ -42,7 +42,8 @@ class Scheme(ABC):
         """The bond dimensions that the settings ask for."""
         default = self.first_bond(settings.chi)
         compress, flavor = settings.chi_compress or default, settings.chi_flavor or default
-        return Rung(settings.chi, Limits(compress, flavor, settings.flux_tolerance))
+        limits = Limits(compress, flavor, settings.flux_tolerance, settings.weighted)
+        return Rung(settings.chi, limits)
 
     @abstractmethod
     def cost(self, job: Job, point: Point, rung: Rung, order: int) -> list[Stage]:

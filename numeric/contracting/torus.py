@@ -19,6 +19,8 @@ from ..building.cost import BondShape, Budget
 
 #: A sum that cancels to less than this part of its terms is zero to rounding.
 RESOLUTION = 3e-14
+#: Eigenvalues of the transfer matrix below this part of the largest are mostly truncation error.
+RESOLVED = 1e-5
 _LEVELS = 12
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra.legs import Array
 from ..algebra.truncation import Cut
 from ..asking.observables import Observable
+from ..building.environment import LEAST_WEIGHT
 from ..contracting.measure import Measurement, Reading, Repeat, measure
 from ..contracting.passes import Job, Pass, Rung
 from ..contracting.scheme import Scheme
@@ -111,7 +112,22 @@ def least_error(done: Pass, gain: Callable[[float], float] = lambda _: 1.0) -> A
         )
         for torus in done.tori
     ]
-    return np.maximum(_BULK_SHARE * np.array(bulk), gain(SCALE) * closing_error(done))
+    small = np.maximum(closing_error(done), background_error(done))
+    return np.maximum(_BULK_SHARE * np.array(bulk), gain(SCALE) * small)
+
+
+def background_error(done: Pass) -> Array:
+    """What a small torus on the way gains from fluxes that fill it, if the cuts lost those."""
+    first = max((cut.discarded for cut in done.compress_cuts + done.flavor_cuts), default=0.0)
+    errors = np.zeros(len(done.tori))
+    for n, torus in enumerate(done.tori):
+        volume = float(torus.lattice[0]) * torus.lattice[1]
+        lost = max([first, *(loss.discarded for loss in torus.losses)])
+        for record in done.records:
+            weights = np.array(record.backgrounds)
+            hidden = weights[np.maximum(weights ** (record.reach + volume), LEAST_WEIGHT**4) < lost]
+            errors[n] += np.log1p((hidden**volume).sum()) / volume
+    return errors
 
 
 def closing_error(done: Pass) -> Array:

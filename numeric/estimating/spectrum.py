@@ -4,10 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..contracting.torus import Torus
-
-#: Eigenvalues of the transfer matrix below this part of the largest are mostly truncation error.
-RESOLVED = 1e-5
+from ..contracting.torus import RESOLVED, Torus
 
 
 def energies(torus: Torus) -> list[float]:

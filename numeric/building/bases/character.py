@@ -61,6 +61,7 @@ class CharacterFlattener(Flattener):
         tensors, cuts = squeezed(tensors, plan.bonds, self.period, limits.compress)
         record = self.record(plan)
         record.compress_cuts = cuts + _cuts(plan.bonds)
+        self.note_backgrounds(plan.characters.relative, limits, record)
         record.merges = [(n, _cuts(bonds)) for n, bonds in enumerate(plan.matter[1:], start=2)]
         weights = np.array(list(plan.characters.weights.values())).T
         record.steep = is_steep(list(weights), 1e-6) or any(x.steep for x in self.layers)

@@ -23,11 +23,14 @@ class FluxFlattener(LayerFlattener):
     def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
         record = self.new_record()
         kept = self.kept_fluxes(limits.flux_tolerance, record)
+        self.note_backgrounds(kept.relative, limits, record)
         sheets = self.neutralised(kept, record)
         matter = self.merged(sheets, limits, record, announce, lambda s: gauge_weight(s, kept))
         announce("attaching the fluxes")
         rarity = kept.rarity(self.jump, self.lattice[0] * self.lattice[1], 1)
-        sheet, record.compress_cuts = dress(planar(matter), kept, rarity, limits.compress)
+        sheet, record.compress_cuts = dress(
+            planar(matter), kept, rarity, limits.compress, self.environment(limits)
+        )
         return sheet, record
 
     def cost(self, limits: Limits, budget: Budget) -> BondShape:

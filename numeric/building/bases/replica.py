@@ -26,6 +26,9 @@ class ReplicaFlattener(LayerFlattener):
 
     def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
         record, haar = self.new_record(), self.group.haar()[1]
+        if self.group.order:
+            whole = fluxes(self.weight, self.stack.share, self.point, self.group)
+            self.note_backgrounds(whole.relative, limits, record)
         sheets = self.prepared(lambda number: self._compressed(number, limits, record, announce))
         sheet = self.merged(sheets, limits, record, announce, haar=haar)
         if len(sheets) == 1:
@@ -47,7 +50,7 @@ class ReplicaFlattener(LayerFlattener):
         if len(plaquette) > 1:
             record.steep |= is_steep(fluxes(*where).weights, 1e-6)
         layer = Sheet(self.layers[number].tensors)
-        sheet, cuts, report = compress(layer, plaquette, limits.compress)
+        sheet, cuts, report = compress(layer, plaquette, limits.compress, self.environment(limits))
         record.compress_cuts += cuts
         record.compressions.append(report)
         return sheet

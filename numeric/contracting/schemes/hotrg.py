@@ -14,7 +14,7 @@ Xie, Chen, Qin, Zhu, Yang and Xiang, Phys. Rev. B 86, 045139; here with two-side
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
@@ -26,19 +26,30 @@ from ...algebra.legs import Array, Leg
 from ...algebra.projectors import Projectors, gram, projectors
 from ...algebra.tensor import GrassmannTensor, add_blocks
 from ...building.cost import BondShape, Budget
+from ...building.environment import Environment, LegWeights, unless_lossless, weighed
 from ...building.sheet import Sheet
 from ..passes import Job
+from ..pilot import tested
 from ..scheme import PlaneScheme
 from ..torus import Loss, Plane, Torus, close, closing_cost, normalised
 
 Pair = tuple[GrassmannTensor, GrassmannTensor]
 #: grid[i][j] is the tensor of the ordinary (0) or the last (−1) column i and row j.
 Grid = list[list[GrassmannTensor]]
+#: A cut sees four tensors exactly. Once each holds a plaquette, a mean field beyond them does harm.
+_WEIGHED_BELOW = 4
 
 
 class Hotrg(PlaneScheme):
     def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:
-        return coarse_grain(sheet, job.settings.lattice, job.settings.boundary, chi, job.announce)
+        full = Environment.on(job.settings.lattice, job.settings.weighted)
+
+        def attempt(weighted: bool) -> Plane:
+            where = job.settings.lattice, job.settings.boundary
+            environment = tested(full, sheet, job, chi) if full and weighted else None
+            return coarse_grain(sheet, *where, chi, environment, job.announce)
+
+        return unless_lossless(attempt, lambda plane: plane.cuts, bool(full))
 
     def plane_cost(self, bond: BondShape, job: Job, chi: int, budget: Budget) -> None:
         if min(job.settings.lattice) == 1:
@@ -57,13 +68,18 @@ SCHEMES = (Hotrg("hotrg", rank=2),)
 
 
 def coarse_grain(
-    sheet: Sheet, lattice: Site, boundary: Boundary, chi: int, announce: Callable[[str], None]
+    sheet: Sheet,
+    lattice: Site,
+    boundary: Boundary,
+    chi: int,
+    environment: Environment | None,
+    announce: Callable[[str], None],
 ) -> Plane:
     """Merge along the axis in which a tensor is shorter, until one row or column is left."""
     plane, volume = Plane([], []), lattice[0] * lattice[1]
     block = list(sheet.period)
     counts = [lattice[0] // block[0], lattice[1] // block[1]]
-    tensor, log_block = _merged_cell(sheet, chi, plane)
+    tensor, log_block = _merged_cell(sheet, chi, plane, environment)
     # ln Z / V outside the tensors, for a lattice of ordinary ones and for the real one.
     ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), log_block))
     actual, grid = ordinary, [[tensor]]
@@ -71,7 +87,8 @@ def coarse_grain(
     while min(counts) > 1:
         axis = int(block[1] < block[0])
         announce(f"coarse-graining {counts[0]}x{counts[1]} tensors")
-        grid, logs = _halved(grid, counts[axis], axis, chi, plane)
+        around = environment if block[0] * block[1] < _WEIGHED_BELOW else None
+        grid, logs = _halved(grid, counts[axis], axis, chi, plane, around)
         losses += (Loss(plane.cuts[-1].discarded, block[0] * block[1]),)
         counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
         for i, j in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
@@ -103,17 +120,18 @@ def _mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
 
 
 def _halved(
-    grid: Grid, count: int, axis: int, chi: int, plane: Plane
+    grid: Grid, count: int, axis: int, chi: int, plane: Plane, environment: Environment | None
 ) -> tuple[Grid, list[list[Array]]]:
     if axis:
         turned = [[_mirrored(tensor) for tensor in row] for row in zip(*grid, strict=True)]
-        result, logs = _halved(turned, count, 0, chi, plane)
+        result, logs = _halved(turned, count, 0, chi, plane, environment)
         back = [[_mirrored(tensor) for tensor in row] for row in zip(*result, strict=True)]
         return back, [list(row) for row in zip(*logs, strict=True)]
 
     def merged(right: list[GrassmannTensor]) -> list[tuple[GrassmannTensor, Array]]:
         pairs = list(zip(grid[0], right, strict=True))
-        shared = _projectors(pairs, pairs, chi, plane)
+        seen = [_Seen.alone(pair, environment) for pair in pairs]
+        shared = _projectors(seen, seen, chi, plane)
         return [normalised(_merged(pair, shared, shared)) for pair in pairs]
 
     columns = [merged(grid[0])] if count > 2 or len(grid) == 1 else []
@@ -126,25 +144,62 @@ def _halved(
     ]
 
 
-def _merged_cell(sheet: Sheet, chi: int, plane: Plane) -> tuple[GrassmannTensor, Array]:
+def _merged_cell(
+    sheet: Sheet, chi: int, plane: Plane, environment: Environment | None
+) -> tuple[GrassmannTensor, Array]:
     """One tensor for the whole unit cell."""
     px, pt = sheet.period
     rows = [sheet.tensors[0, t] for t in range(pt)]
     if px == 2:
         pairs = [(sheet.tensors[0, t], sheet.tensors[1, t]) for t in range(pt)]
-        above = [_projectors([pairs[t]], [pairs[t - 1]], chi, plane) for t in range(pt)]
+        weights = environment and environment.weights(sheet)
+        seen = [
+            _Seen(pair, (weights[0, t], weights[1, t]) if weights else None)
+            for t, pair in enumerate(pairs)
+        ]
+        above = [_projectors([seen[t]], [seen[t - 1]], chi, plane) for t in range(pt)]
         rows = [_merged(pairs[t], above[t], above[t - 1]) for t in range(pt)]
     if pt == 1:
         return normalised(rows[0])
     pair = _mirrored(rows[0]), _mirrored(rows[1])
-    shared = _projectors([pair], [pair], chi, plane)
+    seen = [_Seen(pair, None)]
+    if environment:
+        weights = environment.weights(Sheet({(0, 0): pair[0], (1, 0): pair[1]}))
+        seen = [_Seen(pair, (weights[0, 0], weights[1, 0]))]
+    shared = _projectors(seen, seen, chi, plane)
     return normalised(_mirrored(_merged(pair, shared, shared)))
 
 
-def _projectors(below: Sequence[Pair], above: Sequence[Pair], chi: int, plane: Plane) -> Projectors:
-    def side(pairs: Sequence[Pair], leg: str) -> GrassmannTensor:
-        halves = ((gram(a, "ruld", leg, "r"), gram(b, "ruld", leg, "l")) for a, b in pairs)
-        return reduce(add, (einsum("KIik,KJjk->JIij", a, b) for a, b in halves))
+@dataclass(frozen=True)
+class _Seen:
+    """Two neighbours, and the weights of their legs if the cuts have an environment."""
+
+    pair: Pair
+    weights: tuple[list[LegWeights], list[LegWeights]] | None
+
+    @staticmethod
+    def alone(pair: Pair, environment: Environment | None) -> _Seen:
+        """Each tensor as if the whole lattice were made of it."""
+        if environment is None:
+            return _Seen(pair, None)
+        a, b = pair
+        first = environment.weights(Sheet({(0, 0): a}))[0, 0]
+        second = first if b is a else environment.weights(Sheet({(0, 0): b}))[0, 0]
+        return _Seen(pair, (first, second))
+
+    def gram(self, leg: str) -> GrassmannTensor:
+        a, b = self.pair
+        if self.weights:
+            far = 3 if leg == "u" else 1
+            a, b = weighed(a, self.weights[0], (2, far)), weighed(b, self.weights[1], (0, far))
+        return einsum("KIik,KJjk->JIij", gram(a, "ruld", leg, "r"), gram(b, "ruld", leg, "l"))
+
+
+def _projectors(
+    below: Sequence[_Seen], above: Sequence[_Seen], chi: int, plane: Plane
+) -> Projectors:
+    def side(pairs: Sequence[_Seen], leg: str) -> GrassmannTensor:
+        return reduce(add, (pair.gram(leg) for pair in pairs))
 
     found = projectors(side(below, "u"), side(above, "d"), chi)
     plane.cuts.append(found.cut)
