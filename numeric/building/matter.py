@@ -116,8 +116,13 @@ class _Reader:
 
     def _chain(self, symbolic: SymbolicTensor, below: Leg | None, flavor: Leg) -> GrassmannTensor:
         modulus = self.group.order
-        if below is None or symbolic.shape[0] == 1:
+        if symbolic.shape[0] == 1 and not (below and below.charges != (NEUTRAL,)):
             below = Leg.bosonic(1)
+        elif below is None:
+            # The source leg of a channel, whose operators are gauge invariant.
+            states = symbolic.legs[0].states
+            sources = tuple((s.parity, 0, _dot(self.shared_weights, s.charges)) for s in states)
+            below = Leg(sources, conjugate=True)
         # The gauge current of a chain state is whatever the layers under it have put in.
         currents = {
             above: add_charges(modulus, below.charges[b], opposite(modulus, flavor.charges[f]))[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from math import inf, isinf
@@ -9,6 +10,7 @@ from math import inf, isinf
 import numpy as np
 
 from ....network.graph import Site
+from ...asking.observables.observable import Answer, Question
 from ...asking.options import Settings
 from ...building.cost import Budget, Stage
 from ...building.evaluate import Point
@@ -18,6 +20,7 @@ from ..boundary.assembly import Queue, assemble, oriented
 from ..boundary.cylinder import cylinder_finding
 from ..boundary.finding import Finding, correlations, remainder
 from ..boundary.ground import ground_finding
+from ..boundary.questions import answerer
 from ..boundary.row import Row
 from ..boundary.search import STAGE, Search
 from ..boundary.sweeps import ROOM
@@ -58,6 +61,9 @@ class Boundary(Scheme):
             job.memo[key] = Pass.of(planes, [chain.record for chain in chains])
         done: Pass = job.memo[key]
         return done
+
+    def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
+        return answerer(job, question) or super().answerer(job, question)
 
 
 SCHEMES = (Boundary("boundary", rank=4),)

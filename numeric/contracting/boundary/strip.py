@@ -1,0 +1,160 @@
+"""A row between two states, scaled to the eigenvalue 1, and sums of a defect over all its places.
+
+L ---- defect ---- ... ---- X        X on a bond holds one defect anywhere to its left. It is a
+                                     geometric series, which a linear solver sums.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...algebra.legs import Array
+from ...algebra.packed import Layout, Listed, Packed
+from .channel import absorbed_left, absorbed_right, on_site
+from .row import FLUX, Link, Row
+from .sandwich import Sandwich
+from .state import State
+
+Advance = Callable[[Packed], Packed | None]
+_BASIS, _RESTARTS = 60, 10
+
+
+def total_of(*terms: Packed) -> Packed:
+    """The sum of tensors on one layout."""
+    return terms[0].holding(np.sum([term.data for term in terms], axis=0))
+
+
+def times(tensor: Packed, factor: complex | Array) -> Packed:
+    return tensor.holding(tensor.data * factor)
+
+
+def with_plaquettes(link: Link, bottom: Packed, environment: Packed) -> Packed:
+    """An environment on the left bond of a link, under which the state has the tensor `bottom`."""
+    if not link.plaquettes:
+        return environment
+    _, w, a = environment.layout.coordinates
+    return times(environment, link.weights(bottom.spaces[0].flows[:, FLUX])[0][w, a])
+
+
+class Strip:
+    """`left[n]` and `right[n]` are the environments on the bond before site n, with plaquettes."""
+
+    def __init__(self, top: State, row: Row, bottom: State, tolerance: float) -> None:
+        self.top, self.bottom, self.tolerance = top, bottom, tolerance
+        rough = Sandwich(top, row, bottom, 0.01 * tolerance)
+        value = rough.left.value
+        #: The factor on the first site of each cell.
+        self.scale = 1 / (value.real if rough.left.dtype is float else value)
+        first = row.links[0].tensor
+        scaled = Listed(first.spaces, first.coordinates, first.values * self.scale)
+        self.row = replace(row, links=(replace(row.links[0], tensor=scaled), *row.links[1:]))
+        self.count = len(row.links)
+        self._sandwich = both = Sandwich(top, self.row, bottom, 0.01 * tolerance, rough)
+        self.left, self.right = (
+            [side.weighed(bond) for bond in range(self.count + 1)]
+            for side in (both.left, both.right)
+        )
+        self._weights: dict[tuple[int, Layout], Array] = {}
+        self._vacua: dict[tuple[bool, bool], tuple[Array, Array]] = {}
+        #: What the strip comes to with no defect.
+        self.norm = np.vdot(top.centres[0].data, self.hole(0, bottom.centres[0]).data)
+        #: The largest residual that a sum has been left with.
+        self.residual = 0.0
+
+    def bare(self, bond: int, is_left: bool) -> Packed:
+        """An environment without the plaquettes of its bond."""
+        side = self._sandwich.left if is_left else self._sandwich.right
+        return side.environments[bond % self.count]
+
+    def weighed(self, bond: int, environment: Packed) -> Packed:
+        bond %= self.count
+        if not (link := self.row.links[bond]).plaquettes:
+            return environment
+        if (key := (bond, environment.layout)) not in self._weights:
+            ones = environment.holding(np.ones(environment.layout.size))
+            self._weights[key] = with_plaquettes(link, self.bottom.centres[bond], ones).data
+        return times(environment, self._weights[key])
+
+    def absorbed(
+        self, site: int, near: Packed, bottom: Packed, is_left: bool, tensor: Listed | None = None
+    ) -> Packed:
+        """One site further, from an environment that has its plaquettes to one that has not."""
+        side = self._sandwich.left if is_left else self._sandwich.right
+        absorb = absorbed_left if is_left else absorbed_right
+        return absorb(near, side.top[site], tensor or self.row.links[site].tensor, bottom)
+
+    def hole(
+        self, site: int, bottom: Packed, left: Packed | None = None, right: Packed | None = None
+    ) -> Packed:
+        """The strip without the top's tensor at one site."""
+        sides = left or self.left[site], right or self.right[site + 1]
+        return on_site(sides[0], self.row.links[site].tensor, sides[1], bottom)
+
+    def summed(self, defects: Mapping[int, Packed], is_left: bool, crossed: bool) -> list[Packed]:
+        """On each bond, with plaquettes, the sum over all defects on one side.
+
+        `defects` holds the bare environment on the bond just past each one in the cell. If
+        `crossed`, the bottom state has the other side's gauge there, as past an excitation.
+        """
+        bottom = self.bottom.left if is_left != crossed else self.bottom.right
+        bonds = [(n if is_left else -n) % self.count for n in range(self.count + 1)]
+
+        def carried(environment: Packed, near: int, far: int) -> Packed:
+            site = near if is_left else far
+            return self.absorbed(site, self.weighed(near, environment), bottom[site], is_left)
+
+        def across(start: Packed | None, added: Mapping[int, Packed]) -> list[Packed | None]:
+            found = [start]
+            for near, far in pairwise(bonds):
+                terms = [found[-1] and carried(found[-1], near, far), added.get(far)]
+                present = [term for term in terms if term]
+                found.append(total_of(*present) if present else None)
+            return found
+
+        given = across(None, defects)[-1]
+        assert given is not None
+        start = given.holding(self._series(given, is_left, crossed, lambda x: across(x, {})[-1]))
+        found = dict(zip(bonds, across(start, defects)[:-1], strict=False))
+        return [self.weighed(n, found[n % self.count] or start) for n in range(self.count + 1)]
+
+    def _series(self, given: Packed, is_left: bool, crossed: bool, advance: Advance) -> Array:
+        """Σ advanceⁿ given, without the part along the vacuum, which would not decay."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        size, dtype = given.layout.size, np.result_type(given.dtype, self.left[0].dtype)
+        vacuum, dual = np.zeros((2, size))
+        if not any(given.layout.total):
+            vacuum, dual = self._vacuum(is_left, crossed)
+
+        def apply(data: Array) -> Array:
+            moved = advance(given.holding(data))
+            assert moved is not None
+            return np.asarray(data - moved.data + vacuum * (dual @ data))
+
+        wanted = (given.data - vacuum * (dual @ given.data)).astype(dtype)
+        if not (scale := np.linalg.norm(wanted)):
+            return np.asarray(wanted)
+        operator = LinearOperator((size, size), apply, dtype=dtype)
+        found, failed = gmres(
+            operator, wanted, rtol=self.tolerance, restart=_BASIS, maxiter=_RESTARTS
+        )
+        if failed:
+            self.residual = max(self.residual, float(np.linalg.norm(apply(found) - wanted) / scale))
+        return np.asarray(found)
+
+    def _vacuum(self, is_left: bool, crossed: bool) -> tuple[Array, Array]:
+        """The fixed point on the first bond, and the linear form that measures it."""
+        if (is_left, crossed) not in self._vacua:
+            upper, lower = (state.bonds[0].dense() for state in (self.top, self.bottom))
+            upper, lower = (upper.conj(), lower) if is_left else (upper.conj().T, lower.T)
+            own = self.bare(0, is_left)
+            near, far = own.dense(), (self.right if is_left else self.left)[0].dense()
+            far = np.tensordot(upper, far, 1)
+            near, far = (near @ lower, far) if crossed else (near, far @ lower.T)
+            vacuum, dual = (array[tuple(own.layout.coordinates)] for array in (near, far))
+            self._vacua[is_left, crossed] = vacuum, dual / (dual @ vacuum)
+        return self._vacua[is_left, crossed]

@@ -1,0 +1,101 @@
+"""Masses, correlators, loops and string tensions in the infinite plane."""
+
+import numpy as np
+import pytest
+from scipy.special import iv
+from test_insertions import G1, G2, G5, ONE, numbers
+
+from flavortn import InputError, run
+
+
+def plane(words, chi=10, **theory):
+    return run(lattice="inf", observables=words, chi=chi, **theory)
+
+
+def free_correlators(mass, mu, lx=96, lt=96, shift=0.0):
+    """By momentum sums. `shift` is ½ if time is antiperiodic."""
+    p = 2 * np.pi * np.arange(lx)[:, None, None, None] / lx
+    e = 2 * np.pi * (np.arange(lt)[:, None, None] + shift) / lt - 1j * mu
+    inverse = np.linalg.inv(
+        (mass + 2 - np.cos(p) - np.cos(e)) * ONE + 1j * np.sin(p) * G1 + 1j * np.sin(e) * G2
+    )
+    turn = np.exp(2j * np.pi * shift * np.arange(lt) / lt)[:, None, None]
+    there = np.fft.ifft2(inverse, axes=(0, 1)) * turn
+    back = np.fft.fft2(inverse, axes=(0, 1)) / turn / lx / lt
+    mesons = {"scalar": (ONE, ONE), "pseudoscalar": (1j * G5, 1j * G5), "vector": (G1, -G1)}
+    return {"fermion": np.einsum("xtaa->t", there)} | {
+        name: -np.einsum("ab,xtbc,cd,xtda->t", sink, there, source, back)
+        for name, (sink, source) in mesons.items()
+    }
+
+
+def assert_covers(correlator, expected, relative):
+    wrong, errors = abs(numbers(correlator) - expected[: len(correlator.value)]), correlator.error
+    assert (wrong <= 2 * np.array(errors)).all()
+    assert max(errors) < relative * abs(expected).max()
+
+
+def test_a_free_fermion_and_its_pairs():
+    words = "mass:fermion,mass:pseudoscalar,correlator:fermion:6,correlator:pseudoscalar:6"
+    found, expected = plane(words, 14, mass=0.5), free_correlators(0.5, 0)
+    fermion, pair = found.observables.values()
+    assert abs(fermion.value - np.log(1.5)) < 2 * fermion.error < 1e-6
+    assert abs(pair.value - 2 * np.log(1.5)) < 2 * pair.error < 0.2
+    for name, correlator in found.correlators.items():
+        assert_covers(correlator, expected[name], 2e-3)
+
+
+def test_a_fermion_below_the_onset_feels_the_chemical_potential():
+    found = plane("mass:fermion,correlator:fermion:3", mass=1, mu=0.2)
+    assert found.observables["mass:fermion"].value == pytest.approx(np.log(2) + 0.2, abs=1e-5)
+    assert_covers(found.correlators["fermion"], free_correlators(1, 0.2)["fermion"], 1e-2)
+
+
+@pytest.mark.parametrize(
+    "theory",
+    [
+        {"model": "staggered", "beta": 1},
+        pytest.param({"beta": 0.5, "theta": 2}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_scalar_correlator_of_a_row_that_is_not_hermitian_sums_to_the_susceptibility(theory):
+    found = plane("susceptibility,correlator:scalar", group="U1", mass=0.5, **theory)
+    values = numbers(found.correlators["scalar"])
+    expected = found.observables["susceptibility"].value
+    assert 2 * values.sum() - values[0] == pytest.approx(expected, abs=3e-4)
+
+
+def test_pure_gauge_loops_and_tensions_against_bessel_functions():
+    words = "wilson_loop:2x3,wilson_loop:1x2:-2,string_tension:2,string_tension:1/3"
+    found = plane(words, group="U1", beta=2, flavors=0)
+    one, two = iv([1, 2], 2) / iv(0, 2)
+    angles, weights = np.polynomial.legendre.leggauss(60)
+    third = weights @ (np.exp(2 * np.cos(np.pi * angles)) * np.cos(np.pi * angles / 3)) / 2
+    expected = [one**6, two**2, -np.log(two), -np.log(third / iv(0, 2))]
+    assert [x.value for x in found.observables.values()] == pytest.approx(expected, abs=1e-11)
+
+
+def test_loops_with_matter_know_no_direction_and_screen_a_unit_charge():
+    words = "plaquette,wilson_loop:1x1,wilson_loop:1x1:-1,wilson_loop:1x2,wilson_loop:2x1"
+    found = plane(f"{words},string_tension", 8, group="Z3", beta=1, theta=1, mass=0.3)
+    plaquette, one, other, tall, wide, tension = (x.value for x in found.observables.values())
+    assert (one + other) / 2 == pytest.approx(plaquette, abs=1e-6)
+    assert abs(one - other) > 0.05
+    assert tall == pytest.approx(wide, abs=1e-6)
+    assert tension == pytest.approx(0, abs=1e-6)
+
+
+def test_heavy_matter_of_charge_two_screens_only_even_charges():
+    found = plane("string_tension:3", 4, group="U1", beta=2, mass=30, charge=2)
+    expected = -np.log(iv(1, 2) / iv(0, 2))
+    assert found.observables["string_tension:3"].value == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_pion_of_two_flavors_against_monte_carlo():
+    found = plane("mass:pion", 16, group="U1", beta=4, kappa=0.21, flavors=2, error=False)
+    assert found.observables["mass:pion"].value == pytest.approx(0.9661, rel=0.01)
+
+
+def test_a_cylinder_is_refused_by_the_boundary_scheme():
+    with pytest.raises(InputError, match="cylinder"):
+        run(mass=1, lattice="infx4", observables="correlator:scalar")
