@@ -11,11 +11,14 @@ from typing import Any, Literal, Unpack
 
 from ...symbolic import InputError, TooLargeError
 from ..asking.keywords import Keywords, spelt_out
-from ..asking.kinds import Number, as_list
+from ..asking.kinds import Number, as_list, extents_data
 from ..asking.options import Options, checked
 from ..asking.theory import build_theory, flavor_count
+from ..contracting.limit import Limit
+from ..contracting.schemes import choose_scheme
 from ..contraction import run
 from ..reporting.result import Estimate, package_version, with_error
+from .entanglement import PlaneSearch
 from .flanks import Feature, Flanks
 from .grid import CONTINUOUS, Vary, given_keys, option_name, pairs, specifications, with_value
 from .peaks import Peak, PeakSearch, extrapolated, sharpens
@@ -24,6 +27,8 @@ from .sampling import LOWER_CHI, Line
 
 DEFAULTS: dict[str, Any] = {"chi": 24, "lattice": 512}
 _SMALLEST = 8
+#: A boundary state needs fewer states than a torus for the same correlation length.
+_PLANE_CHI = 16
 _SIDES = [2**n for n in range(6, 41)]
 #: Flanks that are resolved no nearer than this part of the range are weak evidence.
 _NEAR = 0.2
@@ -65,6 +70,7 @@ def critical(
     The peak of the second derivative of ln Z / V is followed from 8 × 8 up to `lattice`,
     extrapolated in 1/L, and found again at two lower χ. Where truncation spoils the peak, its two
     flanks decide; if they leave doubt and `chi` is not given, they are tried again at twice the χ.
+    With `lattice="inf"` the correlation length is followed as χ grows, by default to 16.
     """
     given = Options.keywords(options)
     name, low, high = _range(vary, given)
@@ -73,18 +79,27 @@ def critical(
     words = DEFAULTS | given
     parsed = Options.parse(with_value(words, name, low))
     largest = parsed.lattice[0]
-    if parsed.lattice[1] != largest or largest not in _SIDES:
+    is_plane = math.isinf(largest)
+    fits = is_plane or (largest >= 8 * _SMALLEST and not largest & (largest - 1))
+    if parsed.lattice[1] != largest or not fits:
         raise InputError(
-            "--lattice: finite-size scaling needs a finite square, 64, 128, 256, … sites wide"
+            "--lattice: finite-size scaling needs a square, 64, 128, … or inf sites wide"
+        )
+    if is_plane and isinstance(choose_scheme(parsed, (1, 1)), Limit):
+        raise InputError(
+            "--scheme: on an infinite lattice, critical needs a boundary state; drop it"
         )
     if parsed.tolerance or parsed.observables or not parsed.error:
         raise InputError(
             "critical chooses its own --observables and errors; drop them, and --tolerance"
         )
     line = Line(name, low, high, largest, words, progress or (lambda _: None))
-    found = _search(line, parsed.chi, may_raise_chi="chi" not in given)
-    used = line.parameters | {"lattice": [largest, largest], name: [low, high]}
-    charge = None if found.value is None else _central_charge(line, found.value)
+    if is_plane:
+        found, charge = _on_the_plane(line, parsed.chi if "chi" in given else _PLANE_CHI), None
+    else:
+        found = _search(line, parsed.chi, may_raise_chi="chi" not in given)
+        charge = None if found.value is None else _central_charge(line, found.value)
+    used = line.parameters | {"lattice": extents_data(parsed.lattice), name: [low, high]}
     warnings = build_theory(Options.parse(line.at(high or low))).warnings
     return replace(found, parameters=used, central_charge=charge, warnings=warnings)
 
@@ -102,6 +117,33 @@ def _range(vary: Vary, given: dict[str, Any]) -> tuple[str, float, float]:
         if math.isfinite(high - low) and low < high:
             return name, low, high
     raise InputError("--vary: give one range of a continuous parameter, such as kappa=0.37:0.39")
+
+
+def _on_the_plane(line: Line, chi: int) -> Transition:
+    kind, place = PlaneSearch(line, chi).outcome()
+    scope = f"for {line.name} from {line.low:g} to {line.high:g}"
+    if place is None:
+        message = f"No transition {scope}: nothing jumps, and the correlation length has no peak."
+        return Transition(line.name, message)
+    where = f"{line.name} = {with_error(place.value, place.error)}"
+    if kind == "crossover":
+        message = (
+            f"No sharp transition {scope}: the correlation length has a peak at {where}, which "
+            "stops growing with χ."
+        )
+        return Transition(line.name, message, peak=place, verdict="crossover")
+    sign = (
+        "the first derivative jumps" if kind == "first order" else "the correlation length diverges"
+    )
+    return Transition(
+        line.name,
+        f"Transition at {where}: {sign}.",
+        place.value,
+        place.error,
+        peak=place,
+        error_parts={"size": 0.0, "chi": place.error or 0.0},
+        verdict="transition",
+    )
 
 
 def _search(line: Line, chi: int, may_raise_chi: bool) -> Transition:

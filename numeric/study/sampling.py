@@ -10,6 +10,7 @@ from typing import Any
 from ..asking.options import Options
 from ..asking.theory import build_theory
 from ..contraction import run
+from ..reporting.result import Result
 from .grid import SYMBOL, with_value
 
 #: Lower χ at which a finding is repeated, and how much of a peak's shift there counts as error.
@@ -47,9 +48,16 @@ class Line:
         self, x: float, order: int, size: int, chi: int, **changed: Any
     ) -> dict[int, float]:
         """The first or second derivative of ln Z / V on each square up to `size`, by its side."""
+        result, name = self.differentiated(x, order, size, chi, **changed)
+        return {volume.lattice[0]: volume.observables[name].value for volume in result.volumes}
+
+    def differentiated(
+        self, x: float, order: int, size: float, chi: int, **changed: Any
+    ) -> tuple[Result, str]:
+        """A run with that derivative and no errors, and the derivative's name."""
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
         changed |= {"lattice": size, "chi": chi, "observables": [name], "error": False}
         result = run(**self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
-        return {volume.lattice[0]: volume.observables[name].value for volume in result.volumes}
+        return result, name

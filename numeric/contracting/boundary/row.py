@@ -77,6 +77,8 @@ class Row:
     #: The logarithm, for each lattice site, of the factor that the tensors leave out.
     log_scale: float
     fluxes: Fluxes | None
+    #: Whether the tensors hold plaquettes that tie the charge `FLUX`, so that no state breaks it.
+    is_tied: bool = False
 
     @property
     def area(self) -> int:

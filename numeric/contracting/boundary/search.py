@@ -98,7 +98,7 @@ class Search:
                 fluxes.values[n] for n in dict.fromkeys(near) if n >= 0 and fluxes.relative[n] > 0
             ]
         if self.is_filling:
-            moduli = (1, moduli[FLUX] if fluxes else 1, 1)
+            moduli = (1, moduli[FLUX] if fluxes or row.is_tied else 1, 1)
             if fluxes and 2 < fluxes.group.order <= _LONGEST_CELL:
                 # A filled band winds the flux through the whole group.
                 cells.append(fluxes.group.order)

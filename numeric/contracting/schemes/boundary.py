@@ -120,7 +120,8 @@ class _Stack:
             self.number
         ]
         layers = oriented(unmerged(flattener, _merging(self.limits), self.job.announce), self.along)
-        return *assemble(layers, self.limits.flavor), layers.record
+        row, queue = assemble(layers, self.limits.flavor)
+        return replace(row, is_tied=flattener.group.colours > 1), queue, layers.record
 
     def _finding(self, row: Row, chi: int, is_own: bool) -> Finding:
         if not isinf(self.around):

@@ -1,0 +1,238 @@
+"""Infinite lattices, against closed forms, other schemes and two independent programs."""
+
+import csv
+import io
+from math import inf
+
+import numpy as np
+import pytest
+from scipy.special import ive
+
+from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
+from flavortn.numeric.algebra.packed import Listed, Packed, Space, dot, step
+
+slow = pytest.mark.slow
+
+
+def free(mass, mu=0.0, model="wilson"):
+    """ln Z / V with the energy integral done: each mode adds its energy, or μ once it is filled."""
+    p = (np.arange(200_000) + 0.5) * np.pi / 200_000
+    if model == "staggered":
+        return np.maximum(np.arcsinh(np.hypot(mass, np.sin(p))), abs(mu)).mean() - np.log(2)
+    b = abs(mass + 2 - np.cos(p))
+    energy = np.arccosh((1 + b**2 + np.sin(p) ** 2) / (2 * b))
+    return (np.log(b) + np.maximum(energy, abs(mu))).mean()
+
+
+def covers(estimate, right, within):
+    """The estimate is honest, and it is no larger than `within`."""
+    value = getattr(estimate, "log_z_density", None) or estimate.value
+    return abs(value - right) <= 2 * estimate.error + 1e-10 and estimate.error < within
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_packed_contractions_against_numpy(seed):
+    random, moduli = np.random.default_rng(seed), (2, 3 * (seed % 2), 0)
+    x, w, a, s, b = (
+        Space(random.integers(-1, 2, (n, 3)) * [1, 1, seed // 3], moduli) for n in (9, 7, 12, 5, 8)
+    )
+
+    def tensor(*spaces):
+        shape = [space.dimension for space in spaces]
+        array = random.normal(size=shape) + 1j * random.normal(size=shape) * random.integers(2)
+        return Packed.from_dense(array if array.imag.any() else array.real, spaces, 2)
+
+    left, middle, right = tensor(x, w, a), tensor(a.dual, s, b), tensor(w.dual, s.dual, s, w)
+    listed = Listed(right.spaces, right.layout.coordinates, right.data)
+    found = dot("wsuv,xwsb->uvxb", listed, step("xwa,asb->xwsb", left, middle))
+    dense = np.einsum("xwa,asb,wsuv->uvxb", left.dense(), middle.dense(), right.dense())
+    assert abs(dense).max() > 0
+    assert found.dense() == pytest.approx(dense)
+    assert found.arranged((2, 0, 3, 1), 1).conj().dense() == pytest.approx(
+        dense.transpose(2, 0, 3, 1).conj()
+    )
+
+
+@pytest.mark.parametrize(
+    ("job", "right", "within"),
+    [
+        ({"group": "Z2", "beta": 1, "mass": 1, "chi": 12}, 1.636633923696, 1e-6),
+        ({"group": "U1", "beta": 25, "mass": 0.05, "theta": 2, "chi": 21}, -1.03689547885, 1e-6),
+        # Only mesons of two flavors join the sites here.
+        ({"group": "U1", "mass": [0.1, 0.1], "chi": 14}, 2.96849986213, 1e-5),
+        (
+            {"group": "Z2", "beta": 1, "mass": 1, "gauge_basis": "replica", "chi": 12},
+            1.636633923696,
+            1e-6,
+        ),
+        ({"group": "U1", "beta": 2, "flavors": 0}, np.log(ive(0, 2)), 1e-12),
+        ({"mass": [0.4, -0.6], "factorise": False, "chi": 14}, free(0.4) + free(-0.6), 1e-3),
+        ({"model": "staggered", "mass": 0.5, "chi": 14}, free(0.5, model="staggered"), 1e-3),
+        ({"mass": 0.5, "mu": "0.3j", "chi": 9}, free(0.5), 1e-4),
+        pytest.param(
+            {"group": "U1", "beta": 100, "mass": 0, "chi": 64}, -1.7700712135, 1e-8, marks=slow
+        ),
+        pytest.param(
+            {"group": "U1", "beta": 10, "mass": [0.1, 0.1], "chi": 96}, 0.99570118, 2e-7, marks=slow
+        ),
+        pytest.param(
+            {"group": "Z2", "beta": 1, "mass": [1] * 3, "chi": 48}, 6.0424414, 5e-6, marks=slow
+        ),
+    ],
+)
+def test_known_values(job, right, within):
+    result = run(lattice="inf", **job)
+    assert result.parameters["scheme"] == "boundary"
+    assert covers(result, right, within)
+
+
+def test_derivatives_and_the_correlation_length():
+    result = run(mass=0.5, lattice="inf", chi=12, observables="condensate,susceptibility")
+    for name, found in result.observables.items():
+        assert covers(found, momentum_sum(0.5, 0, 128, observable=name), 1e-3)
+    length = result.correlation_length
+    assert abs(length.value - 1 / np.log(1.5)) < length.error < length.value
+    assert 0 < result.entanglement_entropy.value < np.log(2)
+
+
+@pytest.mark.parametrize("mu", [0.6, 0.72, 1.1, -1.6])
+def test_the_ground_state_is_not_the_vacuum_once_mu_passes_the_mass(mu):
+    result = run(mass=1, mu=mu, lattice="inf", chi=9, observables="density")
+    density = (free(1, mu + 1e-4) - free(1, mu - 1e-4)) / 2e-4
+    assert covers(result, free(1, mu), 3e-4)
+    assert covers(result.observables["density"], density, 2e-2)
+
+
+def test_a_filled_band_winds_the_flux_through_the_group():
+    job = {"group": "Z3", "beta": 1, "mass": 1, "mu": 2}
+    # With every state filled nothing hops in space, so a ring of three sites is enough.
+    ring = run(**job, lattice="3xinf", chi=8, error=False).log_z_density
+    result = run(**job, lattice="inf", chi=7, observables="density")
+    assert result.observables["density"].value == pytest.approx(1)
+    assert result.log_z_density == pytest.approx(ring, abs=2e-2)
+
+
+def test_the_lower_vacuum_on_either_side_of_theta_pi():
+    job = {"group": "U1", "beta": 2, "mass": 0.5, "lattice": "inf", "chi": 8}
+    below, at, above = (
+        run(**job, theta=np.pi + shift, observables="topological_charge")
+        for shift in (-0.02, 0, 0.02)
+    )
+    assert below.log_z_density == pytest.approx(above.log_z_density, abs=1e-7)
+    assert at.log_z_density < below.log_z_density - 1e-4
+    slopes = [result.observables["topological_charge"] for result in (below, at, above)]
+    assert slopes[0].value == pytest.approx(-slopes[2].value, abs=1e-5)
+    assert slopes[1].error > slopes[2].value > 0.01
+    assert "Two different vacua" in at.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("lattice", "boundary"),
+    [("infx6", "p,a"), ("infx3", "a,p"), ("4xinf", "p,a"), ("3xinf", "a,a")],
+)
+def test_free_cylinders(lattice, boundary):
+    # With periodic time and μ inside the band, the momentum sum itself is singular.
+    mu = 0.3 if boundary == "a,p" else 0.7
+    result = run(mass=0.5, mu=mu, lattice=lattice, boundary=boundary, chi=16, observables="density")
+    where = {"lattice": lattice.replace("inf", "4096"), "boundary": boundary}
+    assert covers(result, momentum_sum(0.5, mu, **where), 1e-3)
+    assert covers(
+        result.observables["density"], momentum_sum(0.5, mu, **where, observable="density"), 2e-2
+    )
+
+
+@pytest.mark.parametrize("lattice", ["infx2", "2xinf"])
+@pytest.mark.parametrize("model", ["wilson", "staggered"])
+def test_gauged_cylinders_against_a_lossless_transfer_matrix(lattice, model):
+    job = {"model": model, "group": "Z2", "beta": 1, "theta": 1, "mass": 0.3, "mu": 0.6}
+    job |= {"lattice": lattice, "error": False, "observables": "plaquette"}
+    found, right = run(**job, chi=24), run(**job, chi=64, scheme="hotrg")
+    assert not right.truncation["limited"]
+    assert found.log_z_density == pytest.approx(right.log_z_density, abs=1e-8)
+    assert float(found.observables["plaquette"]) == pytest.approx(
+        float(right.observables["plaquette"]), abs=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        {"group": "U1", "beta": 0.5, "theta": 2, "mass": 0.4},
+        pytest.param(
+            {"model": "gross-neveu", "flavors": 2, "mass": 0.4, "set": {"g2": 0.3}}, marks=slow
+        ),
+        pytest.param({"model": "domain-wall", "flavors": 2, "mass": 0.3}, marks=slow),
+        pytest.param({"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3}, marks=slow),
+        pytest.param({"group": "Z2", "beta": 1, "flavors": 2, "mass": 1, "mu": 1}, marks=slow),
+    ],
+)
+def test_btrg_iterated_to_its_limit_agrees(job):
+    first, second = (
+        run(**job, lattice="inf", chi=14, scheme=name) for name in ("boundary", "btrg")
+    )
+    assert abs(first.log_z_density - second.log_z_density) <= 2 * (first.error + second.error)
+    assert first.error < 1e-2
+
+
+def test_a_narrow_row_bond_is_part_of_the_error():
+    job = {"mass": 1, "flavors": 2, "factorise": False, "lattice": "inf", "chi": 18}
+    narrow = run(**job, chi_flavor=5)
+    assert 1e-5 < abs(narrow.log_z_density - 2 * free(1)) < 2 * narrow.error < 1e-2
+
+
+def test_a_tolerance_goes_on_from_the_state_that_it_has():
+    said = []
+    result = run(mass=0.2, lattice="inf", chi=6, tolerance=1e-6, progress=said.append)
+    assert covers(result, free(0.2), 1e-6)
+    assert len(said) == len(set(said)) > 3
+
+
+def test_through_json_the_store_and_the_plot(cli):
+    found = cli("run --mass 1 --lattice infx2 --chi 4 --json").json
+    assert found["parameters"]["lattice"] == found["volumes"][0]["lattice"] == ["inf", 2]
+    assert (found["phase"], found["entanglement_entropy"]) == (None, None)
+    line = "scan --vary mass=1,2 --lattice inf --chi 4 --out s --json"
+    assert (cli(line).json["computed"], cli(line).json["skipped"]) == (2, 2)
+    light, heavy = csv.DictReader(io.StringIO(cli("export s").out))
+    assert (light["lattice"], light["scheme"]) == ("infxinf", "boundary")
+    assert float(light["correlation_length"]) > float(heavy["correlation_length"])
+    assert cli("plot s --y entanglement_entropy").status == 0
+
+
+def test_inspect_and_the_memory_guard():
+    summary = inspect(group="Z2", beta=1, flavors=4, lattice=(inf, inf), chi=64).summary
+    assert (summary["scheme"], summary["lattice"]) == ("boundary", ["inf", "inf"])
+    with pytest.raises(TooLargeError, match="to solve for the boundary state"):
+        run(mass=1, lattice="inf", chi=10**5)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: run(mass=1, lattice=8, scheme="boundary"), "needs an infinite extent"),
+        (lambda: run(mass=1, lattice="inf", scheme="exact"), "use --scheme boundary"),
+        (lambda: run(mass=1, lattice="infx6", scheme="btrg"), "not infx6"),
+        (lambda: run(mass=1, lattice="3xinf", model="staggered"), "whole unit cells"),
+        (lambda: run(mass=1, lattice="-inf"), "--lattice"),
+        (lambda: reference(mass=1, lattice="inf"), "finite extents"),
+        (lambda: critical(vary="mass=0:1", lattice="infx8"), "needs a square"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(InputError, match=words):
+        call()
+
+
+@slow
+@pytest.mark.parametrize(
+    ("job", "place"),
+    [
+        ({"vary": "kappa=0.37:0.39", "group": "U1"}, 0.380665),
+        ({"vary": "theta=2.8:3.6", "group": "U1", "beta": 2, "mass": 0.5}, np.pi),
+        ({"vary": "mass=0.3:0.6"}, None),
+    ],
+)
+def test_transitions(job, place):
+    found = critical(lattice="inf", **job)
+    assert found.found == (place is not None)
+    assert place is None or abs(found.value - place) <= 2 * found.error < 2e-3
