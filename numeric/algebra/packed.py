@@ -329,7 +329,13 @@ def _multiply(plan: _Plan, a: Operand, b: Operand, targets: list[Array]) -> None
     right = [matrix.T for matrix in right] if plan.second[2] else right
     for target in plan.empty:
         targets[target].fill(0)
-    for x, y, target in plan.products:
+    _products(plan.products, left, right, targets)
+
+
+def _products(
+    sectors: list[tuple[int, int, int]], left: list[Any], right: list[Array], targets: list[Array]
+) -> None:
+    for x, y, target in sectors:
         if type(matrix := left[x]) is np.ndarray:
             matrix.dot(right[y], targets[target])
         else:

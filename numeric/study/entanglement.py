@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 class PlaneSearch:
     def __init__(self, line: Line, chi: int) -> None:
         self.line, self.chis = line, [*(max(2, round(part * chi)) for part in _LOWER), chi]
-        self._known: dict[tuple[float, int], Sample] = {}
+        self._known: dict[tuple[float, int, int], Sample] = {}
 
     def outcome(self) -> Outcome:
         line = self.line
@@ -52,7 +52,7 @@ class PlaneSearch:
         for chi in self.chis:
             peak, width = self._peak(*bracket, chi)
             peaks.append(peak)
-            if min(peak.place - line.low, line.high - peak.place) <= width:
+            if min(peak.place - line.low, line.high - peak.place) <= 2 * width:
                 return Outcome("none")
         shifts = [abs(peak.place - peaks[-1].place) for peak in peaks[:-1]]
         place = Estimate(peaks[-1].place, max(shifts) + width)
@@ -89,18 +89,19 @@ class PlaneSearch:
         """The longest correlation length in a bracket, and how well its place is known."""
         from scipy.optimize import minimize_scalar
 
-        width = (high - low) / 2**_HALVINGS
+        width = (high - low) / 2 ** (_HALVINGS - 1)
         found = minimize_scalar(
-            lambda x: 1 / max(self._sample(x, chi).length, 1e-9),
+            lambda x: 1 / max(self._sample(x, chi, 0).length, 1e-9),
             bounds=(low, high),
             method="bounded",
             options={"xatol": width},
         )
-        return self._sample(found.x, chi), 2 * width
+        return self._sample(found.x, chi, 0), width
 
-    def _sample(self, x: float, chi: int) -> Sample:
-        if (x, chi) not in self._known:
-            result, slope = self.line.differentiated(float(x), 1, math.inf, chi)
-            length = float(result.correlation_length or 0)
-            self._known[x, chi] = Sample(float(x), result.observables[slope].value, length)
-        return self._known[x, chi]
+    def _sample(self, x: float, chi: int, order: int = 1) -> Sample:
+        """Order 0 spares the sweeps that a derivative takes."""
+        if (key := (x, chi, order)) not in self._known:
+            result, name = self.line.differentiated(float(x), order, math.inf, chi)
+            slope = float(result.observables.get(name, math.nan))
+            self._known[key] = Sample(float(x), slope, float(result.correlation_length or 0))
+        return self._known[key]

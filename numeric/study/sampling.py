@@ -54,10 +54,15 @@ class Line:
     def differentiated(
         self, x: float, order: int, size: float, chi: int, **changed: Any
     ) -> tuple[Result, str]:
-        """A run with that derivative and no errors, and the derivative's name."""
+        """A run with no errors, and the name of its derivative. Order 0 has none."""
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
-        changed |= {"lattice": size, "chi": chi, "observables": [name], "error": False}
+        changed |= {
+            "lattice": size,
+            "chi": chi,
+            "observables": [name] * bool(order),
+            "error": False,
+        }
         result = run(**self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
         return result, name

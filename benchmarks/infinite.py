@@ -1,0 +1,176 @@
+"""The boundary scheme: its errors against known values, its time, and where that time goes."""
+
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from harness import flavortn, main, show
+from matplotlib.figure import Figure
+
+from flavortn import momentum_sum, run
+
+CHECKOUT = Path(__file__).parent.parent
+#: Options, and ln Z / V with its error from two independent boundary-state programs.
+GAUGED = (
+    ("--group Z2 --beta 1 --mass 1 --chi 32", 1.636633923696, 1e-11),
+    ("--group U1 --beta 2 --mass 0.1 --chi 32", 0.333397194383, 1e-11),
+    ("--group U1 --beta 10 --mass 0.1 --chi 48", -0.53071611556, 1e-11),
+    ("--group U1 --beta 25 --mass 0.05 --theta 2 --chi 48", -1.03689547885, 1e-10),
+    ("--group U1 --beta 100 --mass 0 --chi 96", -1.7700712135, 2e-10),
+    ("--group Z2 --beta 1 --mass 1,1 --chi 32", 3.83952088161, 1e-10),
+    ("--group U1 --beta 0 --mass 0.1,0.1 --chi 32", 2.96849986213, 1e-10),
+    ("--group U1 --beta 10 --mass 0.1,0.1 --chi 96", 0.99570118, 2e-8),
+    ("--group Z2 --beta 1 --mass 1,1,1 --chi 48", 6.0424414, 1e-7),
+    ("--group Z2 --beta 1 --mass 1,1,1,1 --chi 64", 8.245395, 3e-6),
+)
+
+
+def free(mass, mu=0.0, staggered=False):
+    """ln Z / V of one flavor, with the energy integral done. A filled mode adds μ."""
+    p = (np.arange(2_000_000) + 0.5) * np.pi / 2_000_000
+    if staggered:
+        return np.maximum(np.arcsinh(np.hypot(mass, np.sin(p))), mu).mean() - np.log(2)
+    b = mass + 2 - np.cos(p)
+    return (np.log(b) + np.maximum(np.arccosh((1 + b**2 + np.sin(p) ** 2) / (2 * b)), mu)).mean()
+
+
+def _row(options, known, *more):
+    measured = flavortn(f"run --lattice inf {options} --json")
+    found = measured.json
+    off = f"off by {found['log_z_density'] - known:.1e}, estimate {found['error']:.1e}"
+    show(options, off, *more, measured, *(f"{k} {v}" for k, v in found["observables"].items()))
+
+
+def gauged():
+    for options, known, error in GAUGED:
+        _row(options, known, f"known to {error:.0e}")
+
+
+def free_fermions():
+    density = (free(1, 1.0001) - free(1, 0.9999)) / 2e-4
+    _row("--mass 0 --chi 192", free(0))
+    _row("--model staggered --mass 0 --chi 256", free(0, staggered=True))
+    _row("--mass 1 --mu 1 --chi 32 --observables density", free(1, 1), f"density {density:.7f}")
+    cylinder = flavortn("run --lattice infx16 --mass 0.5 --mu 0.3 --chi 48 --json")
+    off = cylinder.json["log_z_density"] - momentum_sum(0.5, 0.3, "4096x16")
+    show("infx16", f"off by {off:.1e}, estimate {cylinder.json['error']:.1e}", cylinder)
+
+
+def eight_flavors():
+    _row("--mass 1 --flavors 8 --no-factorise --chi 144", 8 * free(1))
+
+
+def condensates():
+    for beta, known in ((2, 1.68695), (4, 1.65592)):
+        job = {"group": "U1", "beta": beta, "flavors": 2, "kappa": 0.22, "lattice": "inf"}
+        found = run(**job, chi=48, observables="condensate").observables["condensate"]
+        show(f"β = {beta}", found, f"off by {found.value - known:.1e}")
+
+
+def against_the_torus():
+    for job in (
+        {"group": "Z2", "beta": 1, "flavors": 2, "mass": 1, "mu": 1},
+        {"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3},
+        {"model": "gross-neveu", "flavors": 2, "mass": 0.2, "set": {"g2": 0.3}},
+        {"model": "domain-wall", "flavors": 2, "mass": 0.3, "group": "Z2", "beta": 1},
+    ):
+        show(job, *(f"{size}: {run(**job, lattice=size, chi=48)!r}" for size in ("inf", 128)))
+
+
+def hubbard():
+    """Past the end of half filling, the square of the added density rises linearly in μ."""
+    steps, ends = (0.04, 0.02), []
+    insulating, doped = np.array([2.2, 2.4]), np.array([2.75, 2.85, 2.95])
+    for dt in steps:
+        job = {"model": CHECKOUT / "examples" / "actions" / "hubbard_chain.py", "lattice": "inf"}
+        job |= {"set": {"U": 4, "dt": dt}, "chi": 48, "observables": "density", "error": False}
+        below, above = (
+            [run(**job, mu=mu).observables["density"].value / dt for mu in mus]
+            for mus in (insulating, doped)
+        )
+        added = above - np.polyval(np.polyfit(insulating, below, 1), doped)
+        slope, offset = np.polyfit(doped, added**2, 1)
+        ends.append(-offset / slope)
+        show(f"dt = {dt}", f"added {added.round(4)}", f"half filling ends at μ = {ends[-1]:.3f}")
+    limit = np.polyfit(steps, ends, 1)[1]
+    show(f"dt → 0: {limit:.3f}", f"{limit / 2.643 - 1:+.1%} from the Bethe ansatz")
+
+
+def linear_algebra():
+    """The share of a run at χ = 128 that is spent in BLAS, LAPACK and ARPACK's own steps."""
+    from scipy.sparse import linalg
+
+    from flavortn.numeric.algebra import packed
+
+    for job in (
+        {"mass": 0},
+        {"mass": 1, "mu": 1},
+        {"group": "U1", "beta": 10, "mass": [0.1, 0.1]},
+    ):
+        inside = [0.0]
+
+        def timed(function, sign=1, inside=inside):
+            def call(*arguments, **keywords):
+                inside[0] -= sign * time.perf_counter()
+                try:
+                    return function(*arguments, **keywords)
+                finally:
+                    inside[0] += sign * time.perf_counter()
+
+            return call
+
+        def operator(shape, apply, dtype, plain=linalg.LinearOperator, timed=timed):
+            return plain(shape, timed(apply, -1), dtype=dtype)
+
+        with ExitStack() as patches:
+            for owner, name in ((packed, "_products"), (np.linalg, "svd"), (linalg, "eigs")):
+                patches.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
+            patches.enter_context(mock.patch.object(linalg, "LinearOperator", operator))
+            start = time.perf_counter()
+            run(**job, lattice="inf", chi=128)
+            whole = time.perf_counter() - start
+        show(job, f"{whole:.1f} s", f"{inside[0] / whole:.0%}")
+
+
+def error_against_time():
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds")
+    known = free(1)
+    run(mass=1, lattice="inf", chi=4)
+    for number, (flavors, chis) in enumerate(
+        ((1, (4, 6, 9, 14)), (2, (6, 14, 21, 32)), (4, (9, 21, 43)), (8, (19, 43, 64)))
+    ):
+        job = {"mass": 1, "flavors": flavors, "factorise": False, "error": False}
+        for scheme, lattice, tried, style in (
+            ("boundary", "inf", chis, "o-"),
+            ("btrg", 128, (16, 32, 64), "s--"),
+        ):
+            points = []
+            for chi in tried:
+                start = time.perf_counter()
+                value = run(**job, scheme=scheme, lattice=lattice, chi=chi).log_z_density
+                points.append((time.perf_counter() - start, abs(value - flavors * known) + 1e-15))
+                axes.annotate(chi, points[-1], xytext=(4, 3), textcoords="offset points", size=7)
+                show(scheme, flavors, chi, "{:.2f} s | {:.1e}".format(*points[-1]))
+            label = f"Nf = {flavors}, {scheme}"
+            axes.plot(*zip(*points, strict=True), style, color=f"C{number}", label=label, ms=4)
+    axes.set(
+        ylabel="error of ln Z / V", title="Free flavors at m = 1, not factorised; labels are χ"
+    )
+    axes.legend(fontsize=7, ncols=2, loc="lower right")
+    figure.savefig(CHECKOUT / "docs" / "images" / "flavors_error_time.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main(
+        gauged,
+        free_fermions,
+        eight_flavors,
+        condensates,
+        against_the_torus,
+        hubbard,
+        linear_algebra,
+        error_against_time,
+    )
