@@ -78,6 +78,8 @@ def fermionic_legs(graph: Network, node: str) -> dict[str, SymbolicLeg]:
 
 
 def _has_colours(leg: SymbolicLeg, colours: int) -> bool:
+    if leg.name[0] not in "+-":
+        return not leg.senses
     return leg.dimension == 2 ** (colours * len(leg.senses)) if colours > 1 else not leg.senses
 
 

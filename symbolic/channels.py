@@ -140,7 +140,7 @@ def _by_charge(
     generators = [(flavor, g) for flavor, count in sizes for g in range(2 * count)]
     parts = defaultdict(list)
     for term in terms:
-        held = {mode[:2] for mode in term.modes}
-        content = [int(generator in held) for generator in generators]
+        held = [mode[:2] for mode in term.modes]
+        content = [held.count(generator) for generator in generators]
         parts[len(held) % 2, *charges_of(content, charges)].append(term)
     return parts

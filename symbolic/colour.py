@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import accumulate, product
+from math import prod
 from typing import NamedTuple
 
 import sympy
@@ -49,6 +50,11 @@ def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
             "a Majorana field is real, and a flavor with colour is not; use --group Z2"
         )
     for term in lagrangian.terms:
+        if 2 * sum(mode.generator % 2 for mode in term.modes) != len(term.modes):
+            raise ActionError(
+                f"--observables: {term.source} carries baryon number, so it has no expectation "
+                "value; use mass:diquark or correlator:diquark"
+            )
         if term.direction == WALK and len(term.flavors) == 1:
             raise ActionError(
                 f"{term.source} takes more than one step, and with colour a term must lie on one "
@@ -128,10 +134,19 @@ def coloured_generator(generator: int, colour: int, colours: int) -> int:
     return 2 * (generator // 2 * colours + colour) + generator % 2
 
 
-def _colourings(count: int, colours: int) -> Iterator[list[int]]:
-    """The colours of `count` fields, of which each pair shares one."""
-    for chosen in product(range(colours), repeat=count // 2):
-        yield [colour for colour in chosen for _ in range(2)]
+def _colourings(
+    generators: Sequence[int], size: int, colours: int
+) -> Iterator[tuple[int, list[int]]]:
+    """A sign and a colour for each field. A pair shares one, but two ψ of SU(2) are joined by ε."""
+    choices = []
+    for first, second in zip(generators[::2], generators[1::2], strict=True):
+        if max(first, second) < size and first % 2 == second % 2:
+            sign = -1 if first % 2 else 1
+            choices.append([(sign, 0, 1), (-sign, 1, 0)])
+        else:
+            choices.append([(1, colour, colour) for colour in range(colours)])
+    for chosen in product(*choices):
+        yield prod(sign for sign, _, _ in chosen), [c for _, *pair in chosen for c in pair]
 
 
 def _berezin(
@@ -149,9 +164,9 @@ def _berezin(
     def polynomial(terms: Sequence[tuple[Expr, list[int]]]) -> Grassmann:
         return site.sum(
             site.product(map(field, generators, colouring))
-            * (coefficient if generators else coefficient * constant_share)
+            * (sign * coefficient if generators else coefficient * constant_share)
             for coefficient, generators in terms
-            for colouring in _colourings(len(generators), colours)
+            for sign, colouring in _colourings(generators, problem.size, colours)
         )
 
     def local(terms: Sequence[Term]) -> Grassmann:

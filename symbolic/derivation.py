@@ -16,6 +16,7 @@ from .chain import ChainLayer, interaction_chain
 from .channels import Channel, Terms, sources_of
 from .charges import Vector, charges_of, conserved
 from .colour import check_colours, coloured_tensor
+from .colour_channels import coloured_channel
 from .errors import ActionError, TooLargeError
 from .grassmann import Grassmann
 from .layering import Layering, costliest, layered
@@ -101,7 +102,12 @@ def derive(
 def _channel(name: str, components: list[Terms], plain: Cell, reduced: bool) -> Channel:
     written = plain.lagrangian
     if written.colours > 1:
-        raise ActionError("--observables: SU(N) has no masses and no correlators of channels")
+
+        def inserted(terms: Terms, site: Site) -> SymbolicTensor:
+            local = replace(written, terms=terms).at(site)
+            return _cell(written, layered(written), reduced, local).site_tensor(1, site)
+
+        return coloured_channel(name, components, plain, inserted)
     sources = sources_of(name, components, written, plain.conserved_charges)
     cell = _cell(written, layered(written), reduced, None, sources.polynomials)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import sympy
 
 from .action import Action, Field, MajoranaField, symbol
+from .alphabet import Mode
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann
 from .spinor import Spinor, gamma
@@ -64,6 +65,10 @@ def operator_terms(
     fixed = {key: value for key, value in action.defaults.items() if key not in free}
     if name in action.operators:
         components = action.operators[name]
+    elif name == "diquark" and lagrangian.colours == 2 and lagrangian.components:
+        # ½ ψᵀεψ of the first flavor. With our γ matrices Cγ₅ is the unit matrix.
+        fields = [Mode(1, 2 * a, (0, 0)) for a in range(lagrangian.components[0])]
+        return [tuple(Term(sympy.S.Half, (psi, psi), 0, 0, "the diquark") for psi in fields)]
     else:
         action, components = _usual(action, lagrangian, name)
     return [read_operator(action, part, name, fixed, lagrangian.colours) for part in components]

@@ -145,7 +145,7 @@ class Options(Settings):
     model: Any = option(
         "wilson", "NAME", "wilson (default), staggered, gross-neveu, domain-wall, or a Python file."
     )
-    group: str = option("none", "NAME", "none (default), Z2, Z3, … or U1.")
+    group: str = option("none", "NAME", "none (default), Z2, Z3, …, U1, SU2 or SU3.")
     nodes: Whole | None = option(None, "N", "Put U1 on N Gauss–Legendre nodes, as the paper does.")
     beta: Value = option(0.0, "X", "Inverse gauge coupling (default 0).")
     theta: Value = option(0.0, "X", "θ angle (default 0).")

@@ -2,45 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
-from math import log, prod, sqrt
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ....network.graph import Site, sites_of
+from ....network.graph import sites_of
 from ....network.groups import ColourGroup
-from ....network.representations import Irrep, channels, dimension, irrep_name
-from ...algebra import series
 from ...algebra.truncation import Cut
+from ..colour.blueprint import Blueprint, blueprint
 from ..colour.characters import Characters, characters
-from ..colour.choosing import Choice, flanked, joined
-from ..colour.coupling import BYTES_PER_ENTRY, REMEDY, dressed, merged
+from ..colour.choosing import Choice, Room
 from ..colour.layers import ColourLayer, colour_layers
-from ..colour.reduced import Reduced
-from ..colour.squeezing import bonds_around, in_blocks, leg_of, squeezed
+from ..colour.squeezing import Squeezer, in_blocks, leg_of
 from ..cost import BondShape, Budget
 from ..evaluate import is_steep
 from ..flatten import Announce, Flattener, Limits, Record
-from ..sheet import Bond, Sheet
+from ..sheet import Sheet
 from .flux import SMALLEST_VOLUME
 
-#: A sparse tensor may have wider bonds than its limit: as wide as lets it hold this share of the
-#: entries of a dense tensor at that limit, up to a factor.
-_ROOM, _WIDEST = 0.1, 16
-#: About this share of the choices of four links agree on the plaquettes between them.
-_MATCHING = 1 / 16
-
-
-@dataclass(frozen=True)
-class Blueprint:
-    """The states of each bond: after each flavor is added, and with the plaquettes attached."""
-
-    characters: Characters
-    matter: list[dict[Bond, Choice]]
-    bonds: dict[Bond, Choice]
-    flux_error: float
+#: A weighted cut changes ln Z / V by less than the weight that it discards. Below `_SLIGHT`, this
+#: multiple of that weight is its error, and lower limits need not be tried.
+_MARGIN, _SLIGHT = 2, 1e-3
+#: A bond that has to be cut also sheds a weight of `_SHED` / limit⁴, which is 1e-5 at 32 states.
+_SHED = 10
 
 
 class CharacterFlattener(Flattener):
@@ -50,153 +36,67 @@ class CharacterFlattener(Flattener):
     def layers(self) -> list[ColourLayer]:
         return colour_layers(self.stack, self.point, self.group.colours, self.period)
 
+    @cached_property
+    def characters(self) -> Characters:
+        return characters(self.weight, self.stack.share, self.point, self.group)
+
     @property
     def identity(self) -> object:
         return tuple(layer.identity for layer in self.layers), self.stack.share
 
     def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
-        plan = self.limited(limits)
-        tensors, log_scale = self.tensors(plan, announce)
+        plan, sites = self._blueprint(limits), sites_of(self.period)
+        announce("coupling the colours")
+        plain = {site: plan.tensor(site) for site in sites}
         announce("projecting the bonds")
-        tensors, cuts = squeezed(tensors, plan.bonds, self.period, limits.compress)
-        record = self.record(plan)
-        record.compress_cuts = cuts + _cuts(plan.bonds)
-        self.note_backgrounds(plan.characters.relative, limits, record)
-        record.merges = [(n, _cuts(bonds)) for n, bonds in enumerate(plan.matter[1:], start=2)]
-        weights = np.array(list(plan.characters.weights.values())).T
-        record.steep = is_steep(list(weights), 1e-6) or any(x.steep for x in self.layers)
-        blocks = {site: in_blocks(tensor) for site, tensor in tensors.items()}
-        return Sheet(blocks, series.total((1, np.array([log_scale])))).balanced(), record
+        squeezer = Squeezer(plain, plan.bonds, self._room(limits, limits.compress))
+        tensors = {}
+        for site in sites:
+            sources = range(1 + len(self.layers[0].inserted.get(site, ())))
+            tensors[site] = in_blocks([squeezer(site, plan.tensor(site, n)) for n in sources])
+        sheet = Sheet(tensors, np.array([plan.log_scale], complex))
+        return sheet.balanced(), self._record(plan, squeezer.cuts, limits)
 
     def cost(self, limits: Limits, budget: Budget) -> BondShape:
-        plan = self.limited(limits)
-        self.sparse_cost(plan, budget)
+        plan = self._blueprint(limits)
+        plan.cost(budget)
         widest = max((choice.multiplets for choice in plan.bonds.values()), key=len)
         bond = BondShape.of(leg_of(widest.charges), 0).cut(limits.compress)
         remedy = "lower --chi-compress, or --chi if that is not set"
-        budget.add(
-            "project the bonds", bond.dimension, bond.elements, 8, 40 * bond.elements, remedy
-        )
+        sizes = bond.dimension, bond.elements, 8, 40 * bond.elements
+        budget.add("project the bonds", *sizes, remedy)
         return bond
 
     def representations(self, limits: Limits) -> list[str]:
-        return self.record(self.limited(limits)).representations
+        return self._blueprint(limits).representations
 
-    def record(self, plan: Blueprint) -> Record:
-        flanks = {f.coupling[0] for choice in plan.bonds.values() for f in choice.families}
-        names = [irrep_name(irrep) for irrep in sorted(flanks, key=dimension)]
-        return Record(flux_error=plan.flux_error, representations=names)
-
-    def blueprint(self, tolerance: float, volume: int, limits: Limits | None = None) -> Blueprint:
-        """With no `limits`, only representations lighter than `tolerance` are left out."""
-        contents = [layer.irreps for layer in self.layers if layer.irreps[1:]]
-        everything = characters(self.weight, self.stack.share, self.point, self.group)
-        kept, rarity, error = everything.restricted(contents, volume, tolerance)
-        # A weight that only derivatives see must not rule a state out.
-        rarity = {r: max(x / dimension(r), 1e-300) for r, x in rarity.items()}
-        outlook = self._outlook(rarity)
-
-        def width(limit: int, filling: float) -> int:
-            return int(limit * np.clip((_ROOM / max(filling, 1e-300)) ** 0.25, 1, _WIDEST))
-
-        matter, filling = [self.layers[0].bonds], self.layers[0].filling
-        for number, layer in enumerate(self.layers[1:], start=1):
-            filling *= layer.filling
-            limit = width(limits.flavor, filling) if limits else None
-            rest = {bond: outlook(bond, number) for bond in layer.bonds}
-            matter.append(
-                {b: joined(matter[-1][b], c, rest[b], limit) for b, c in layer.bonds.items()}
-            )
-        filling *= _MATCHING if len(rarity) > 1 else 1
-        limit = width(limits.compress, filling) if limits else None
-        bonds = {bond: flanked(choice, rarity, limit) for bond, choice in matter[-1].items()}
-        return Blueprint(kept, matter, bonds, error)
-
-    def tensors(self, plan: Blueprint, announce: Announce) -> tuple[dict[Site, Reduced], float]:
-        """A sparse tensor of singlets for each site, and the logarithm of their scale."""
-        tensors = {}
-        for site in sites_of(self.period):
-            around, tensor = bonds_around(site, self.period), self.layers[0].tensors[site]
-            for number, layer in enumerate(self.layers[1:], start=1):
-                announce(f"coupling {number + 1} flavors")
-                legs = [plan.matter[number][bond] for bond in around]
-                tensor = merged(tensor, layer.tensors[site], legs)
-            announce("attaching the representations")
-            legs = [plan.bonds[bond] for bond in around]
-            tensors[site] = dressed(tensor, legs, plan.characters.weights)
-        return tensors, log(plan.characters.scale) + sum(x.log_scale for x in self.layers)
-
-    def sparse_cost(self, plan: Blueprint, budget: Budget) -> float:
-        """Enter the stages of `tensors`, and foresee the entries of one of them."""
-        values = [*plan.characters.weights.values()]
-        values += [term for x in self.layers for term in x.tensors[0, 0].terms]
-        budget.is_complex |= any(value.dtype.kind == "c" for value in values)
-        entries = 0.0
-        for name, bonds, entries in self._sizes(plan):
-            width = max(len(choice.multiplets) for choice in bonds.values())
-            elements = max(entries, float(width) ** 2)
-            budget.add(name, width, elements, BYTES_PER_ENTRY / 8, 100 * elements, REMEDY)
-        return entries
-
-    def _sizes(self, plan: Blueprint) -> Iterator[tuple[str, dict[Bond, Choice], float]]:
-        def volume(bonds: dict[Bond, Choice]) -> float:
-            return prod(float(len(bonds[(0, 0), axis].multiplets)) ** 2 for axis in (0, 1))
-
-        filling = 1.0
-        for number, (layer, bonds) in enumerate(
-            zip(self.layers, plan.matter, strict=True), start=1
-        ):
-            filling *= layer.filling
-            if number > 1:
-                yield f"couple {number} flavors", bonds, filling * volume(bonds)
-        # The share of each pair of representations on a bond, and the chance that a ring matches.
-        number_of = {irrep: n for n, irrep in enumerate(plan.characters.weights)}
-        shares = np.zeros((2, len(number_of), len(number_of)))
-        for axis in (0, 1):
-            choice = plan.bonds[(0, 0), axis]
-            for (along, _, against, _), states, _ in choice.families:
-                shares[axis, number_of[along], number_of[against]] += len(states) / len(
-                    choice.scores
-                )
-        matching = np.vdot(shares[1] @ shares[0], shares[0] @ shares[1])
-        yield "attach the representations", plan.bonds, filling * matching * volume(plan.bonds)
-
-    def limited(self, limits: Limits) -> Blueprint:
-        """The blueprint of a sheet, which serves every volume on the way to the last."""
+    def _blueprint(self, limits: Limits) -> Blueprint:
         volume = min(self.lattice[0] * self.lattice[1], SMALLEST_VOLUME)
-        return self.blueprint(limits.flux_tolerance, volume, limits)
+        last = self._room(limits, limits.compress)
+        rooms = Room(limits.flavor), last._replace(spare=last.spare / 10)
+        return blueprint(self.layers, self.characters, limits.flux_tolerance, volume, rooms)
 
-    def _outlook(
-        self, rarity: dict[Irrep, float]
-    ) -> Callable[[Bond, int], Callable[[Irrep], float]]:
-        """The weight of the best way in which later layers and the plaquettes complete a link."""
+    def _room(self, limits: Limits, limit: int) -> Room:
+        return Room(limit, limit, min(_SHED / limit**4, _SLIGHT) if self.environment(limits) else 0)
 
-        @cache
-        def outlook(bond: Bond, number: int) -> Callable[[Irrep], float]:
-            if number + 1 == len(self.layers):
-                return plaquettes
-            layer, later = self.layers[number + 1].bonds[bond], outlook(bond, number + 1)
-            best = {
-                r: max(layer.scores[n].max(), 1e-30) for r, n in layer.multiplets.members.items()
-            }
-            return cache(
-                lambda irrep: max(
-                    score * later(part)
-                    for r, score in best.items()
-                    for part, _ in channels(irrep, r)
-                )
-            )
+    def _record(self, plan: Blueprint, projections: list[Cut], limits: Limits) -> Record:
+        record = Record(flux_error=plan.flux_error, representations=plan.representations)
 
-        @cache
-        def plaquettes(irrep: Irrep) -> float:
-            return max(
-                sqrt(weight) * sqrt(rarity.get(against, 0))
-                for along, weight in rarity.items()
-                for against, _ in channels(along, irrep)
-            )
+        def settled(cuts: list[Cut]) -> list[Cut]:
+            lost = max((cut.discarded for cut in cuts), default=0.0)
+            if lost > _SLIGHT or not self.environment(limits):
+                return cuts
+            record.flux_error += _MARGIN * lost
+            return [replace(cut, limited=False) for cut in cuts]
 
-        return outlook
+        record.compress_cuts = settled(projections) + settled(_cuts(plan.bonds.values()))
+        for flavors, bonds in enumerate(plan.matter[1:], start=2):
+            record.merges.append((flavors, settled(_cuts(bonds.values()))))
+        self.note_backgrounds(plan.characters.relative, limits, record)
+        weights = np.array(list(plan.characters.weights.values())).T
+        record.steep = is_steep(list(weights), 1e-6) or any(layer.steep for layer in self.layers)
+        return record
 
 
-def _cuts(bonds: dict[Bond, Choice]) -> list[Cut]:
-    return [choice.cut for choice in bonds.values() if choice.cut]
+def _cuts(choices: Iterable[Choice]) -> list[Cut]:
+    return [choice.cut for choice in choices if choice.cut]

@@ -24,7 +24,23 @@ class Family(NamedTuple):
     sources: Array
 
 
-@dataclass(frozen=True)
+class Room(NamedTuple):
+    """At `most` so many states. A bond of over `least` also sheds a `spare` part of its weight."""
+
+    most: int
+    least: int = 0
+    spare: float = 0.0
+
+    def needed(self, spectrum: Array) -> int:
+        """For these singular values, in falling order."""
+        tails = np.sqrt(np.cumsum(np.square(spectrum[::-1])))[::-1]
+        count = np.count_nonzero(tails > self.spare * tails[0]) if self.spare else self.most
+        # One more than those, and the rest of its multiplet, which a limit would drop whole.
+        level = spectrum[min(count, len(spectrum) - 1)]
+        return min(self.most, max(count, int(np.count_nonzero(spectrum > 0.999 * level))))
+
+
+@dataclass(frozen=True, eq=False)
 class Choice:
     """A bond whose states are products. `scores` foresee their singular values."""
 
@@ -45,9 +61,9 @@ class _Offer(NamedTuple):
 
 
 def joined(
-    lower: Choice, upper: Choice, outlook: Callable[[Irrep], float], limit: int | None
+    lower: Choice, upper: Choice, outlook: Callable[[Irrep], float], room: Room | None
 ) -> Choice:
-    """Couple the multiplets of two layers, and keep the `limit` heaviest."""
+    """Couple the multiplets of two layers, and keep the heaviest."""
     offers = []
     kinds = product(lower.multiplets.members.items(), upper.multiplets.members.items())
     for (a, first), (b, second) in kinds:
@@ -59,10 +75,10 @@ def joined(
             _Offer((a, b, part, copy), part, sources, charges, scores, outlook(part))
             for part, copy in channels(a, b)
         ]
-    return _heaviest(offers, limit)
+    return _heaviest(offers, room)
 
 
-def flanked(matter: Choice, weights: dict[Irrep, float], limit: int | None) -> Choice:
+def flanked(matter: Choice, weights: dict[Irrep, float], room: Room | None) -> Choice:
     """Put a representation on each side of the link, so that its integral leaves a singlet.
 
     The coupling is (plaquette along the link) ⊗ matter → (plaquette against it). The difference of
@@ -77,24 +93,26 @@ def flanked(matter: Choice, weights: dict[Irrep, float], limit: int | None) -> C
                 scores = matter.scores[states] * np.sqrt(weights[along] * weights[against])
                 coupling, singlet = (along, irrep, against, copy), (0,) * len(irrep)
                 offers.append(_Offer(coupling, singlet, states[None], charges, scores, 1.0))
-    return _heaviest(offers, limit)
+    return _heaviest(offers, room)
 
 
 def _height(irrep: Irrep) -> int:
     return irrep[0] - sum(irrep[1:])
 
 
-def _heaviest(offers: list[_Offer], limit: int | None) -> Choice:
-    """With no limit, even states of no weight stay: their derivatives may not vanish."""
+def _heaviest(offers: list[_Offer], room: Room | None) -> Choice:
+    """With no `room` given, even states of no weight stay: their derivatives may not vanish."""
+    if not any(offer.outlook for offer in offers):
+        return Choice(Multiplets((), np.zeros((0, 3), int)), np.zeros(0))
     ranked = np.concatenate([offer.scores * offer.outlook for offer in offers])
     kept = np.concatenate([np.full(len(offer.scores), offer.outlook > 0) for offer in offers])
     cut = None
-    if limit is not None:
+    if room is not None:
         order = np.argsort(-ranked, kind="stable")
-        spectrum = ranked[order] / ranked.max()
-        count, limited = kept_count(spectrum, limit, noise=0)
+        spectrum = ranked[order] / (ranked.max() or 1)
+        count, limited = kept_count(spectrum, max(room.least, room.needed(spectrum)), noise=0)
         kept[order[count:]] = False
-        lost = np.linalg.norm(spectrum[count:]) / np.linalg.norm(spectrum)
+        lost = np.linalg.norm(spectrum[count:]) / (np.linalg.norm(spectrum) or 1)
         cut = Cut(spectrum, count, float(lost), limited)
     stops = np.cumsum([len(offer.scores) for offer in offers])
     chosen = [pair for pair in zip(offers, np.split(kept, stops), strict=False) if pair[1].any()]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 from math import prod
 
 import numpy as np
 from scipy.sparse import csr_array
 from sympy import Expr
 
-from ....network.graph import Site, sites_of
+from ....network.graph import Site, shifted, sites_of
 from ....network.representations import Irrep, dimension
 from ....network.stacks import Stack
 from ....symbolic import InputError, SymbolicTensor
@@ -19,6 +20,7 @@ from ..evaluate import Point, is_steep
 from ..matter import NUMBER_SLOTS
 from ..sheet import Bond
 from .choosing import Choice
+from .recoupling import clebsch
 from .reduced import Multiplets, Reduced, multiplets_of, reduced, sides
 from .squeezing import bonds_around, weighed
 
@@ -35,6 +37,18 @@ class ColourLayer:
     log_scale: float = 0.0
     steep: bool = False
     identity: object = None
+    #: For each site, the tensor of each state of a source leg after the first.
+    inserted: dict[Site, list[Reduced]] = field(default_factory=dict)
+
+    def repeated(self, lattice: Site) -> ColourLayer:
+        """With a whole lattice as its unit cell."""
+        x, t = max(self.tensors)
+        own = {site: shifted(site, (0, 0), (x + 1, t + 1)) for site in sites_of(lattice)}
+        return replace(
+            self,
+            tensors={site: self.tensors[own[site]] for site in own},
+            bonds={(site, n): self.bonds[own[site], n] for site in own for n in (0, 1)},
+        )
 
     @property
     def irreps(self) -> list[Irrep]:
@@ -51,7 +65,7 @@ class ColourLayer:
 def colour_layers(stack: Stack, point: Point, colours: int, period: Site) -> list[ColourLayer]:
     """One for each flavor. A pure gauge theory has one empty layer."""
     if not stack.layers[0].site_tensors:
-        return [_empty(colours, period)]
+        return [static_layer({}, colours, period)]
     count = len(stack.layers[0].embedding)
     slots = [NUMBER_BASE ** (k % NUMBER_SLOTS) for k in range(count)]
     layers = []
@@ -79,7 +93,7 @@ def _evaluated(
         for site, tensor in symbolic
         for axis in (0, 1)
     }
-    tensors, scales, steep = {}, [], False
+    tensors, inserted, scales, steep = {}, {}, [], False
     for site, tensor in symbolic:
         coordinates, expressions, which = _listed(tensor)
         terms = point.series(expressions)
@@ -92,11 +106,15 @@ def _evaluated(
         steep |= is_steep(terms)
         values = [term[which] / scales[-1] for term in terms]
         around = [legs[bond] for bond in bonds_around(site, period)]
-        tensors[site] = reduced(tensor, coordinates, values, around, colours)
+        sources = coordinates[4] if len(tensor.legs) > 4 else np.zeros(len(which), int)
+        tensors[site], *inserted[site] = (
+            reduced(tensor, coordinates[:, own], [term[own] for term in values], around, colours)
+            for own in sources == np.arange(prod(tensor.shape[4:]))[:, None]
+        )
     scores = weighed(tensors, period).scores
     bonds = {bond: Choice(legs[bond], scores[bond]) for bond in legs}
     identity = tuple(id(tensor) for _, tensor in symbolic), where, packing
-    return ColourLayer(tensors, bonds, float(np.log(scales).mean()), steep, identity)
+    return ColourLayer(tensors, bonds, float(np.log(scales).mean()), steep, identity, inserted)
 
 
 @lru_cache(maxsize=8)
@@ -104,13 +122,35 @@ def _listed(tensor: SymbolicTensor) -> tuple[Array, tuple[Expr, ...], Array]:
     """The coordinates, the few distinct coefficients, and which of them each entry has."""
     distinct: dict[Expr, int] = {}
     which = [distinct.setdefault(value, len(distinct)) for _, value in tensor.entries]
-    coordinates = np.array([index for index, _ in tensor.entries], int).reshape(-1, 4).T
+    coordinates = (
+        np.array([index for index, _ in tensor.entries], int).reshape(-1, len(tensor.legs)).T
+    )
     return coordinates, tuple(distinct), np.array(which, int)
 
 
-def _empty(colours: int, period: Site) -> ColourLayer:
-    singlet = Multiplets(((0,) * (colours - 1),), np.zeros((1, 3), int))
-    tensor = Reduced(*sides([singlet] * 4), [csr_array(np.ones((1, 1)))])
+def static_layer(charges: Mapping[Bond, int], colours: int, period: Site) -> ColourLayer:
+    """The trace of the links of a loop that meets no site twice: U for charge 1, and U† for −1."""
+    fundamental = (1,) + (0,) * (colours - 2)
+    irreps = {0: (0,) * (colours - 1), 1: fundamental, -1: fundamental[::-1]}
+    choices = {
+        charge: Choice(Multiplets((irrep,), np.zeros((1, 3), int)), np.ones(1))
+        for charge, irrep in irreps.items()
+    }
+
+    @cache
+    def tensor(around: tuple[int, ...]) -> Reduced:
+        rows, columns = sides([choices[charge].multiplets for charge in around])
+        # Where the loop turns between right and up, or between left and down, K is the singlet.
+        value = np.sqrt(colours) if all(around[:2]) or all(around[2:]) else 1.0
+        if all(around[2:]):
+            left, down = (irreps[charge] for charge in around[2:])
+            value *= np.vdot(
+                clebsch((left, down, irreps[0], 0)), clebsch((down, left, irreps[0], 0)).T
+            )
+        return Reduced(rows, columns, [csr_array(([value], ([0], [0])), (rows.size, columns.size))])
+
     sites = sites_of(period)
-    bonds = {(site, axis): Choice(singlet, np.ones(1)) for site in sites for axis in (0, 1)}
-    return ColourLayer(dict.fromkeys(sites, tensor), bonds)
+    return ColourLayer(
+        {s: tensor(tuple(charges.get(bond, 0) for bond in bonds_around(s, period))) for s in sites},
+        {(site, axis): choices[charges.get((site, axis), 0)] for site in sites for axis in (0, 1)},
+    )

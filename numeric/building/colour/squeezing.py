@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, kron
@@ -17,14 +18,16 @@ from ...algebra.projectors import projectors
 from ...algebra.tensor import GrassmannTensor
 from ...algebra.truncation import Cut
 from ..sheet import Bond
-from .choosing import Choice
+from .choosing import Choice, Room
 from .reduced import Multiplets, Reduced, Sparse, grouped, sides
 
 #: A neighbour offers a state with this power of its singular value. 0 would be the plain norm,
 #: which the many-particle states crowd; 1 would be a tree, on which no loop closes.
-OFFER = 0.5
+_OFFER = 0.5
 _LEAST_OFFER = 1e-8
-_SWEEPS = 6
+#: The sweeps that balance the bonds, and those that then spread the offers. More of the second
+#: kind would let the mean field choose a phase.
+_BALANCING, _OFFERING = 4, 3
 
 
 def far_end(bond: Bond, period: Site) -> Site:
@@ -45,7 +48,7 @@ class Weighing:
     offers: dict[Site, list[Array]]
 
 
-def weighed(tensors: Mapping[Site, Reduced], period: Site) -> Weighing:
+def weighed(tensors: Mapping[Site, Reduced], period: Site, offered: bool = True) -> Weighing:
     """Each state's norm on both of its ends, with the other legs weighted in the same way."""
     squares = {site: abs(tensor.terms[0]).power(2) for site, tensor in tensors.items()}
     offers = {site: [np.ones(len(leg)) for leg in t.legs] for site, t in tensors.items()}
@@ -63,13 +66,13 @@ def weighed(tensors: Mapping[Site, Reduced], period: Site) -> Weighing:
         return np.asarray(found / (found.max() or 1))
 
     scores = {}
-    for _ in range(_SWEEPS):
+    for power in [0.0] * _BALANCING + [_OFFER] * _OFFERING * offered:
         for site, axis in ((site, axis) for site in tensors for axis in (0, 1)):
             other = far_end((site, axis), period)
             near, far = np.sqrt(norms(site, axis)), np.sqrt(norms(other, axis + 2))
             score = scores[site, axis] = near * far / ((near * far).max() or 1)
             gauge = np.where(score > 0, far, 1) / np.where(score > 0, near, 1)
-            offer = np.maximum(score**OFFER, _LEAST_OFFER) * (score > 0)
+            offer = np.maximum(score**power, _LEAST_OFFER) * (score > 0)
             offers[site][axis], offers[other][axis + 2] = offer * gauge, offer / gauge
     return Weighing(scores, offers)
 
@@ -80,35 +83,46 @@ def coordinates(tensor: Reduced, term: Sparse) -> tuple[Array, Array]:
     return np.array([*tensor.rows.states(found.row), *tensor.columns.states(found.col)]), found.data
 
 
-def squeezed(
-    tensors: Mapping[Site, Reduced], bonds: Mapping[Bond, Choice], period: Site, limit: int
-) -> tuple[dict[Site, Reduced], list[Cut]]:
-    """Project each bond of singlets that has more than `limit` states."""
-    if all(len(choice.multiplets) <= limit for choice in bonds.values()):
-        return dict(tensors), []
-    offers = weighed(tensors, period).offers
-    maps, legs, cuts = {}, {}, []
-    for bond, choice in bonds.items():
-        (site, axis), other = bond, far_end(bond, period)
-        leg, currents = _fine_leg(choice)
-        near = _gram(tensors[site], axis, leg, offers[site])
-        found = projectors(near, _gram(tensors[other], axis + 2, leg.dual, offers[other]), limit)
-        charges = np.array([(p, currents[n], q) for p, n, q in found.outgoing.legs[1].charges])
-        legs[bond] = Multiplets(choice.multiplets.irreps[:1] * len(charges), charges.reshape(-1, 3))
-        maps[bond] = _matrices(found.outgoing), [term.T for term in _matrices(found.incoming)]
-        cuts.append(found.cut)
-    narrow = {}
-    for site, tensor in tensors.items():
-        right, up, left, down = around = bonds_around(site, period)
+class Squeezer:
+    """Projectors for each bond of singlets, if some bond has more states than there is room for.
+
+    Only a `room` with a spare weight is weighed by the neighbours.
+    """
+
+    def __init__(
+        self, tensors: Mapping[Site, Reduced], bonds: Mapping[Bond, Choice], room: Room
+    ) -> None:
+        self.period = max(tensors)[0] + 1, max(tensors)[1] + 1
+        self.cuts: list[Cut] = []
+        self._maps: dict[Bond, tuple[list[Sparse], list[Sparse]]] = {}
+        self._legs: dict[Bond, Multiplets] = {}
+        if all(len(choice.multiplets) <= room.most for choice in bonds.values()):
+            return
+        offers = weighed(tensors, self.period, room.spare > 0).offers
+        for bond, choice in bonds.items():
+            (site, axis), other = bond, far_end(bond, self.period)
+            leg, currents = _fine_leg(choice)
+            near = _gram(tensors[site], axis, leg, offers[site])
+            far = _gram(tensors[other], axis + 2, leg.dual, offers[other])
+            found = projectors(near, far, room.most)
+            if found.cut.kept and (needed := room.needed(found.cut.spectrum)) < found.cut.kept:
+                found = projectors(near, far, needed)
+            charges = [(p, currents[n], q) for p, n, q in found.outgoing.legs[1].charges]
+            singlets = choice.multiplets.irreps[:1] * len(charges)
+            self._legs[bond] = Multiplets(singlets, np.array(charges, int).reshape(-1, 3))
+            self._maps[bond] = _matrices(found.outgoing), [m.T for m in _matrices(found.incoming)]
+            self.cuts.append(found.cut)
+
+    def __call__(self, site: Site, tensor: Reduced) -> Reduced:
+        if not self._maps:
+            return tensor
+        right, up, left, down = around = bonds_around(site, self.period)
         rows, columns = (
-            series.product(maps[a][end], maps[b][end], lambda x, y: kron(x, y, "csr"))
+            series.product(self._maps[a][end], self._maps[b][end], partial(kron, format="csr"))
             for end, (a, b) in enumerate(((right, up), (left, down)))
         )
         half = series.product([term.T.tocsr() for term in rows], tensor.terms)
-        narrow[site] = Reduced(
-            *sides([legs[bond] for bond in around]), series.product(half, columns)
-        )
-    return narrow, cuts
+        return Reduced(*sides([self._legs[bond] for bond in around]), series.product(half, columns))
 
 
 def _fine_leg(choice: Choice) -> tuple[Leg, list[int]]:
@@ -154,12 +168,34 @@ def _matrices(projector: GrassmannTensor) -> list[Sparse]:
     return [csr_array(replace(projector, terms=(term,)).to_array()) for term in projector.terms]
 
 
-def in_blocks(tensor: Reduced) -> GrassmannTensor:
-    """A tensor of singlets, as the schemes take it."""
-    legs = [leg_of(leg.charges, axis >= 2) for axis, leg in enumerate(tensor.legs)]
-    found = tensor.pattern.tocoo()
-    values = [
-        np.asarray(term[found.row, found.col]).ravel() if found.nnz else found.data
-        for term in tensor.terms
-    ]
-    return GrassmannTensor.from_entries(legs, coordinates(tensor, found)[0], values)
+def in_blocks(tensors: Sequence[Reduced]) -> GrassmannTensor:
+    """A tensor of singlets, as the schemes take it.
+
+    Further tensors have insertions. They make its derivative, on a source leg below it.
+    """
+    plain, *inserted = tensors
+    legs = [leg_of(leg.charges, axis >= 2) for axis, leg in enumerate(plain.legs)]
+    if not inserted:
+        parts = [coordinates(plain, term) for term in plain.terms]
+    else:
+        found = [coordinates(tensor, tensor.terms[0]) for tensor in tensors]
+        flows = [
+            sum(
+                s * leg.charges[n[:1]].sum(0)
+                for s, leg, n in zip((1, 1, -1, -1), plain.legs, where, strict=True)
+            )
+            for where, _ in found
+        ]
+        legs += [leg_of(np.array(flows) * [0, 1, 1], True), Leg.bosonic(1)]
+        found = [
+            (np.vstack([where, np.outer([source, 0], np.ones(len(values), int))]), values)
+            for source, (where, values) in enumerate(found)
+        ]
+        parts = [
+            found[0],
+            (np.hstack([w for w, _ in found[1:]]), np.hstack([v for _, v in found[1:]])),
+        ]
+    terms = [GrassmannTensor.from_entries(legs, where, [values]).blocks for where, values in parts]
+    # Every term has the same blocks.
+    blank = {key: np.zeros_like(block) for blocks in terms for key, block in blocks.items()}
+    return GrassmannTensor(tuple(legs), tuple(blank | blocks for blocks in terms))
