@@ -45,9 +45,13 @@ def compress(
 ) -> tuple[Sheet, list[Cut], Compression]:
     """Join a layer's matter tensors with its plaquette. The link values stay open as m and n."""
     matter = matter.balanced()
-    squeezed, first_cuts = _squeeze_site(matter)
+    if plaquette[0].ndim == 4:
+        joining, (squeezed, first_cuts) = _JOINING, _squeeze_site(matter)
+    else:
+        # With closed loops of links, S also sees the plaquette's angle, and is not squeezed alone.
+        joining, squeezed, first_cuts = "ruldbanmk,nijmk->riujldbamn", matter, []
     p = bosonic_tensor(plaquette)
-    joined = Sheet({site: einsum(_JOINING, t, p) for site, t in squeezed.tensors.items()})
+    joined = Sheet({site: einsum(joining, t, p) for site, t in squeezed.tensors.items()})
     size = len(plaquette[0])
     copy = bosonic_tensor([np.einsum("ij,jk->ijk", np.eye(size), np.eye(size))])
     labels = "riujldbamn"
@@ -61,7 +65,7 @@ def compress(
                 return joined.tensors[site]
             others = [n for n in range(4) if n != leg]
             links = _weighed_links(plaquette, environment, [n for n in others if n < 2])
-            return einsum(_JOINING, weighed(squeezed.tensors[site], weights[site], others), links)
+            return einsum(joining, weighed(squeezed.tensors[site], weights[site], others), links)
 
         def far_gram(site: Site, axis: int) -> GrassmannTensor:
             # Here the bond's link index is the open one, so the Gram matrix is diagonal in it.

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from ..algebra.legs import Charge
+from ..algebra.legs import NUMBER_BASE, Charge
 from ..algebra.tensor import GrassmannTensor
+from .matter import NUMBER_SLOTS, Matter
 from .merge import Weight
 from .plaquette import Fluxes
 from .sheet import Sheet, state_norms
@@ -58,13 +60,17 @@ def gauge_weight(others: Sequence[Sheet], fluxes: Fluxes) -> Weight:
 
 def drift(layers: Sequence[Sheet], order: int) -> float:
     """The shift of μ/q that makes the tensors smallest; large if matter wants a net current."""
+    return _least_shift(layers, 1, partial(signed_current, order=order))
+
+
+def _least_shift(layers: Sequence[Sheet], axis: int, count: Callable[[Charge], int]) -> float:
     histograms = []
     for layer in layers:
         weights: dict[float, float] = defaultdict(float)
         for tensor in layer.tensors.values():
             for key, block in tensor.blocks.items():
                 if weight := np.vdot(block, block).real:
-                    weights[signed_current(key[1], order) + signed_current(key[3], order)] += weight
+                    weights[count(key[axis]) + count(key[axis + 2])] += weight
         if weights:
             histograms.append((np.array(list(weights)), np.log(list(weights.values()))))
     shifts = np.arange(-300, 301) / 2
@@ -75,6 +81,35 @@ def drift(layers: Sequence[Sheet], order: int) -> float:
         best = shifts[np.lexsort((abs(shifts), cost.round(9)))[0]]
         shifts = best + (shifts[1] - shifts[0]) * np.linspace(-1, 1, 21)
     return float(best)
+
+
+def without_net_flow(layers: list[Matter], axis: int) -> list[Matter]:
+    """No conserved number crosses an open edge, so Z does not depend on its μ along that axis.
+
+    Each such μ is set to where the matter wants no net flow, because the cuts look at the bulk.
+    """
+    tied = any(tensor.shape[5] > 1 for layer in layers for tensor in layer.tensors.values())
+    for slot in range(NUMBER_SLOTS):
+
+        def count(charge: Charge, slot: int = slot) -> int:
+            digits = (charge[2] + NUMBER_BASE**slot // 2) // NUMBER_BASE**slot
+            return int((digits + NUMBER_BASE // 2) % NUMBER_BASE - NUMBER_BASE // 2)
+
+        def shifted(layer: Matter, shift: float) -> Matter:
+            tensors = {}
+            for site, tensor in layer.tensors.items():
+                sectors = tensor.legs[axis].sizes | tensor.legs[axis + 2].sizes
+                factors = {q: np.exp(shift * count(q) / 2) for q in sectors}
+                tensors[site] = tensor.scaled(axis, factors).scaled(axis + 2, factors)
+            return replace(layer, tensors=tensors)
+
+        sheets = [Sheet(layer.tensors).balanced() for layer in layers]
+        if tied:
+            shifts = [_least_shift(sheets, axis, count)] * len(layers)
+        else:
+            shifts = [_least_shift([sheet], axis, count) for sheet in sheets]
+        layers = list(map(shifted, layers, shifts))
+    return layers
 
 
 def without_large_drift(layers: Sequence[Sheet], order: int) -> list[Sheet]:

@@ -7,12 +7,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 
 import numpy as np
 
+from ...network.graph import Site
 from ..algebra import series
 from ..algebra.graded import Blocks
 from ..algebra.legs import NEUTRAL, Array, Charge, Leg
@@ -36,9 +38,17 @@ class _Corners:
 
 
 def dress(
-    matter: Sheet, fluxes: Fluxes, rarity: Array, limit: int, environment: Environment | None
+    matter: Sheet,
+    fluxes: Fluxes,
+    rarity: Array,
+    limit: int,
+    environment: Environment | None,
+    own: Mapping[Site, list[Array]] | None = None,
 ) -> tuple[Sheet, list[Cut]]:
-    """Keep `limit` states on each bond. With no environment, `rarity` ranks the fluxes further."""
+    """Keep `limit` states on each bond. With no environment, `rarity` ranks the fluxes further.
+
+    Matter with the legs of `Variants` needs their `own_weights`. Only the leg of the edges stays.
+    """
     corners = _corner_table(matter, fluxes)
     senders = {site: _sender(tensor, fluxes) for site, tensor in matter.tensors.items()}
     arriving = (environment or NOTHING_AROUND).messages(
@@ -60,14 +70,21 @@ def dress(
         choices[site, axis], cut = _choose(scores, ranks, limit)
         cuts.append(cut)
     tensors = {
-        site: _gathered(tensor, corners, [choices[bond] for bond in matter.around(site)])
+        site: _gathered(
+            tensor,
+            corners,
+            [choices[bond] for bond in matter.around(site)],
+            own[site] if own else None,
+        )
         for site, tensor in matter.tensors.items()
     }
     largest = np.log([complex(abs(fluxes.weights[0]).max() or 1)])
     return Sheet(tensors, series.total((1, matter.log_scale), (1, largest))).balanced(), cuts
 
 
-def dress_cost(matter: BondShape, fluxes: Fluxes, limit: int, budget: Budget) -> BondShape:
+def dress_cost(
+    matter: BondShape, fluxes: Fluxes, limit: int, budget: Budget, variants: int = 1
+) -> BondShape:
     budget.is_complex |= fluxes.weights[0].dtype.kind == "c"
     alive = fluxes.values[fluxes.relative > 0]
     counts = {
@@ -77,8 +94,9 @@ def dress_cost(matter: BondShape, fluxes: Fluxes, limit: int, budget: Budget) ->
     total = sum(counts.values()) or 1.0
     shares = {q: count / total for q, count in counts.items() if count} or {NEUTRAL: 1.0}
     bond = BondShape(ceil(total), shares, matter.modulus).cut(limit)
+    elements = variants * bond.elements
     remedy = "lower --chi-compress, or --chi if that is not set"
-    budget.add("attach the fluxes", bond.dimension, bond.elements, 3.5, 4 * bond.elements, remedy)
+    budget.add("attach the fluxes", bond.dimension, elements, 3.5, 4 * elements, remedy)
     return bond
 
 
@@ -165,15 +183,19 @@ def _choose(
 
 
 def _gathered(
-    tensor: GrassmannTensor, corners: dict[tuple[int, ...], _Corners], choices: list[Choice]
+    tensor: GrassmannTensor,
+    corners: dict[tuple[int, ...], _Corners],
+    choices: list[Choice],
+    own: list[Array] | None,
 ) -> GrassmannTensor:
-    orders = max([len(tensor.terms), *(len(c.weight) for c in corners.values())])
+    edges = tensor.legs[5:] if own and tensor.shape[5] > 1 else ()
+    orders = max([len(tensor.terms), len(own or ()), *(len(c.weight) for c in corners.values())])
     terms: tuple[Blocks, ...] = tuple({} for _ in range(orders))
     for key in tensor.blocks:
-        if any(charge not in choice for charge, choice in zip(key, choices, strict=True)):
+        if any(charge not in choice for charge, choice in zip(key, choices, strict=False)):
             continue
         states, flux = zip(
-            *(choice[q] for q, choice in zip(key, choices, strict=True)), strict=True
+            *(choice[q] for q, choice in zip(key, choices, strict=False)), strict=True
         )
         table = corners[_currents(key)]
         r, u, left, d = np.ix_(*flux)
@@ -181,12 +203,18 @@ def _gathered(
         weights = [term[u] * allowed for term in table.weight]
         if weights[0].any():
             blocks = [blocks[key][np.ix_(*states)] for blocks in tensor.terms]
+            if own:
+                # The right leg holds the flux of the site's own plaquette.
+                at_flux = [term[flux[0]] for term in own]
+                blocks = series.product(blocks, at_flux, partial(np.einsum, "ruldjk,rjk->ruldk"))
+                weights = [weight[..., None] for weight in weights] if edges else weights
+                blocks = blocks if edges else [block[..., 0] for block in blocks]
             for target, block in zip(
                 terms, series.product(blocks, weights, np.multiply), strict=True
             ):
-                target[key] = block
+                target[key[: 4 + len(edges)]] = block
     legs = tuple(
         Leg.from_sectors({q: len(states) for q, (states, _) in choice.items()}, leg.conjugate)
-        for leg, choice in zip(tensor.legs, choices, strict=True)
+        for leg, choice in zip(tensor.legs, choices, strict=False)
     )
-    return GrassmannTensor(legs, terms, tensor.modulus)
+    return GrassmannTensor((*legs, *edges), terms, tensor.modulus)

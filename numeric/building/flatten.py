@@ -10,15 +10,19 @@ from typing import ClassVar, TypeVar
 from ...network import Network
 from ...network.graph import Site, group_of
 from ...network.stacks import Stack
+from ...network.tiling import DEFAULT_BOUNDARY, Boundary, require_closed
 from ..algebra.legs import Array
 from ..algebra.truncation import Cut
 from .compress import Compression
 from .cost import BondShape, Budget
+from .currents import without_net_flow
 from .environment import Environment
 from .evaluate import Point
-from .matter import matter_layers
+from .loops import LoopGrid
+from .matter import layer_grid, matter_layers
 from .merge import Weight, Weights, merge, merge_cost
 from .sheet import Sheet
+from .variants import Variants
 
 Announce = Callable[[str], None]
 Part = TypeVar("Part")
@@ -60,8 +64,16 @@ class Record:
 class Flattener(ABC):
     """One stack at one point. Each gauge basis says how it is flattened, and at what cost."""
 
-    def __init__(self, cell: Network, stack: Stack, point: Point, lattice: Site) -> None:
+    def __init__(
+        self,
+        cell: Network,
+        stack: Stack,
+        point: Point,
+        lattice: Site,
+        boundary: Boundary = DEFAULT_BOUNDARY,
+    ) -> None:
         self.stack, self.point, self.lattice = stack, point, lattice
+        require_closed(group_of(cell), boundary)
         self.group, self.weight = group_of(cell), cell.graph["plaquette_weight"]
         self.period: Site = cell.graph["period"]
 
@@ -96,9 +108,20 @@ class LayerFlattener(Flattener):
     #: Whether the layers are evaluated on every pair of link values.
     on_links: ClassVar[bool] = False
 
-    def __init__(self, cell: Network, stack: Stack, point: Point, lattice: Site) -> None:
-        super().__init__(cell, stack, point, lattice)
-        self.layers = matter_layers(stack, point, self.group, self.on_links, self.period)
+    def __init__(
+        self,
+        cell: Network,
+        stack: Stack,
+        point: Point,
+        lattice: Site,
+        boundary: Boundary = DEFAULT_BOUNDARY,
+    ) -> None:
+        super().__init__(cell, stack, point, lattice, boundary)
+        grid = LoopGrid() if self.on_links else layer_grid(stack.layers, self.group)
+        self.variants = Variants(grid, boundary, self.period)
+        self.layers = matter_layers(stack, point, self.group, self.on_links, self.variants)
+        for axis in (axis for axis in (0, 1) if boundary[axis] == "open"):
+            self.layers = without_net_flow(self.layers, axis)
 
     @property
     def identity(self) -> object:
@@ -174,8 +197,12 @@ class LayerFlattener(Flattener):
                 self.layers[number].tensors[0, 0].shape[leg]
                 for number, leg in ((start, 4), (middle, 4), (stop - 1, 5))
             )
-            left_open = 1 if stop - start == len(bonds) else links**2
-            through, outside = links * below * max(between, above), left_open * below * above
+            angles, edges = self.variants.shape
+            left_open = angles * edges * (1 if stop - start == len(bonds) else links**2)
+            through, outside = (
+                links * max(angles, edges) * below * max(between, above),
+                left_open * below * above,
+            )
             return merge_cost(a, b, stop - start, limits.flavor, tied, through, outside, budget)
 
         return self._pairwise(bonds.__getitem__, joined)
@@ -199,5 +226,8 @@ class LayerFlattener(Flattener):
 
 
 def planar(sheet: Sheet) -> Sheet:
-    """Without the legs that ran through the layers, which have one state by now."""
-    return sheet.each(lambda tensor: tensor.reshaped(0, 1, 2, 3))
+    """Without the legs that ran through the layers, which have one state by now.
+
+    That of the open edges stays, if there are any.
+    """
+    return sheet.each(lambda t: t.reshaped(0, 1, 2, 3, *[7] * (t.shape[7] > 1)))

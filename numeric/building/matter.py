@@ -13,17 +13,32 @@ from ...network.stacks import Stack, StackLayer
 from ...symbolic import SymbolicTensor
 from ...symbolic.tensor import State
 from ..algebra.einsum import einsum
-from ..algebra.legs import NEUTRAL, NUMBER_BASE, Array, Charge, Leg, add_charges, opposite
+from ..algebra.legs import (
+    NEUTRAL,
+    NUMBER_BASE,
+    Array,
+    Charge,
+    Leg,
+    add_charges,
+    opposite,
+    stored_elements,
+)
 from ..algebra.tensor import GrassmannTensor, bosonic_tensor
+from ..machine.memory import require_memory
 from .evaluate import Point, entries, is_steep, sparse_series
+from .loops import LoopGrid
+from .variants import Variants
 
 #: Further conserved numbers are added onto these. More would make the blocks too small to pay.
 NUMBER_SLOTS = 2
+_REMEDY = "use shorter walks or hops of lower rank, or the flux basis"
 
 
 @dataclass(frozen=True)
 class Matter:
     """A layer's tensors, with legs (right, up, left, down, below, above, u_x, u_t).
+
+    In the flux basis the last two hold its `Variants`. On links, closed loops add a ninth leg.
 
     Its numbers fill the first slots; `placed` moves them to the slots that they have in the stack.
     Layers with equal `identity` have equal tensors.
@@ -40,8 +55,18 @@ class Matter:
         return charge[0], charge[1], charge[2] * NUMBER_BASE ** self.slots[0]
 
 
+def layer_grid(layers: Sequence[StackLayer], group: Group) -> LoopGrid:
+    """The angles at which some layers, taken together, must be known."""
+    deepest = (
+        (max(layer.site_tensors.values(), key=lambda tensor: tensor.loop_degree), layer.charge)
+        for layer in layers
+        if layer.site_tensors
+    )
+    return LoopGrid.of(deepest, group)
+
+
 def matter_layers(
-    stack: Stack, point: Point, group: Group, links: bool, period: Site
+    stack: Stack, point: Point, group: Group, links: bool, variants: Variants
 ) -> list[Matter]:
     """Evaluate each distinct layer once. With `links`, on every pair of link values."""
     used = [
@@ -71,9 +96,9 @@ def matter_layers(
         chain = tuple(below.values()) if layer.chain_tensors else ()
         identity = (tuple(map(id, symbolic)), values, own, layer.charge, layer.share, chain)
         if identity not in known:
-            reader = _Reader(layer, local, group, own, weights, links)
+            reader = _Reader(layer, local, group, own, weights, links, variants)
             known[identity] = (
-                {site: reader.tensor(site, below.get(site)) for site in sites_of(period)},
+                {site: reader.tensor(site, below.get(site)) for site in sites_of(variants.period)},
                 reader.steep,
             )
         tensors, steep = known[identity]
@@ -89,26 +114,35 @@ class _Reader:
     own_weights: Sequence[int]
     shared_weights: Sequence[int]
     links: bool
+    variants: Variants
     steep: bool = False
 
     def tensor(self, site: Site, below: Leg | None) -> GrassmannTensor:
-        size = len(self.group.phases(0)) if self.links else 1
+        sizes = [len(self.group.phases(0))] * 2 if self.links else [*self.variants.shape]
         if not self.layer.site_tensors:
             legs = [Leg((NEUTRAL,), conjugate) for conjugate in (False, False, True, True)]
-            trivial = bosonic_tensor([np.ones((1,) * 6 + (size, size))])
+            trivial = bosonic_tensor([np.ones([1] * 6 + sizes)])
             return GrassmannTensor((*legs, *trivial.legs[4:]), trivial.terms, self.group.order)
         symbolic = self.layer.site_tensors[site]
         legs = [Leg(tuple(map(self._charge, leg.states)), leg.conjugate) for leg in symbolic.legs]
         if self.links:
-            arrays = sparse_series(symbolic, self.point, self.group.phases(self.layer.charge))
+            charge, loops = self.layer.charge, None
+            if any(tensor.loop_degree for tensor in self.layer.site_tensors.values()):
+                grid = layer_grid([self.layer], self.group)
+                loops = np.exp(1j * charge * grid.angles)
+                sizes.append(grid.size)
+            arrays = sparse_series(symbolic, self.point, self.group.phases(charge), loops)
             coordinates, terms = arrays[0].coords, [array.data for array in arrays]
         else:
-            coordinates, terms = entries(symbolic, self.point, np.ones(1))
-        tensor = self._blocks([*legs, Leg.bosonic(size), Leg.bosonic(size)], coordinates, terms)
+            coordinates, terms = self.variants.entries(
+                symbolic, self.point, site, self.layer.charge
+            )
+        tensor = self._blocks([*legs, *map(Leg.bosonic, sizes)], coordinates, terms)
         if not self.layer.chain_tensors:
-            return tensor.reshaped(0, 1, 2, 3, None, None, 4, 5)
+            return tensor.reshaped(0, 1, 2, 3, None, None, *range(4, len(tensor.legs)))
         chain = self._chain(self.layer.chain_tensors[site], below, legs[4].dual)
-        return einsum("ruldfxt,bfa->ruldbaxt", tensor, chain)
+        gauge = "xtk"[: len(sizes)]
+        return einsum(f"ruldf{gauge},bfa->ruldba{gauge}", tensor, chain)
 
     def _charge(self, state: State) -> Charge:
         number = _dot(self.own_weights, state.charges)
@@ -137,6 +171,9 @@ class _Reader:
 
     def _blocks(self, legs: list[Leg], coordinates: Array, terms: list[Array]) -> GrassmannTensor:
         self.steep |= is_steep(terms)
+        size = 8.0 * len(terms) * (1 + np.iscomplexobj(terms[0]))
+        what = f"a site tensor with bonds of {legs[0].dimension} and {legs[1].dimension} states"
+        require_memory(3 * size * stored_elements(legs, self.group.order), what, _REMEDY)
         return GrassmannTensor.from_entries(legs, coordinates, terms, self.group.order)
 
 

@@ -34,7 +34,9 @@ def unmerged(flattener: Flattener, limits: Limits, announce: Announce) -> Layers
 
 
 def _keeps_layers(flattener: Flattener) -> TypeGuard[LayerFlattener]:
-    return isinstance(flattener, LayerFlattener) and not flattener.on_links
+    if not isinstance(flattener, LayerFlattener):
+        return False
+    return not flattener.on_links and flattener.variants.shape == (1, 1)
 
 
 def unmerged_cost(

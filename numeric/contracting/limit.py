@@ -23,6 +23,10 @@ class Limit(Scheme):
     finite: PlaneScheme = field(kw_only=True)
     merges_flavors = True
 
+    @property
+    def takes_open_edges(self) -> bool:  # type: ignore[override]
+        return self.finite.takes_open_edges
+
     def refusal(self, settings: Settings, period: Site) -> str | None:
         refusal = self.finite.refusal(_large(settings), period)
         return refusal and refusal.replace(str(_LENGTH), "inf")

@@ -48,7 +48,8 @@ class Job:
 
     def flatteners(self, point: Point) -> list[tuple[Flattener, int]]:
         """Each distinct stack, and how many there are like it."""
-        every = [flattener(self.graph, s, point, self.settings.lattice) for s in self.stacks]
+        where = self.settings.lattice, self.settings.boundary
+        every = [flattener(self.graph, s, point, *where) for s in self.stacks]
         counts = Counter(one.identity for one in every)
         return [(one, counts.pop(one.identity)) for one in every if one.identity in counts]
 

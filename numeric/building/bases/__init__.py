@@ -3,17 +3,20 @@
 from ....network import Network
 from ....network.graph import Site, group_of
 from ....network.stacks import Stack
+from ....network.tiling import Boundary
 from ..evaluate import Point
 from ..flatten import Flattener, LayerFlattener
 from .flux import FluxFlattener
 from .replica import ReplicaFlattener
 
 
-def flattener(cell: Network, stack: Stack, point: Point, lattice: Site) -> Flattener:
+def flattener(
+    cell: Network, stack: Stack, point: Point, lattice: Site, boundary: Boundary
+) -> Flattener:
     """The one for the basis that a stack is in."""
     if group_of(cell).colours > 1:
         from .character import CharacterFlattener  # It alone needs scipy.sparse.
 
-        return CharacterFlattener(cell, stack, point, lattice)
+        return CharacterFlattener(cell, stack, point, lattice, boundary)
     gauged = FluxFlattener if cell.graph["stage"] == "flux" else ReplicaFlattener
-    return (gauged if stack.gauged else LayerFlattener)(cell, stack, point, lattice)
+    return (gauged if stack.gauged else LayerFlattener)(cell, stack, point, lattice, boundary)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,18 +29,33 @@ class FluxFlattener(LayerFlattener):
         matter = self.merged(sheets, limits, record, announce, lambda s: gauge_weight(s, kept))
         announce("attaching the fluxes")
         rarity = kept.rarity(self.jump, self.lattice[0] * self.lattice[1], 1)
-        sheet, record.compress_cuts = dress(
-            planar(matter), kept, rarity, limits.compress, self.environment(limits)
-        )
+        own = None
+        if self.variants.shape == (1, 1):
+            matter = planar(matter)
+        else:
+            own = {
+                s: self.variants.own_weights(self._plain_fluxes, kept, s) for s in matter.tensors
+            }
+            matter = matter.each(lambda tensor: tensor.reshaped(0, 1, 2, 3, 6, 7))
+            kept = replace(kept, weights=kept.weights[:1])
+        environment = self.environment(limits)
+        sheet, record.compress_cuts = dress(matter, kept, rarity, limits.compress, environment, own)
         return sheet, record
 
     def cost(self, limits: Limits, budget: Budget) -> BondShape:
         matter = super().cost(limits, budget)
         kept = self.kept_fluxes(limits.flux_tolerance, Record())
-        return dress_cost(matter, kept, limits.compress, budget)
+        budget.is_complex |= self.variants.grid.size > 1
+        return dress_cost(matter, kept, limits.compress, budget, sum(self.variants.shape) - 1)
 
     @cached_property
     def all_fluxes(self) -> Fluxes:
+        if self.variants.shape == (1, 1):
+            return self._plain_fluxes
+        return self.variants.envelope(self._plain_fluxes, self.balanced())
+
+    @cached_property
+    def _plain_fluxes(self) -> Fluxes:
         return fluxes(self.weight, self.stack.share, self.point, self.group)
 
     @cached_property
@@ -50,6 +66,7 @@ class FluxFlattener(LayerFlattener):
     def kept_fluxes(self, tolerance: float, record: Record) -> Fluxes:
         volume = min(self.lattice[0] * self.lattice[1], SMALLEST_VOLUME)
         kept, record.flux_error = self.all_fluxes.restricted(self.jump, volume, tolerance)
+        kept = self.all_fluxes.including(kept, 0) if self.variants.is_open else kept
         record.fluxes = kept.values.tolist()
         record.steep |= is_steep(kept.weights, negligible=1e-6)
         return kept

@@ -7,10 +7,13 @@ from math import prod
 from ....network import Network
 from ....network.graph import Site, group_of
 from ....network.stacks import Stack
+from ....network.tiling import DEFAULT_BOUNDARY, Boundary
+from ....symbolic import InputError
 from ..compress import compress, compress_cost
 from ..cost import BondShape, Budget
 from ..evaluate import Point, is_steep
 from ..flatten import Announce, LayerFlattener, Limits, Record, planar
+from ..loops import LoopGrid
 from ..merge import close_links
 from ..plaquette import fluxes, replica_plaquette, require_plaquette_room
 from ..sheet import Sheet
@@ -19,10 +22,22 @@ from ..sheet import Sheet
 class ReplicaFlattener(LayerFlattener):
     on_links = True
 
-    def __init__(self, cell: Network, stack: Stack, point: Point, lattice: Site) -> None:
+    def __init__(
+        self,
+        cell: Network,
+        stack: Stack,
+        point: Point,
+        lattice: Site,
+        boundary: Boundary = DEFAULT_BOUNDARY,
+    ) -> None:
+        if "open" in boundary:
+            raise InputError(
+                "--gauge-basis: with an open edge only --scheme exact takes the replica basis; "
+                "use the flux basis, with no --nodes"
+            )
         # Evaluating the layers on all pairs of link values is slow, so this cannot wait for `cost`.
         require_plaquette_room(group_of(cell))
-        super().__init__(cell, stack, point, lattice)
+        super().__init__(cell, stack, point, lattice, boundary)
 
     def flatten(self, limits: Limits, announce: Announce) -> tuple[Sheet, Record]:
         record, haar = self.new_record(), self.group.haar()[1]
@@ -50,6 +65,8 @@ class ReplicaFlattener(LayerFlattener):
         if len(plaquette) > 1:
             record.steep |= is_steep(fluxes(*where).weights, 1e-6)
         layer = Sheet(self.layers[number].tensors)
+        if angles := layer.tensors[0, 0].shape[8:]:
+            plaquette = LoopGrid(*angles).on_links(plaquette, self.group)
         sheet, cuts, report = compress(layer, plaquette, limits.compress, self.environment(limits))
         record.compress_cuts += cuts
         record.compressions.append(report)

@@ -37,6 +37,11 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
     closed = "open" not in settings.boundary
     able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]
     able = [s for s in able if closed or s.takes_open_edges]
+    if any(
+        isinf(n) and side == "open"
+        for n, side in zip(settings.lattice, settings.boundary, strict=True)
+    ):
+        raise InputError("--boundary: an infinite extent has no edge; make that side periodic")
     if asked is None:
         asked = next(iter(able), known["btrg"])
     scheme = known.get(asked) if isinstance(asked, str) else asked
@@ -48,7 +53,6 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
     if not closed and not scheme.takes_open_edges:
         others = " or ".join(s.name for s in known.values() if s.takes_open_edges)
         raise InputError(
-            f"--boundary: {scheme.name} cannot take an open edge; "
-            f"use --scheme {others}, on a finite lattice"
+            f"--boundary: {scheme.name} cannot take an open edge; use --scheme {others}"
         )
     return scheme

@@ -5,8 +5,8 @@ Xie, Chen, Qin, Zhu, Yang and Xiang, Phys. Rev. B 86, 045139; here with two-side
             U
           /   \\
          u     v
-    l -- A --- B -- r        An odd extent leaves a last column, or row, that differs from the
-         d     e             others. So there are up to four kinds of tensor.
+    l -- A --- B -- r        An odd extent or an open edge leaves a last column, or row, that
+         d     e             differs. So there are up to four kinds of tensor.
           \\   /
             D
 """
@@ -28,6 +28,7 @@ from ...algebra.tensor import GrassmannTensor, add_blocks
 from ...building.cost import BondShape, Budget
 from ...building.environment import Environment, LegWeights, unless_lossless, weighed
 from ...building.sheet import Sheet
+from ...building.variants import by_edges
 from ..passes import Job
 from ..pilot import tested
 from ..scheme import PlaneScheme
@@ -41,13 +42,16 @@ _WEIGHED_BELOW = 4
 
 
 class Hotrg(PlaneScheme):
+    takes_open_edges = True
+
     def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:
         full = Environment.on(job.settings.lattice, job.settings.weighted)
+        sheets = by_edges(sheet, job.settings.boundary)
 
         def attempt(weighted: bool) -> Plane:
             where = job.settings.lattice, job.settings.boundary
-            environment = tested(full, sheet, job, chi) if full and weighted else None
-            return coarse_grain(sheet, *where, chi, environment, job.announce)
+            environment = tested(full, sheets[0][0], job, chi) if full and weighted else None
+            return coarse_grain(sheets, *where, chi, environment, job.announce)
 
         return unless_lossless(attempt, lambda plane: plane.cuts, bool(full))
 
@@ -61,14 +65,16 @@ class Hotrg(PlaneScheme):
             largest = max(largest, four * max(1, width * max(shape.shares.values())))
             operations += 2 * four * float(width) ** 3 * shape.filling
             width = new if step % 2 else width
-        budget.add(f"coarse-grain by {self.name}", min(chi, width), largest, 3, operations)
+        kinds = 2 ** job.settings.boundary.count("open")
+        name = f"coarse-grain by {self.name}"
+        budget.add(name, min(chi, width), largest, 2 + kinds, kinds * operations)
 
 
 SCHEMES = (Hotrg("hotrg", rank=2),)
 
 
 def coarse_grain(
-    sheet: Sheet,
+    sheets: list[list[Sheet]],
     lattice: Site,
     boundary: Boundary,
     chi: int,
@@ -77,12 +83,23 @@ def coarse_grain(
 ) -> Plane:
     """Merge along the axis in which a tensor is shorter, until one row or column is left."""
     plane, volume = Plane([], []), lattice[0] * lattice[1]
+    sheet, closed = sheets[0][0], "open" not in boundary
     block = list(sheet.period)
     counts = [lattice[0] // block[0], lattice[1] // block[1]]
-    tensor, log_block = _merged_cell(sheet, chi, plane, environment)
+    cells = _merged_cells([one for column in sheets for one in column], chi, plane, environment)
+    columns = [cells[n : n + len(sheets[0])] for n in range(0, len(cells), len(sheets[0]))]
+    grid, logs = [[t for t, _ in c] for c in columns], [[x for _, x in c] for c in columns]
+
+    def whole(logs: list[list[Array]]) -> Array:
+        corners = ((0, 0), (0, -1), (-1, 0), (-1, -1))
+        numbers = [(1 if i else counts[0] - 1) * (1 if j else counts[1] - 1) for i, j in corners]
+        return series.total(
+            *((n / volume, logs[i][j]) for n, (i, j) in zip(numbers, corners, strict=True) if n)
+        )
+
     # ln Z / V outside the tensors, for a lattice of ordinary ones and for the real one.
-    ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), log_block))
-    actual, grid = ordinary, [[tensor]]
+    ordinary = series.total((1, sheet.log_scale), (1 / (block[0] * block[1]), logs[0][0]))
+    actual = series.total((1, sheet.log_scale), (1, whole(logs)))
     losses = tuple(Loss(cut.discarded, 1) for cut in plane.cuts)
     while min(counts) > 1:
         axis = int(block[1] < block[0])
@@ -91,14 +108,13 @@ def coarse_grain(
         grid, logs = _halved(grid, counts[axis], axis, chi, plane, around)
         losses += (Loss(plane.cuts[-1].discarded, block[0] * block[1]),)
         counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
-        for i, j in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
-            if number := (1 if i else counts[0] - 1) * (1 if j else counts[1] - 1):
-                actual = series.total((1, actual), (number / volume, logs[i][j]))
+        actual = series.total((1, actual), (1, whole(logs)))
         ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))
-        if block[0] == block[1] and min(counts) > 1:
+        if closed and block[0] == block[1] and min(counts) > 1:
             square = close(_mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
             plane.tori.append(replace(square, losses=losses))
-    plane.tori.append(replace(_closed(grid, counts, boundary, lattice, actual), losses=losses))
+    last = replace(_closed(grid, counts, boundary, lattice, actual), losses=losses)
+    plane.tori.append(replace(last, levels=last.levels[:0]) if boundary[1] == "open" else last)
     return plane
 
 
@@ -144,30 +160,35 @@ def _halved(
     ]
 
 
-def _merged_cell(
-    sheet: Sheet, chi: int, plane: Plane, environment: Environment | None
-) -> tuple[GrassmannTensor, Array]:
-    """One tensor for the whole unit cell."""
-    px, pt = sheet.period
-    rows = [sheet.tensors[0, t] for t in range(pt)]
+def _merged_cells(
+    sheets: list[Sheet], chi: int, plane: Plane, environment: Environment | None
+) -> list[tuple[GrassmannTensor, Array]]:
+    """One tensor for the whole unit cell of each sheet, with the same bonds for all."""
+    px, pt = sheets[0].period
+    rows = [[sheet.tensors[0, t] for sheet in sheets] for t in range(pt)]
     if px == 2:
-        pairs = [(sheet.tensors[0, t], sheet.tensors[1, t]) for t in range(pt)]
-        weights = environment and environment.weights(sheet)
+        weights = environment and environment.weights(sheets[0])
         seen = [
-            _Seen(pair, (weights[0, t], weights[1, t]) if weights else None)
-            for t, pair in enumerate(pairs)
+            [
+                _Seen(
+                    (s.tensors[0, t], s.tensors[1, t]),
+                    (weights[0, t], weights[1, t]) if weights else None,
+                )
+                for s in sheets
+            ]
+            for t in range(pt)
         ]
-        above = [_projectors([seen[t]], [seen[t - 1]], chi, plane) for t in range(pt)]
-        rows = [_merged(pairs[t], above[t], above[t - 1]) for t in range(pt)]
+        above = [_projectors(seen[t], seen[t - 1], chi, plane) for t in range(pt)]
+        rows = [[_merged(x.pair, above[t], above[t - 1]) for x in seen[t]] for t in range(pt)]
     if pt == 1:
-        return normalised(rows[0])
-    pair = _mirrored(rows[0]), _mirrored(rows[1])
-    seen = [_Seen(pair, None)]
+        return list(map(normalised, rows[0]))
+    pairs, around = [(_mirrored(a), _mirrored(b)) for a, b in zip(*rows, strict=True)], None
     if environment:
-        weights = environment.weights(Sheet({(0, 0): pair[0], (1, 0): pair[1]}))
-        seen = [_Seen(pair, (weights[0, 0], weights[1, 0]))]
-    shared = _projectors(seen, seen, chi, plane)
-    return normalised(_mirrored(_merged(pair, shared, shared)))
+        weights = environment.weights(Sheet({(0, 0): pairs[0][0], (1, 0): pairs[0][1]}))
+        around = weights[0, 0], weights[1, 0]
+    stacked = [_Seen(pair, around) for pair in pairs]
+    shared = _projectors(stacked, stacked, chi, plane)
+    return [normalised(_mirrored(_merged(pair, shared, shared))) for pair in pairs]
 
 
 @dataclass(frozen=True)
