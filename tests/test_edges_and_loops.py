@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from flavortn import InputError, inspect, network, reference, run
+from flavortn import Action, InputError, inspect, network, reference, run
 
 OPEN = ["open,antiperiodic", "periodic,open", "open"]
 
@@ -60,6 +60,7 @@ def open_strip(mass, mu, width, length):
     return total / width / length
 
 
+@pytest.mark.slow
 def test_the_errors_cover_a_strip():
     job = {"mass": 0.2, "mu": 0.6, "lattice": "12x8", "boundary": "open,a", "chi": 12}
     result = run(**job, observables="density")
@@ -113,7 +114,25 @@ def test_an_open_graph_has_nothing_across_its_edge(tmp_path):
         ({"group": "U1", "nodes": 2, "lattice": "2x1"}, {}),
     ],
 )
+@pytest.mark.slow
 def test_a_clover_term_is_exact_when_nothing_is_cut(checkout, job, method):
     model = checkout / "examples/actions/clover.py"
     job = {"model": model, "beta": 0.8, "theta": 1, "mass": 0.1, "mu": 0.3, **job}
     assert_lossless(job, **{"chi": 64, **method})
+
+
+@pytest.mark.parametrize("boundary", ["periodic,antiperiodic", "open,periodic"])
+@pytest.mark.parametrize(
+    "group",
+    [{"group": "Z4"}, pytest.param({"group": "U1", "charge": [1, 2]}, marks=pytest.mark.slow)],
+)
+def test_loops_pass_through_a_merge_with_their_derivatives(group, boundary):
+    action = Action()
+    for chi in (action.flavor(), action.flavor()):
+        loop = chi.link(1, 2, -1, -2) * action.parameter("c") * (1 + action.sign(1) / 2)
+        action += chi.bar * ((chi.mass + loop) * chi + chi.link(2) * chi.at(2) / 2)
+    job = {"model": action, "beta": 0.9, "mass": [1, 0.6], "set": {"c": 0.4}, **group}
+    job |= {"lattice": 2, "boundary": boundary, "observables": "d:c,d:beta"}
+    result = assert_lossless(job, chi=128, chi_compress=128)
+    for name, exact in run(**job, scheme="exact").observables.items():
+        assert complex(result.observables[name]) == pytest.approx(complex(exact), abs=1e-8)
