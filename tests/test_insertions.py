@@ -96,29 +96,30 @@ def expected_loops():
     }
 
 
-@pytest.mark.parametrize("basis", ["flux", "replica"])
-def test_exact_loops_against_determinants(basis):
+@pytest.mark.parametrize("way", [{}, {"gauge_basis": "replica"}, {"scheme": "btrg"}])
+def test_loops_against_determinants(way):
     expected = expected_loops()
-    found = run(**ONE_FLAVOR, scheme="exact", gauge_basis=basis, observables=[*expected])
+    found = run(**{**ONE_FLAVOR, "scheme": "exact", **way}, observables=[*expected])
     for name, value in expected.items():
         assert complex(found.observables[name]) == pytest.approx(value, abs=1e-11)
         assert found.observables[name].error < 1e-9
 
 
-def test_exact_correlators_against_determinants():
+@pytest.mark.parametrize("scheme", ["exact", "hotrg"])
+def test_correlators_against_determinants(scheme):
     fields = ensemble(3, (1, 3), 0.7, THEORY["mass"], THEORY["mu"], 0.9)
     expected = {
         "pion": average(fields, lambda _, s: line(s[1], s[0], G5, -G5)),
         "pseudoscalar": singlet(fields, 1j * G5, 1j * G5),
     }
     words = [f"correlator:{name}" for name in expected]
-    found = run(**THEORY, lattice="1x3", scheme="exact", observables=words)
+    found = run(**THEORY, lattice="1x3", scheme=scheme, chi=64, observables=words)
     for name, values in expected.items():
         assert numbers(found.correlators[name]) == pytest.approx(values, abs=1e-11)
     assert found.to_dict()["correlators"]["pion"]["separation"] == [0, 1, 2]
 
 
-@pytest.mark.parametrize("scheme", ["exact"])
+@pytest.mark.parametrize("scheme", ["exact", "btrg"])
 def test_free_correlators_against_the_propagator(scheme):
     fields = ensemble(1, (2, 4), 0, [0.3], [0.4])
     expected = {
@@ -132,7 +133,7 @@ def test_free_correlators_against_the_propagator(scheme):
         assert numbers(found.correlators[name]) == pytest.approx(values, abs=1e-11)
 
 
-@pytest.mark.parametrize("scheme", ["exact"])
+@pytest.mark.parametrize("scheme", ["exact", "btrg"])
 def test_the_staggered_pion_is_the_squared_propagator(scheme):
     fields = ensemble(2, (2, 2), 0.5, [0.3, 0.3], [0, 0], staggered=True)
     expected = average(fields, lambda _, s: (abs(s[0][:, :, 0, 0, 0, 0]) ** 2).sum(0))
@@ -147,6 +148,15 @@ def test_pure_gauge_loops_against_bessel_functions():
     n = np.arange(-20, 21)
     expected = (iv(n, 1.5) ** 4 * iv(n - 2, 1.5) ** 2).sum() / (iv(n, 1.5) ** 6).sum()
     assert [x.value for x in found.observables.values()] == pytest.approx([expected, 0], abs=1e-12)
+
+
+@pytest.mark.parametrize("lattice", [(5, 6), (np.inf, 4)])
+def test_coarse_grained_pure_gauge_loops_against_bessel_functions(lattice):
+    found = run(group="U1", beta=3, flavors=0, lattice=lattice, observables="wilson_loop:3x2")
+    n, outside = np.arange(-20, 21), min(lattice[0] * lattice[1], 1e4) - 6
+    plain, shifted = iv(n, 3) / iv(0, 3), iv(n - 1, 3) / iv(0, 3)
+    expected = (plain**outside * shifted**6).sum() / (plain ** (outside + 6)).sum()
+    assert found.observables["wilson_loop:3x2"].value == pytest.approx(expected, abs=1e-10)
 
 
 def test_an_operator_across_flavors_is_a_channel_and_has_an_expectation_value():

@@ -96,6 +96,6 @@ def test_the_pion_of_two_flavors_against_monte_carlo():
     assert found.observables["mass:pion"].value == pytest.approx(0.9661, rel=0.01)
 
 
-def test_a_cylinder_is_refused_by_the_boundary_scheme():
-    with pytest.raises(InputError, match="cylinder"):
-        run(mass=1, lattice="infx4", observables="correlator:scalar")
+def test_a_mass_needs_the_boundary_scheme():
+    with pytest.raises(InputError, match="use --scheme boundary"):
+        plane("mass:fermion", mass=1, scheme="btrg")

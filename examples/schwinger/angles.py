@@ -20,7 +20,7 @@ def massless_point_of_two(near):
 
 
 def measure(massless):
-    """One curve for each number of flavors and mass, in units of g. `massless` is for one flavor."""
+    """One curve for each number of flavors and mass, in units of g; `massless` is of one."""
     g, curves = BETA**-0.5, []
     origins = {1: massless, 2: massless_point_of_two(massless)}
     for flavors, (masses, channel, chi) in CURVES.items():

@@ -41,7 +41,11 @@ def measure():
     for beta in BETAS:
         # β m changes slowly with ln β, so the last two points give a good start.
         known = [(np.log(row["beta"]), row["beta"] * row["massless"]) for row in rows[-2:]]
-        start = np.polyval(np.polyfit(*np.transpose(known), len(known) - 1), np.log(beta)) if known else -0.5
+        start = (
+            np.polyval(np.polyfit(*np.transpose(known), len(known) - 1), np.log(beta))
+            if known
+            else -0.5
+        )
         mass, doubt, condensate, error = massless_point(beta, start / beta)
         boson = plane(beta, mass, "mass:pseudoscalar", chi=CHI).observables["mass:pseudoscalar"]
         g = beta**-0.5

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from ...network import Network
+from ...network.graph import group_of
 from ...network.stacks import Stack, stacks
 from ...symbolic import InputError, SymbolicTensor
 from ...symbolic.action import symbol
@@ -12,6 +14,19 @@ from ...symbolic.channels import Channel
 
 #: With this symbol at 0 a marked stack is the plain one, and its derivative holds the insertions.
 MARK = "insertion mark"
+
+
+def require_plain_layers(cell: Network, refusal: Callable[[str], InputError]) -> None:
+    """Refuse a network whose layers are tied by more than one plane of Abelian fluxes."""
+    facts, group = cell.graph, group_of(cell)
+    obstacles = {
+        "SU(N)": group.colours > 1,
+        "the replica basis": group.order != 1 and facts["stage"] != "flux",
+        "closed loops of links": any(tensor.loop_degree for tensor in facts["tensors"].values()),
+        "several gauge fields": sum(stack.gauged for stack in stacks(cell)) > 1,
+    }
+    for obstacle in (words for words, is_there in obstacles.items() if is_there):
+        raise refusal(f"is not built for {obstacle} with this scheme; try --scheme exact")
 
 
 def sourced_stack(cell: Network, channel: Channel, marked: bool) -> Stack:

@@ -16,7 +16,7 @@ def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = 
     """The stages of the costliest pass that these observables need."""
     for question in wanted:
         if isinstance(question, Question):
-            question.check(job.graph.graph, job.settings.lattice)
+            question.check(job.graph.graph, job.settings.lattice, job.settings.boundary)
             scheme.answerer(job, question)
     order = max((observable.order for observable in wanted), default=0)
     carried = order if job.settings.derivatives == "forward" else 0

@@ -14,6 +14,7 @@ from ..building.cost import BondShape, Budget, Stage
 from ..building.evaluate import Point
 from ..building.flatten import Flattener, Limits, Record
 from ..building.sheet import Sheet
+from .impurities import questions as impurities
 from .passes import Job, Pass, Rung
 from .torus import Plane
 
@@ -54,10 +55,14 @@ class Scheme(ABC):
         """One pass, with the derivatives that `point` asks for."""
 
     def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
-        """How it answers a question. If it cannot, this raises `InputError` before any work."""
+        """How it answers a question. If it cannot, this raises `InputError` before any work.
+
+        Unless it knows better, loops and correlators come from higher-order steps at its χ.
+        """
+        if found := impurities.answerer(job, question):
+            return found
         raise question.refusal(
-            f"is not built for --scheme {self.name} on this lattice; use --lattice inf with "
-            "--scheme boundary, or a small lattice with --scheme exact"
+            f"is not built for --scheme {self.name} on this lattice; use --scheme boundary"
         )
 
 

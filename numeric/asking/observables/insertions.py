@@ -11,6 +11,7 @@ from typing import Any, Self
 from ....network import Group, Network
 from ....network.graph import Site
 from ....network.inserting import with_correlation, with_loop
+from ....network.tiling import Boundary
 from ....symbolic.channels import Channel
 from ....symbolic.errors import InputError
 from ..numerals import read_number
@@ -40,7 +41,7 @@ class InChannel(Question):
         found: Channel = facts["channels"][self.channel]
         return found
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
         group, charges = _group(facts), [layer["charge"] for layer in facts["layers"]]
         for numbers in self.tensors(facts).numbers:
             if charge := group.reduce(sum(n * q for n, q in zip(numbers, charges, strict=True))):
@@ -49,6 +50,9 @@ class InChannel(Question):
                     f"{group.name}, and Gauss's law confines it, so that it creates no state and "
                     "its correlator vanishes; use a neutral channel, such as pseudoscalar or pion"
                 )
+        is_odd = any(pair.is_odd for pair in self.tensors(facts).pairs)
+        if is_odd and boundary[0] == "antiperiodic" and not isinf(lattice[0]):
+            raise self.refusal("needs a periodic x, or else a fermion cannot be at rest")
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,8 @@ class Mass(InChannel):
         parts = _parts(word, "mass", "mass:CHANNEL, as in mass:pion", 1, 1)
         return None if parts is None else cls(f"mass:{parts[0]}", parts[0])
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
-        super().check(facts, lattice)
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
+        super().check(facts, lattice, boundary)
         if not isinf(min(lattice)):
             raise self.refusal(
                 "is defined on the infinite lattice; "
@@ -103,7 +107,7 @@ class Correlator(InChannel):
 class StaticCharge(Question):
     charge: float
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
         if _group(facts).order == 1:
             raise self.refusal("needs a gauge field; give a --group")
 
@@ -131,8 +135,8 @@ class Loop(StaticCharge):
         charge = _whole(word, parts[0], -_LARGEST) if parts else 1
         return cls(name + f":{charge}" * len(parts), charge, rectangle)
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
-        super().check(facts, lattice)
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
+        super().check(facts, lattice, boundary)
         if self.rectangle is None and isinf(lattice[1]):
             raise self.refusal("winds around time, so it needs a finite Lt")
         if self.rectangle and (self.rectangle[0] > lattice[0] or self.rectangle[1] > lattice[1]):
@@ -161,8 +165,8 @@ class StringTension(StaticCharge):
             return None
         return cls(":".join(["string_tension", *parts]), _number(word, parts[0]) if parts else 1.0)
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
-        super().check(facts, lattice)
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
+        super().check(facts, lattice, boundary)
         group = _group(facts)
         if self.charge % 1 and (group.order or group.colours > 1):
             raise self.refusal(f"needs a whole charge for {group.name}; only U1 takes a fraction")

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 from ....network import Network
 from ....network.graph import Site
+from ....network.tiling import Boundary
 from ....symbolic.errors import InputError
 from ...algebra.legs import Array
 
@@ -105,7 +106,7 @@ class Question(Observable):
     def read(self, probe: Probe) -> Array:
         return probe.answer(self)
 
-    def check(self, facts: Mapping[str, Any], lattice: Site) -> None:
+    def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
         """Raises `InputError` if it has no meaning for a graph with these attributes."""
 
     def inserted(self, tiled: Network) -> Network:

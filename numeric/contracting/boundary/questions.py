@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ....network.graph import group_of
 from ....symbolic import phi
 from ...algebra.legs import Array
 from ...asking.observables.insertions import Correlator, InChannel, Loop, Mass, StringTension
@@ -21,7 +20,7 @@ from ...building.bases.flux import FluxFlattener
 from ...building.evaluate import Point
 from ...building.flatten import Flattener
 from ...building.plaquette import fluxes
-from ...building.sourced import MARK, sourced_stack
+from ...building.sourced import MARK, require_plain_layers, sourced_stack
 from ...building.unmerged import unmerged
 from ..passes import Job, Rung
 from .assembly import assemble, oriented
@@ -36,28 +35,20 @@ from .window import wilson_loop
 
 
 def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | None:
-    """None for a question of another kind."""
-    facts, group = job.graph.graph, group_of(job.graph)
+    """None for a question of another kind, or on a cylinder."""
     ways: dict[type, Callable[[_Plane, Any], Answer]] = {
         Mass: _Plane.mass,
         Correlator: _Plane.correlator,
         Loop: _Plane.loop,
         StringTension: _Plane.tension,
     }
-    if type(question) not in ways:
+    if type(question) not in ways or not isinf(min(job.settings.lattice)):
         return None
-    obstacles = {
-        "a cylinder; use --lattice inf, or a finite lattice": not isinf(min(job.settings.lattice)),
-        "SU(N)": group.colours > 1,
-        "the replica basis on an infinite lattice": group.order != 1 and facts["stage"] != "flux",
-        "closed loops of links on an infinite lattice": any(
-            tensor.loop_degree for tensor in facts["tensors"].values()
-        ),
-        "an action that alternates in time, on an infinite lattice": facts["period"][1] > 1,
-        "several gauge fields": sum(stack.gauged for stack in job.stacks) > 1,
-    }
-    for obstacle in (words for words, is_there in obstacles.items() if is_there):
-        raise question.refusal(f"is not built for {obstacle}")
+    require_plain_layers(job.graph, question.refusal)
+    if job.graph.graph["period"][1] > 1:
+        raise question.refusal(
+            "is not built for an action that alternates in time, on this lattice"
+        )
     return lambda point, rung: ways[type(question)](_Plane(job, point, rung, question), question)
 
 
@@ -181,7 +172,7 @@ def _mass_error(masses: Sequence[float], energies: Array) -> float:
     higher = energies[energies > energies[0] + 0.1 * error]
     if len(masses) < 3 or not len(higher):
         return error
-    box = (higher[0] - energies[0]) / 3
-    return float(
-        max(min(error, max(1.5 * box, abs(masses[0] - masses[1]))), min(box, error**2 / box * 100))
-    )
+    box, (last, before) = (higher[0] - energies[0]) / 3, abs(np.diff(masses))
+    # A continuum's level moves by a good part of the spacing, and a bound state by far less.
+    at_least = min(box, 10 * max(last, 0.2 * before) ** 2 / box)
+    return float(max(min(error, max(1.5 * box, last)), at_least))

@@ -1,0 +1,1 @@
+"""Correlators and loops on large lattices, by higher-order steps that carry altered tensors."""
