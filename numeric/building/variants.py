@@ -60,14 +60,14 @@ class Variants:
             loops = np.exp(1j * charge * self.grid.angles) * (not axes)
             coordinates, terms = entries(tensor, point, loops=loops)
             kept = ~coordinates[axes].any(0)
-            coordinates = np.vstack([coordinates, np.full(len(kept), number)])
+            coordinates = np.vstack([coordinates, np.full(coordinates.shape[1], number)])
             parts.append((coordinates[:, kept], *(term[kept] for term in terms)))
         coordinates, *terms = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
         return coordinates, terms
 
     def envelope(self, fluxes: Fluxes, layers: list[Sheet]) -> Fluxes:
         """How much each flux can weigh in any variant. The bonds choose their states by this."""
-        spectrum = np.ones(self.grid.size)
+        spectrum = np.ones(self.grid.size, complex)
         for layer in layers if self.grid.size > 1 else ():
             squares = np.zeros(self.grid.size)
             for block in (b for t in layer.tensors.values() for b in t.blocks.values()):

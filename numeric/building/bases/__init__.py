@@ -3,7 +3,7 @@
 from ....network import Network
 from ....network.graph import Site, group_of
 from ....network.stacks import Stack
-from ....network.tiling import Boundary
+from ....network.tiling import DEFAULT_BOUNDARY, Boundary
 from ..evaluate import Point
 from ..flatten import Flattener, LayerFlattener
 from .flux import FluxFlattener
@@ -11,7 +11,7 @@ from .replica import ReplicaFlattener
 
 
 def flattener(
-    cell: Network, stack: Stack, point: Point, lattice: Site, boundary: Boundary
+    cell: Network, stack: Stack, point: Point, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY
 ) -> Flattener:
     """The one for the basis that a stack is in."""
     if group_of(cell).colours > 1:
