@@ -100,7 +100,8 @@ def measure(
 
     steps = {} if repeat is None else {k: repeat.stretch * h for k, h in repeat.like.steps.items()}
     orders: dict[frozenset[str], int] = {}
-    for observable in wanted if job.settings.derivatives == "forward" else ():
+    may_carry = job.settings.derivatives == "forward"
+    for observable in wanted if may_carry else ():
         if observable.order and observable.name not in steps:
             moving = observable.moving(values)
             orders[moving] = max(observable.order, orders.get(moving, 0))
@@ -111,7 +112,7 @@ def measure(
     for observable in wanted:
         reading = readings[observable.name] = Reading(step=steps.get(observable.name))
         other = rung if repeat is None else repeat.elsewhere[observable.name]
-        probe = _Probe(values, main, forward, run, ask, other, reading)
+        probe = _Probe(values, main, forward, run, ask, other, reading, may_carry)
         with np.errstate(invalid="ignore"):  # Z = 0 gives NaN here, which the result reports.
             reading.values = np.asarray(observable.read(probe), dtype=complex)
             for doubted in probe.uncertain:
@@ -131,6 +132,8 @@ class _Probe:
     ask: Callable[[Question], Answer]
     rung: Rung
     reading: Reading
+    #: Whether passes may carry derivatives.
+    may_carry: bool
     #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
     uncertain: dict[tuple[int, int], None] = field(default_factory=dict)
     doubted: tuple[int, int] | None = None
@@ -145,6 +148,10 @@ class _Probe:
             reading.here.append(carried)
             return [self._term(carried, n) for n in range(1, order + 1)]
         step = reading.step or (_ROUGH_STEP if self.main.truncated else _SMOOTH_STEP)[order]
+        if order > 1 and self.may_carry and self.main.truncated:
+            # A second difference would magnify every jump of the truncation by 1 / step².
+            reading.step, reading.steep = step, False
+            return self._beside(moving, order, step)
         up, down = (self._change(moving, h) for h in (step, -step))
         reading.step = step
         # Where only the neighbours are cut, states must have appeared on the way to them.
@@ -154,6 +161,13 @@ class _Probe:
     def answer(self, question: Question) -> Array:
         self.reading.answer = self.ask(question)
         return self.reading.answer.values
+
+    def _beside(self, moving: frozenset[str], order: int, step: float) -> list[Array]:
+        """The mean of the derivatives that are carried at a step to either side."""
+        sides = ({k: self.values[k] + h for k in moving} for h in (step, -step))
+        both = [self.run(Point({**self.values, **x}, moving, order), self.rung) for x in sides]
+        self.reading.elsewhere += both
+        return [(self._term(both[0], n) + self._term(both[1], n)) / 2 for n in range(1, order + 1)]
 
     def _log_z(self, changes: Mapping[str, float]) -> Array:
         there = {**self.values, **changes}

@@ -16,12 +16,13 @@ from ..asking.options import Settings
 from ..contracting.measure import Measurement
 from ..contracting.passes import Pass, Rung
 from ..contracting.torus import Correlations
-from ..estimating import ladder, spectrum
+from ..estimating import ladder, losses, spectrum
+from ..estimating.errors import log_z_error, observable_error
 from .answers import answers, correlator_doubts
 from .result import Estimate, Result, Volume
 
 #: Errors above these, relative to the value or to 1, count as not converged.
-LOG_Z_TARGET = 2e-3
+LOG_Z_TARGET = 1e-3
 OBSERVABLE_TARGET = 2e-2
 _SPECTRUM_LENGTH = 256
 #: A truncated Z that vanishes exactly still leaves about this part of its terms.
@@ -35,28 +36,27 @@ def report(
     settings: Settings,
     rung: Rung,
 ) -> Result:
-    tori, floor, least = main.main.tori, ladder.rounding(main.main), ladder.least_error(main.main)
+    tori, floor = main.main.tori, losses.rounding(main.main)
     sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
     # The phase of Z grows with the volume, and has no limit.
     is_finite, sizes = np.isfinite(sizes), np.nan_to_num(sizes, posinf=1)
 
-    # At a complex point an observable's error covers its imaginary part too.
-    part: Any = np.asarray if any(map(np.iscomplex, main.values.values())) else np.real
-
-    def estimates(
-        read: Callable[[Measurement], Any], noise: Array, at_least: Any = 0
-    ) -> list[Estimate]:
-        values = np.asarray(read(main), dtype=complex)
-        spread = ladder.spread(part(values), [part(read(other)) for other in rungs])
-        errors = np.maximum(spread, at_least) + noise
+    def stated(values: Any, errors: Array) -> list[Estimate]:
         return [
             Estimate(
                 float(value.real),
                 float(error) if settings.error and np.isfinite(value.real) else None,
                 float(value.imag) if abs(value.imag) > 1e-9 * max(1, abs(value.real)) else 0.0,
             )
-            for value, error in zip(values, errors, strict=True)
+            for value, error in zip(np.asarray(values, dtype=complex), errors, strict=True)
         ]
+
+    def estimates(
+        read: Callable[[Measurement], Any], noise: Array, at_least: Any = 0
+    ) -> list[Estimate]:
+        values = np.asarray(read(main))
+        spread = ladder.spread(values, [np.asarray(read(other)) for other in rungs])
+        return stated(values, np.maximum(spread, at_least) + noise)
 
     def phases(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * measurement.log_z.imag * sizes)))
@@ -64,18 +64,17 @@ def report(
     def turned(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
 
-    log_z = estimates(lambda m: m.log_z.real, floor + [t.errors[0] for t in tori], least)
+    log_z = stated(main.log_z.real, log_z_error(main, rungs))
     # Rounding turns the phase of a complex tensor a little at every site.
     is_real = abs(np.sin(phases(main))) < 1e-15
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
     measured = {}
     single, correlators, remarks = answers(main.readings, wanted, settings.error)
     for o in (o for o in wanted if not main.readings[o.name].answer):
-        noise, at_least = ladder.floors(main.readings[o.name], partial(o.gain, main.values))
-        measured[o.name] = estimates(
-            _reader(o.name), noise + main.readings[o.name].errors, at_least
-        )
-    closing, sides = ladder.closing_error(main.main), np.sqrt(sizes)
+        errors = observable_error(main, rungs, o.name, partial(o.gain, main.values))
+        measured[o.name] = stated(main.readings[o.name].values, errors)
+    # A level is one eigenvalue, which averages less of a loss away than the trace does.
+    closing, sides = 2 * losses.closing_error(main.main, cancelling=False), np.sqrt(sizes)
     charges = estimates(
         lambda m: spectrum.central_charges(m.main.tori), floor * sizes, closing * sizes
     )
@@ -128,10 +127,6 @@ def _correlations(found: Correlations | None, has_error: bool) -> list[Estimate 
         None if value is None else Estimate(float(value), float(error) if has_error else None)
         for value, error in pairs
     ]
-
-
-def _reader(name: str) -> Callable[[Measurement], Array]:
-    return lambda measurement: measurement.readings[name].values
 
 
 def _principal(angle: float) -> float:

@@ -1,0 +1,95 @@
+"""The errors of ln Z / V and of the observables, from a measurement and its ladder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..algebra.legs import Array
+from ..contracting.measure import Measurement, Reading
+from ..contracting.passes import Pass
+from . import losses
+
+#: The error falls at least as this power of the discarded weights' sum, and a rung's distance
+#: counts at most this often. `benchmarks/calibration.py` tests these.
+_POWER, _MOST_DISTANCES = 0.25, 2.0
+#: The change of a parameter over which the error made on single sites is taken to change.
+_SCALE = 0.2
+#: How far the ladder may move an observable's gain from the one that this scale gives.
+_GAIN_RANGE = 0.2, 10.0
+
+
+def log_z_error(main: Measurement, rungs: Sequence[Measurement]) -> Array:
+    """On each torus. It is infinite where a rung found Z = 0."""
+    least = [losses.least_error(m.main) for m in (main, *rungs)]
+    distances = _distances([m.log_z.real for m in (main, *rungs)])
+    known = losses.rounding(main.main) + [torus.errors[0] for torus in main.main.tori]
+    return np.asarray(np.maximum(_remainder(distances, least), least[0]) + known)
+
+
+def observable_error(
+    main: Measurement, rungs: Sequence[Measurement], name: str, gain: Callable[[float], float]
+) -> Array:
+    """`gain(scale)` turns an error of ln Z / V that varies over `scale` into the observable's."""
+    reading, readings = main.readings[name], [m.readings[name] for m in (main, *rungs)]
+    # At a complex point the error covers the imaginary part too.
+    is_complex = any(map(np.iscomplex, main.values.values()))
+    distances = _distances([r.values if is_complex else r.values.real for r in readings])
+    least = [np.max([losses.least_error(done) for done in r.passes], axis=0) for r in readings]
+    moved = _distances([m.log_z.real for m in (main, *rungs)])
+    floor = least[0] * _seen_gain(distances, moved, gain(_SCALE)) + _sudden(reading, gain)
+    noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
+    known = noise * gain((reading.step or _SCALE) / 4) + reading.errors
+    return np.asarray(np.maximum(_remainder(distances, least), floor) + known)
+
+
+def _distances(values: Sequence[Array]) -> Array:
+    """From the first to each of the others, and a row of zeros."""
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(abs(np.array(values) - values[0]), nan=np.inf, posinf=np.inf)
+
+
+def _remainder(distances: Array, least: Sequence[Array]) -> Array:
+    """What is left at the top, if the error shrinks with the discarded weights as on the way up."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        growth = np.nan_to_num(np.array(least) / least[0], nan=1, posinf=1e16)
+        counts = np.minimum(_POWER / (np.maximum(growth, 1) ** _POWER - 1), _MOST_DISTANCES)
+        # Rungs that are equally far away show no convergence to rely on.
+        stalled = np.nan_to_num(np.minimum(2 * distances[1:2] / distances.max(0), 1), nan=1)
+    counts[1:2] = np.maximum(counts[1:2], stalled**2)
+    return np.asarray((counts * distances).max(0))
+
+
+def _seen_gain(own: Array, log_z: Array, usual: float) -> Array:
+    """How much further than ln Z / V the observable moved down the ladder."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(log_z.max(0) > 0, own.max(0) / log_z.max(0), usual)
+    return np.asarray(np.clip(np.nan_to_num(ratio, nan=usual), *np.multiply(_GAIN_RANGE, usual)))
+
+
+def _sudden(reading: Reading, gain: Callable[[float], float]) -> Array:
+    """Errors that change faster with the parameter than any rung shows."""
+    errors = [_near_zero(done) * gain(_SCALE) + _late(done, gain) for done in reading.passes]
+    if reading.steep and reading.step:
+        # States appear within the finite difference, so a neighbour's whole loss may be theirs.
+        sharp = gain(reading.step) / losses.BULK_SHARE
+        errors += [losses.least_error(done) * sharp for done in reading.elsewhere]
+    return np.asarray(np.max(errors, axis=0))
+
+
+def _near_zero(done: Pass) -> Array:
+    """A Z that is less than half of its terms is near a zero, which a cut can move or hide."""
+    return losses.closing_error(done) * [max(losses.cancellation(t) - 2, 0) for t in done.tori]
+
+
+def _late(done: Pass, gain: Callable[[float], float]) -> Array:
+    """A block of side L answers to changes of 1 / L in a parameter, so its cuts count for more."""
+    sums = (
+        sum(
+            times * discarded**2 / area * max(gain(area**-0.5) - gain(_SCALE), 0)
+            for discarded, area, times in torus.losses
+        )
+        for torus in done.tori
+    )
+    return losses.BULK_SHARE * np.fromiter(sums, float)

@@ -1,0 +1,83 @@
+"""What the discarded weights of one pass say about the error of ln Z / V on each of its tori."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra.legs import Array
+from ..building.environment import LEAST_WEIGHT
+from ..contracting.passes import Pass
+from ..contracting.torus import Loss, Torus
+
+#: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
+BULK_SHARE, _CLOSING_SHARE = 0.3, 0.25
+#: With fewer states a cut takes away leading terms, and no lower rung can tell which.
+_FEW_STATES = 6
+_ROUNDING = 2e-15
+
+
+def rounding(done: Pass) -> Array:
+    """The error from double precision and from the fluxes left out."""
+    cancellation = np.array([t.cancellation / t.lattice[0] / t.lattice[1] for t in done.tori])
+    size = np.nan_to_num([abs(torus.log_z[0].real) for torus in done.tori], posinf=0)
+    fluxes = sum(record.flux_error for record in done.records)
+    return np.asarray(_ROUNDING * (10 + 4 * size + cancellation) + fluxes)
+
+
+def least_error(done: Pass) -> Array:
+    """All that the cuts account for."""
+    return np.asarray(bulk_error(done) + closing_error(done) + background_error(done))
+
+
+def bulk_error(done: Pass) -> Array:
+    """A lost state is as rare in the environment as in the tensor, so its weight counts squared."""
+    kept = [cut.kept for cut in done.plane_cuts if cut.limited]
+    share, power = (1, 1) if kept and max(kept) < _FEW_STATES else (BULK_SHARE, 2)
+    layers = Loss(_before_the_plane(done), 1)
+    sums = (
+        sum(times * discarded**power / area for discarded, area, times in (layers, *torus.losses))
+        for torus in done.tori
+    )
+    return share * np.fromiter(sums, float)
+
+
+def closing_error(done: Pass, cancelling: bool = True) -> Array:
+    """The last tensors close on themselves, which sees what they lost at first order.
+
+    Where the terms of Z are `cancelling`, the loss is that much larger beside what is left.
+    """
+    errors = []
+    for torus in done.tori:
+        largest = max((loss.area for loss in torus.losses), default=1)
+        last = sum(x.times * x.discarded for x in torus.losses if 2 * x.area >= largest)
+        if min(torus.lattice) <= 2:
+            last += _before_the_plane(done)
+        if min(torus.lattice) == 1:
+            # A projector ranks a state by two tensors, and here one alone closes on it.
+            last = np.sqrt(last)
+        relative = min(last * (cancellation(torus) if cancelling else 1), 2)
+        errors.append(_CLOSING_SHARE * relative / (2 * largest))
+    return np.array(errors)
+
+
+def cancellation(torus: Torus) -> float:
+    """The size of the terms of Z over its own, as far as that means something after a cut."""
+    return min(torus.cancellation, 1e3)
+
+
+def background_error(done: Pass) -> Array:
+    """What a small torus on the way gains from fluxes that fill it, if the cuts lost those."""
+    errors = np.zeros(len(done.tori))
+    for n, torus in enumerate(done.tori):
+        volume = float(torus.lattice[0]) * torus.lattice[1]
+        lost = max([_before_the_plane(done), *(loss.discarded for loss in torus.losses)])
+        for record in done.records:
+            weights = np.array(record.backgrounds)
+            seen = np.maximum(weights ** (record.reach + volume), LEAST_WEIGHT**4)
+            errors[n] += np.log1p((weights[seen < lost] ** volume).sum()) / volume
+    return errors
+
+
+def _before_the_plane(done: Pass) -> float:
+    cuts = done.compress_cuts + done.flavor_cuts + done.inner_cuts
+    return max((cut.discarded for cut in cuts), default=0.0)
