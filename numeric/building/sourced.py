@@ -16,11 +16,13 @@ from ...symbolic.channels import Channel
 MARK = "insertion mark"
 
 
-def require_plain_layers(cell: Network, refusal: Callable[[str], InputError]) -> None:
+def require_plain_layers(
+    cell: Network, refusal: Callable[[str], InputError], with_colour: bool = False
+) -> None:
     """Refuse a network whose layers are tied by more than one plane of Abelian fluxes."""
     facts, group = cell.graph, group_of(cell)
     obstacles = {
-        "SU(N)": group.colours > 1,
+        "SU(N)": group.colours > 1 and not with_colour,
         "the replica basis": group.order != 1 and facts["stage"] != "flux",
         "closed loops of links": any(tensor.loop_degree for tensor in facts["tensors"].values()),
         "several gauge fields": sum(stack.gauged for stack in stacks(cell)) > 1,

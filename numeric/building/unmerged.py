@@ -25,7 +25,9 @@ def unmerged(flattener: Flattener, limits: Limits, announce: Announce) -> Layers
     """A basis that ties its layers by more than fluxes gives them as one."""
     if not _keeps_layers(flattener):
         sheet, record = flattener.flatten(limits, announce)
-        return Layers([sheet.each(lambda t: t.reshaped(0, 1, 2, 3, None, None))], None, record)
+        if len(sheet.tensors[0, 0].legs) == 4:
+            sheet = sheet.each(lambda t: t.reshaped(0, 1, 2, 3, None, None))
+        return Layers([sheet], None, record)
     record = flattener.new_record()
     if not isinstance(flattener, FluxFlattener):
         return Layers(_placed(flattener, flattener.balanced()), None, record)

@@ -43,7 +43,8 @@ class InChannel(Question):
 
     def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
         group, charges = _group(facts), [layer["charge"] for layer in facts["layers"]]
-        for numbers in self.tensors(facts).numbers:
+        # With colour, only singlets have tensors.
+        for numbers in self.tensors(facts).numbers if group.colours == 1 else ():
             if charge := group.reduce(sum(n * q for n, q in zip(numbers, charges, strict=True))):
                 raise self.refusal(
                     f"does not exist in this theory: the operator has charge {charge} under "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import gcd, isinf
 from typing import Any
@@ -44,7 +44,7 @@ def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | 
     }
     if type(question) not in ways or not isinf(min(job.settings.lattice)):
         return None
-    require_plain_layers(job.graph, question.refusal)
+    require_plain_layers(job.graph, question.refusal, with_colour=isinstance(question, InChannel))
     if job.graph.graph["period"][1] > 1:
         raise question.refusal(
             "is not built for an action that alternates in time, on this lattice"
@@ -58,6 +58,8 @@ class _Plane:
     point: Point
     rung: Rung
     question: Question
+    #: What each row that was made lacks of ln Z / V.
+    left_out: list[float] = field(default_factory=list)
 
     def mass(self, question: Mass) -> Answer:
         spectra = self._spectra(question, 0)
@@ -132,10 +134,11 @@ class _Plane:
         """With the number of states of its x bonds."""
         layers = oriented(unmerged(source, self.rung.limits, self.job.announce), 0)
         row, queue = assemble(layers, self.rung.limits.flavor)
+        self.left_out.append(layers.record.flux_error)
         if not queue.is_whole:
             needed = np.prod([len(factor) for factor in queue.factors])
             raise self.question.refusal(f"needs the row's whole bond; give --chi-flavor {needed}")
-        return row, len(queue.states)
+        return replace(row, is_tied=source.group.colours > 1), len(queue.states)
 
     def _vacua(self, row: Row) -> Vacua:
         return vacua_of(row, self.rung.chi, self.job.memo, self.job.announce)
@@ -152,7 +155,8 @@ class _Plane:
         for stage in self._stages:
             vacuum = vacua.stage(stage)
             job.announce(f"excitations at χ = {vacuum.below.dimension}")
-            found.append(spectrum_of(vacuum, row, channel.pairs, reach))
+            spectrum = spectrum_of(vacuum, row, channel.pairs, reach)
+            found.append(replace(spectrum, doubt=spectrum.doubt + 5 * self.left_out[-1]))
         return found
 
 

@@ -59,24 +59,25 @@ class Exact(Scheme):
     def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
         if not isinstance(question, Correlator | Loop):
             return super().answerer(job, question)
-        if "open" in job.settings.boundary or group_of(job.graph).colours > 1:
-            raise question.refusal("is not built for open edges, or for SU(N)")
+        if "open" in job.settings.boundary:
+            raise question.refusal("is not built for open edges")
         if nodes_of(job.graph, "O", "W"):
             raise question.refusal("needs a network that has no insertion yet")
 
         def answer(point: Point, _: Rung) -> Answer:
             def contract(graph: Network) -> Pass:
-                exact = ExactContraction(graph, point, job.settings.flux_tolerance)
+                exact = self._contraction(job, point, graph)
                 return Pass([exact.run(job.announce)], [], [exact.record])
 
-            quotients = Quotients(job.memo["tiled"], contract)
+            quotients = Quotients(_tiled(job), contract)
             if isinstance(question, Loop):
                 return quotients.loop(question)
             return quotients.correlator(question)
 
         return answer
 
-    def _contraction(self, job: Job, point: Point) -> Contraction:
+    def _contraction(self, job: Job, point: Point, marked: Network | None = None) -> Contraction:
+        """`marked` is the tiled network with an insertion."""
         (lx, lt), graph = job.settings.lattice, job.graph
         if lx * lt > MAX_SITES:
             raise TooLargeError(
@@ -87,13 +88,21 @@ class Exact(Scheme):
         if group_of(graph).colours > 1:
             require_closed(group_of(graph), job.settings.boundary)
             if nodes_of(graph, "O", "W"):
-                raise NetworkError("an insertion is not built for SU(N)")
+                raise NetworkError(
+                    "SU(N) takes an insertion from --observables, not from a network"
+                )
             from ..coloured import ColouredContraction  # It alone needs scipy.sparse.
 
-            return ColouredContraction(graph, point, job.settings.flux_tolerance, *where)
-        if "tiled" not in job.memo:
-            job.memo["tiled"] = graph if graph.graph["lattice"] else tile(graph, *where)
-        return ExactContraction(job.memo["tiled"], point, job.settings.flux_tolerance)
+            return ColouredContraction(graph, point, job.settings.flux_tolerance, *where, marked)
+        return ExactContraction(marked or _tiled(job), point, job.settings.flux_tolerance)
+
+
+def _tiled(job: Job) -> Network:
+    if "tiled" not in job.memo:
+        graph, where = job.graph, (job.settings.lattice, job.settings.boundary)
+        job.memo["tiled"] = graph if graph.graph["lattice"] else tile(graph, *where)
+    tiled: Network = job.memo["tiled"]
+    return tiled
 
 
 SCHEMES = (Exact("exact"),)
