@@ -147,7 +147,8 @@ class _Plane:
         job, channel = self.job, question.tensors(self.job.graph.graph)
         stack = sourced_stack(job.graph, channel, marked=True)
         point = Point({**self.point.values, MARK: 0.0}, frozenset({MARK}), 1)
-        row = SourcedRow(*self._row(flattener(job.graph, stack, point, job.settings.lattice)))
+        where = job.settings.lattice, job.settings.boundary
+        row = SourcedRow(*self._row(flattener(job.graph, stack, point, *where)))
         vacua = self._vacua(row.plain)
         if vacua.rival.moduli[0] == 1 and any(pair.is_odd for pair in channel.pairs):
             raise question.refusal("is not built for a fermion in a vacuum that holds matter")
