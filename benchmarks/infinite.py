@@ -81,11 +81,11 @@ def against_the_torus():
 
 def hubbard():
     """Past the end of half filling, the square of the added density rises linearly in μ."""
-    steps, ends = (0.04, 0.02), []
-    insulating, doped = np.array([2.2, 2.4]), np.array([2.75, 2.85, 2.95])
+    steps, ends = (0.01, 0.005), []
+    insulating, doped = np.array([2.3, 2.45]), np.array([2.75, 2.85, 2.95])
     for dt in steps:
         job = {"model": CHECKOUT / "examples" / "actions" / "hubbard_chain.py", "lattice": "inf"}
-        job |= {"set": {"U": 4, "dt": dt}, "chi": 48, "observables": "density", "error": False}
+        job |= {"set": {"U": 4, "dt": dt}, "chi": 32, "observables": "density", "error": False}
         below, above = (
             [run(**job, mu=mu).observables["density"].value / dt for mu in mus]
             for mus in (insulating, doped)
