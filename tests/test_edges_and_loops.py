@@ -5,7 +5,7 @@ import pytest
 
 from flavortn import Action, InputError, inspect, network, reference, run
 
-OPEN = ["open,antiperiodic", "periodic,open", "open"]
+OPEN = ["open,antiperiodic", *(pytest.param(b, marks=pytest.mark.slow) for b in ("p,open", "open"))]
 
 
 def assert_lossless(job, **method):
@@ -121,7 +121,7 @@ def test_a_clover_term_is_exact_when_nothing_is_cut(checkout, job, method):
     assert_lossless(job, **{"chi": 64, **method})
 
 
-@pytest.mark.parametrize("boundary", ["periodic,antiperiodic", "open,periodic"])
+@pytest.mark.parametrize("boundary", ["p,a", pytest.param("open,p", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "group",
     [{"group": "Z4"}, pytest.param({"group": "U1", "charge": [1, 2]}, marks=pytest.mark.slow)],

@@ -108,7 +108,7 @@ def assert_same_z(result, log_z, volume):
     assert z == pytest.approx(np.exp(log_z), rel=1e-10)
 
 
-@pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 18))])
+@pytest.mark.parametrize("seed", [1, 2, *map(slow, [0, *range(3, 18)])])
 def test_random_walks_give_the_determinant(seed):
     sizes, hops = random_hops(seed)
     action = action_of(sizes, hops)
@@ -153,7 +153,9 @@ TERMS = {
 }
 
 
-@pytest.mark.parametrize("name", [slow(name) if TERMS[name][0] > 1 else name for name in TERMS])
+@pytest.mark.parametrize(
+    "name", [name if n in (0, 4, 8) else slow(name) for n, name in enumerate(TERMS)]
+)
 def test_any_term_agrees_with_direct_integration(name):
     count, terms = TERMS[name]
     action = Action()
@@ -186,7 +188,9 @@ def test_walks_that_end_alike_share_their_bond_states():
     assert derive(action).site_tensor().shape == (4, 4, 4, 4)
 
 
-@pytest.mark.parametrize(("shared", "widths"), [(True, [4, 1]), (False, [4, 4])])
+@pytest.mark.parametrize(
+    ("shared", "widths"), [(True, [4, 1]), pytest.param(False, [4, 4], marks=pytest.mark.slow)]
+)
 def test_flavors_share_a_layer_only_where_that_is_narrower(shared, widths):
     action = Action()
     a, b = action.flavor(), action.flavor()
@@ -275,6 +279,7 @@ def test_a_majorana_field_gives_the_pfaffian_with_its_sign(size, lattice):
     )
 
 
+@pytest.mark.slow
 def test_two_majorana_fields_that_mu_turns_into_each_other_are_one_dirac_field():
     action, conjugation = Action(), sympy.Matrix([[0, 1], [-1, 0]])
     a, b = action.majorana(), action.majorana()
