@@ -1,6 +1,6 @@
 """How well the error estimates track the true errors, on seeded random theories.
 
-The factors in `estimating/ladder.py` were chosen on the set `fitted`, and never on `blind`.
+The factors in `numeric/estimating/` were chosen on the set `fitted`, and never on `blind`.
 """
 
 from typing import NamedTuple

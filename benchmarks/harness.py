@@ -9,8 +9,8 @@ import time
 from typing import NamedTuple
 
 MAIN_JOB = "run --group Z2 --beta 1 --flavors 2 --mass 1 --mu 1 --lattice 128"
-#: ln Z / V of the main job, to ±5e-4.
-MAIN_VALUE = 3.8846
+#: ln Z / V of the main job, to ±5e-5: plain cuts give 3.88491 at χ = 128 and 3.88496 at 192.
+MAIN_VALUE = 3.88498
 
 
 class Measured(NamedTuple):
