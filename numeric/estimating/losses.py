@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.legs import Array
-from ..building.environment import LEAST_WEIGHT
+from ..algebra.truncation import Cut
+from ..building.environment import LEAST_WEIGHT, PLAQUETTE_LINKS
 from ..contracting.passes import Pass
 from ..contracting.torus import Loss, Torus
 
 #: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
-BULK_SHARE, _CLOSING_SHARE = 0.3, 0.25
+BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
 #: With fewer states a cut takes away leading terms, and no lower rung can tell which.
 _FEW_STATES = 6
 _ROUNDING = 2e-15
@@ -26,7 +27,8 @@ def rounding(done: Pass) -> Array:
 
 def least_error(done: Pass) -> Array:
     """All that the cuts account for."""
-    return np.asarray(bulk_error(done) + closing_error(done) + background_error(done))
+    small = closing_error(done) + winding_error(done) + background_error(done)
+    return np.asarray(bulk_error(done) + small)
 
 
 def bulk_error(done: Pass) -> Array:
@@ -38,7 +40,26 @@ def bulk_error(done: Pass) -> Array:
         sum(times * discarded**power / area for discarded, area, times in (layers, *torus.losses))
         for torus in done.tori
     )
-    return share * np.fromiter(sums, float)
+    return share * np.fromiter(sums, float) + max(map(_leading_loss, _layer_cuts(done)), default=0)
+
+
+def _leading_loss(cut: Cut) -> float:
+    """If a cut keeps little but its first state, as for heavy flavors, its loss counts whole."""
+    if not cut.limited:
+        return 0.0
+    kept = cut.spectrum[: cut.kept]
+    others = np.linalg.norm(kept[1:]) / np.linalg.norm(kept)
+    return float(cut.discarded**3 / (others**2 + cut.discarded**2 or 1))
+
+
+def winding_error(done: Pass) -> Array:
+    """Lines around a narrow torus are as likely as plaquettes, which no cut was told."""
+    errors = (
+        sum(times * discarded / area for discarded, area, times in torus.losses)
+        * min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4
+        for torus in done.tori
+    )
+    return _WINDING_SHARE * np.fromiter(errors, float)
 
 
 def closing_error(done: Pass, cancelling: bool = True) -> Array:
@@ -78,6 +99,9 @@ def background_error(done: Pass) -> Array:
     return errors
 
 
+def _layer_cuts(done: Pass) -> list[Cut]:
+    return done.compress_cuts + done.flavor_cuts + done.inner_cuts
+
+
 def _before_the_plane(done: Pass) -> float:
-    cuts = done.compress_cuts + done.flavor_cuts + done.inner_cuts
-    return max((cut.discarded for cut in cuts), default=0.0)
+    return max((cut.discarded for cut in _layer_cuts(done)), default=0.0)

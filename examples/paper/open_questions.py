@@ -1,0 +1,46 @@
+"""The two questions that the figures of Yosprakob, Nishimura and Okunishi leave open.
+
+python examples/paper/open_questions.py densities    # are they monotonic for four flavors?
+python examples/paper/open_questions.py peak         # is the peak for two flavors a transition?
+"""
+
+import argparse
+
+from flavortn import momentum_sum, run
+
+#: Where the susceptibility peaks on 128 × 128, for two flavors at β = 0.
+PEAKS = {"U1": 0.3319, "Z2": 0.3354}
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def densities():
+    """The density of all four flavors at m = 1, on 128 × 128 at χ = 64."""
+    row("μ", "free, exact", "free, merged", "Z2, β = 1")
+    for mu in (0.6, 0.8, 1.0, 1.2, 1.3, 1.4, 1.6):
+        job = {"flavors": 4, "mass": 1, "mu": mu, "chi": 64, "observables": "density"}
+        free, gauged = run(**job, factorise=False), run(**job, group="Z2", beta=1)
+        exact = 4 * momentum_sum(1, mu, observable="density")
+        row(mu, f"{exact:.4f}", free.observables["density"], gauged.observables["density"])
+
+
+def peak():
+    """The peak's height on tori, and the condensate to both sides of it on the infinite lattice."""
+    for group, kappa in PEAKS.items():
+        theory = {"group": group, "flavors": 2}
+        result = run(**theory, kappa=kappa, chi=48, observables="susceptibility")
+        row(group, *(volume.observables["susceptibility"] for volume in result.volumes[2:]))
+    for group, kappa in PEAKS.items():
+        for step in (-0.004, -0.001, -0.00025, 0.00025, 0.001, 0.004):
+            job = {"group": group, "flavors": 2, "kappa": kappa + step, "chi": 32}
+            result = run(**job, lattice="inf", observables="condensate")
+            row(group, step, result.observables["condensate"], result.correlation_length)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Answer what the paper's figures leave open.")
+    questions = {"densities": densities, "peak": peak}
+    parser.add_argument("question", choices=questions)
+    questions[parser.parse_args().question]()
