@@ -46,7 +46,7 @@ class Limit(Scheme):
             errors = abs(last.log_z.real - before.log_z.real)
         log_z = last.log_z.copy()
         log_z.imag[0] = 0
-        limit = replace(last, lattice=lattice, log_z=log_z, errors=errors, levels=last.levels[:0])
+        limit = replace(last, lattice=lattice, log_z=log_z, errors=errors, levels=None)
         return replace(done, tori=[limit])
 
 

@@ -19,6 +19,7 @@ from ..asking.options import Settings
 from ..building.bases import flattener
 from ..building.evaluate import Point
 from ..building.flatten import Flattener, Limits, Record
+from .levels import side_by_side
 from .torus import Correlations, Plane, Torus
 
 
@@ -101,13 +102,7 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     """Independent theories multiply, and their excitations stand side by side."""
     pairs = list(zip(factors, counts, strict=True))
     log_z = series.total(*((count, torus.log_z) for torus, count in pairs))
-    levels = np.zeros(0)
-    if all(len(torus.levels) for torus, _ in pairs):
-        levels = np.zeros(1)
-        for torus, count in pairs:
-            for _ in range(count):
-                size = max(len(levels), len(torus.levels))
-                levels = np.sort(np.add.outer(levels, torus.levels).ravel())[::-1][:size]
+    levels = side_by_side([torus.levels for torus, count in pairs for _ in range(count)])
     cancellation = max(torus.cancellation for torus, _ in pairs)
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
     errors = series.total(*((count, torus.errors) for torus, count in pairs)).real

@@ -12,16 +12,13 @@ from ...network.tiling import Boundary
 from ..algebra import series
 from ..algebra.einsum import einsum
 from ..algebra.legs import Array
-from ..algebra.matrices import as_matrices
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut
 from ..building.cost import BondShape, Budget
+from .levels import Levels, levels_of
 
 #: A sum that cancels to less than this part of its terms is zero to rounding.
 RESOLUTION = 3e-14
-#: Eigenvalues of the transfer matrix below this part of the largest are mostly truncation error.
-RESOLVED = 1e-5
-_LEVELS = 12
 
 
 class Loss(NamedTuple):
@@ -49,8 +46,8 @@ class Torus:
     log_z: Array
     #: The size of the terms of Z over the size of Z. Rounding errors grow by this factor.
     cancellation: float
-    #: ln |λ| / V for the leading eigenvalues of the transfer matrix across the whole lattice.
-    levels: Array = field(default_factory=lambda: np.zeros(0))
+    #: Those of the transfer matrix in time, at this width.
+    levels: Levels | None = None
     #: The truncations on the way here.
     losses: tuple[Loss, ...] = ()
     #: For each term of `log_z`, an error that the scheme knows itself, and no ladder would see.
@@ -109,12 +106,16 @@ def close(
     if cancellation * RESOLUTION > 1:
         trace[0] = 0
     log_z = series.total((1, log_scale), (1 / volume, log_power), (1 / volume, series.log(trace)))
-    if along == 0 or last is not None:
+    if along == 0 or boundary[1] == "open":
         return Torus(lattice, log_z, cancellation)
-    sectors = as_matrices(matrix.frozen, 1)[2].values()
-    sizes = np.concatenate([np.zeros(0), *(abs(np.linalg.eigvals(terms[0])) for terms in sectors)])
-    leading = np.sort(sizes[sizes > 0])[::-1][:_LEVELS]
-    return Torus(lattice, log_z, cancellation, log_scale[0].real + np.log(leading) * count / volume)
+    length, twisted = lattice[1] // count, None
+    if last is not None:
+        # The ordinary tensors have been doubled each time, and the last holds what remains.
+        length = 1 << (-(-lattice[1] // (count + 1)) - 1).bit_length()
+    elif across != "open":
+        twisted = _transfer_matrix(tensor.frozen.flip(1), across)[0]
+    levels = levels_of(matrix, twisted, (lattice[0], length), log_scale[0].real)
+    return Torus(lattice, log_z, cancellation, levels)
 
 
 def closing_cost(bond: BondShape, budget: Budget) -> None:

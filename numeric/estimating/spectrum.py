@@ -1,32 +1,144 @@
-"""Energies and the central charge, from the transfer matrices of a pass."""
+"""Energies, the gap and the central charge, from the transfer matrices of a ladder of passes."""
 
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..contracting.torus import RESOLVED, Torus
+from ..algebra.legs import Array
+from ..contracting.levels import Levels
+from ..contracting.passes import Pass
+from ..contracting.torus import Torus
+from .ladder import spread
+
+#: A level is resolved if its error is below this part of it, or of the lowest momentum.
+_SHARP = 0.25
+#: A gap, or a central charge, has stopped changing with the width within this part of itself.
+_STEADY = 0.2
+_LEAST_CRITICAL_WIDTH = 16
 
 
-def energies(torus: Torus) -> list[float]:
-    """E_k − E_0 for k = 1, 2, …, in lattice units."""
-    width, length = torus.lattice
-    gaps = (torus.levels[:1] - torus.levels[1:]) * width
-    return [float(gap) for gap in gaps if width == length and gap * length < -np.log(RESOLVED)]
+class Found(NamedTuple):
+    value: float
+    error: float
 
 
-def mass_gaps(tori: Sequence[Torus]) -> list[float]:
-    """The first energy on each lattice, or NaN."""
-    return [next(iter(energies(torus)), np.nan) for torus in tori]
+@dataclass(frozen=True)
+class Spectrum:
+    """What one lattice resolves."""
+
+    levels: list[tuple[Found, tuple[int, ...]]]
+    #: The first level above the lowest, whether it is resolved or not.
+    first: Found | None
+    central_charge: Found | None
+
+    @property
+    def gap(self) -> Found | None:
+        is_resolved = self.levels and self.levels[0][0] == self.first
+        return (
+            self.first
+            if is_resolved and self.first and self.first.value > self.first.error
+            else None
+        )
 
 
-def central_charges(tori: Sequence[Torus]) -> list[float]:
-    """From ln λ₀ / L² = f + π c / 6 L² on squares of side L and L / 2; NaN elsewhere."""
-    ground = {torus.lattice: torus.levels[0] for torus in tori if len(torus.levels)}
-    charges = []
-    for torus in tori:
-        side = torus.lattice[0]
-        halved = ground.get((side // 2, side // 2), np.nan) if side > 2 else np.nan
-        square = ground.get((side, side), np.nan) if torus.lattice[1] == side else np.nan
+def spectra(main: Pass, rungs: Sequence[Pass], rounding: Array) -> list[Spectrum]:
+    """One for each lattice, given the rounding error of ln Z / V on each."""
+    sizes = np.nan_to_num([float(torus.lattice[0]) ** 2 for torus in main.tori], posinf=1)
+    charges = _central_charges(main.tori)
+    errors = spread(charges, [_central_charges(rung.tori) for rung in rungs]) + rounding * sizes
+    pairs = zip(main.tori, charges.tolist(), errors.tolist(), strict=True)
+    by_width = {t.lattice[0]: Found(*found) for t, *found in pairs if np.isfinite(found[0])}
+    cuts = main.compress_cuts + main.flavor_cuts + main.inner_cuts
+    on_sites = max((cut.discarded for cut in cuts), default=0.0)
+    result = []
+    for n, torus in enumerate(main.tori):
+        levels = _levels(torus, [rung.tori[n].levels for rung in rungs], rounding[n], on_sites)
+        width = torus.lattice[0]
+        sharp = [(x, q) for x, q in levels if x.error < _SHARP * max(x.value, 1 / width)]
+        critical = _critical(by_width.get(width), by_width.get(width // 2), width)
+        charge = critical if np.isfinite(charges[n]) else None
+        result.append(Spectrum(sharp, levels[0][0] if levels else None, charge))
+    return result
+
+
+def mass_gap(tori: Sequence[Torus], found: Sequence[Spectrum]) -> tuple[Found, int] | None:
+    """The gap of the last lattice, with its width; or of a narrower one where it has settled."""
+    by_width = {
+        t.lattice[0]: spectrum for t, spectrum in zip(tori, found, strict=True) if spectrum.first
+    }
+    for width in sorted(by_width, reverse=True):
+        if not (gap := by_width[width].gap):
+            continue
+        if width == tori[-1].lattice[0]:
+            return gap, width
+        narrower = by_width[width // 2].gap if width // 2 in by_width else None
+        # With no narrower lattice, only a gap far above the lowest momentum can have settled.
+        change = (
+            abs(gap.value - narrower.value)
+            if narrower
+            else gap.value * np.exp(2 - gap.value * width)
+        )
+        wider = (s.first for w, s in by_width.items() if w > width and s.first)
+        error = gap.error + float(change)
+        if change > _STEADY * gap.value or any(
+            x.value + 2 * x.error < gap.value - error for x in wider
+        ):
+            return None
+        return Found(gap.value, error), width
+    return None
+
+
+def _levels(
+    torus: Torus, rungs: Sequence[Levels | None], rounding: float, on_sites: float
+) -> list[tuple[Found, tuple[int, ...]]]:
+    """Each is compared with the one of the same charges, and of the same rank among those."""
+    if not (own := torus.levels):
+        return []
+    names = _names(own)
+    others = [dict(zip(_names(x), x.energies, strict=True)) if x else {} for x in rungs]
+    lower = [np.array([found.get(name, np.nan) for name in names]) for found in others]
+    # The lowest rung often lacks a level altogether, which says little about it.
+    lower[1:] = [np.where(np.isnan(rung), lower[0], rung) for rung in lower[1:]]
+    # A smaller eigenvalue feels the same loss, and the same rounding, more.
+    growth = np.exp(own.energies * own.length)
+    lost = max([on_sites, *(loss.discarded for loss in torus.losses)])
+    least = lost * np.sqrt(growth) / own.length
+    errors = np.maximum(spread(own.energies, lower), least) + rounding * torus.lattice[0] * growth
+    return [
+        (Found(float(energy), float(error)), charges)
+        for energy, error, charges in zip(own.energies, errors, own.charges, strict=True)
+    ][1:]
+
+
+def _names(levels: Levels) -> list[tuple[tuple[int, ...], int]]:
+    seen, names = Counter[tuple[int, ...]](), []
+    for charges in levels.charges:
+        names.append((charges, seen[charges]))
+        seen[charges] += 1
+    return names
+
+
+def _central_charges(tori: Sequence[Torus]) -> Array:
+    """From −E₀ / L = f + π c / 6 L² on squares of side L and L / 2; NaN elsewhere."""
+    ground = {t.lattice[0]: t.levels.ground for t in tori if t.levels and len(set(t.lattice)) == 1}
+    charges = np.full(len(tori), np.nan)
+    for n, (side, other) in enumerate(torus.lattice for torus in tori):
         # On very large lattices the difference drowns in rounding.
-        charges.append(2 * side**2 * (halved - square) / np.pi if side <= 2**20 else np.nan)
+        if side == other <= 2**20 and side in ground and side / 2 in ground:
+            charges[n] = 2 * side**2 * (ground[side // 2] - ground[side]) / np.pi
     return charges
+
+
+def _critical(here: Found | None, halved: Found | None, width: int) -> Found | None:
+    """A central charge that is not zero, and is the same at half the width."""
+    if not here or not halved or width < _LEAST_CRITICAL_WIDTH:
+        return None
+    change = abs(here.value - halved.value)
+    if change > _STEADY * here.value or here.error > here.value / 2:
+        return None
+    return Found(here.value, max(here.error, change))

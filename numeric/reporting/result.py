@@ -70,6 +70,15 @@ class Correlator:
 
 
 @dataclass(frozen=True)
+class Level:
+    """An energy above the lowest. `charges` has its fermion `parity` and conserved `numbers`."""
+
+    value: float
+    error: float | None
+    charges: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Volume:
     """The results on one lattice. `log_z_density` is −∞ if Z is zero to rounding."""
 
@@ -82,8 +91,12 @@ class Volume:
     observables: dict[str, Estimate]
     #: E_k − E_0 of the transfer matrix in time, at this width, as far as they are resolved.
     energies: list[float]
-    #: From the ground-state energies at this width and half of it. It has meaning if critical.
+    #: From the ground-state energies at this width and half of it. None unless it is critical.
     central_charge: Estimate | None
+    #: The same energies, with their errors and charges.
+    levels: list[Level] = field(default_factory=list)
+    #: The first of them, unless a lower one is left out or it may be zero.
+    mass_gap: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +105,7 @@ class Result:
 
     volumes: list[Volume]
     parameters: dict[str, Any]
-    #: The gap at the largest width that resolves it, and that width.
+    #: The gap of the last lattice, or of a narrower one where it has settled; and that width.
     mass_gap: Estimate | None
     mass_gap_width: int | None
     #: Bond dimensions, discarded weights, the compression report and the merges' spectra.
@@ -127,13 +140,18 @@ class Result:
         return self.volumes[-1].energies
 
     @property
+    def levels(self) -> list[Level]:
+        return self.volumes[-1].levels
+
+    @property
     def observables(self) -> dict[str, Estimate]:
         return self.volumes[-1].observables
 
     @property
     def central_charge(self) -> Estimate | None:
         """At the largest square lattice."""
-        return next((v.central_charge for v in self.volumes[::-1] if v.central_charge), None)
+        squares = (v for v in self.volumes[::-1] if v.lattice[0] == v.lattice[1])
+        return next((volume.central_charge for volume in squares), None)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. Numbers that are not finite become None."""

@@ -49,6 +49,7 @@ def _dataset(table: Table, all_volumes: bool) -> xarray.Dataset:
     rows, differing = table.rows, table.differing()
     names = [n for n in table.varied if n in table.parameters and n not in differing] + differing
     names += ["volume"] * all_volumes
+    correlators = {id(row): found for row, found in zip(rows, table.correlators, strict=False)}
     if all_volumes:
         rows = [row for row in rows if "volume" in row] or rows
     axes = {name: sorted({row.get(name) for row in rows}, key=sort_key) for name in names}
@@ -75,6 +76,14 @@ def _dataset(table: Table, all_volumes: bool) -> xarray.Dataset:
         for place, value in present:
             array[place] = value
         variables[column] = dimensions, array
+    reach = max((len(c["value"]) for found in table.correlators for c in found.values()), default=0)
+    for column, (name, part) in table.series.items():
+        array = np.full((*shape, reach), np.nan)
+        for place, row in zip(places, rows, strict=True):
+            values = correlators[id(row)].get(name, {}).get(part, [])
+            array[place][: len(values)] = np.array(values, float)
+        variables[column] = (*dimensions, "separation"), array
+        coordinates["separation"] = np.arange(reach)
     attributes = {
         k: int(v) if isinstance(v, bool) else v for k, v in fixed.items() if v is not None
     }

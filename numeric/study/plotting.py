@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -15,12 +17,14 @@ from ...symbolic import InputError, TooLargeError
 from ...symbolic.errors import suggestion
 from ...symbolic.files import output_path, write_atomically
 from ...symbolic.loader import Model
+from .correlators import draw_correlator
 from .grid import SYMBOL, option_name
 from .store import Notify
 from .table import Table, read_table, sort_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MAX_CURVES = 24
 _MARKERS = "osD^v<>P"
@@ -31,6 +35,7 @@ _LABELS = {
     "theta": "θ",
     "chi": "χ",
     "flavors": "Nf",
+    "separation": "t",
     "log_z_density": "ln Z / V",
 }
 
@@ -51,7 +56,8 @@ def plot(
 
     There is a curve for each value of every other parameter that varies. If none does, or with
     `by="volume"`, there is one for each volume; `by="none"` keeps to the final volume. `model`
-    keeps the points of one action, as in `open_store`.
+    keeps the points of one action, as in `open_store`. A correlator is drawn against t, with its
+    effective mass, and has a curve for each point.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -63,10 +69,23 @@ def plot(
     table = read_table(folder, False, notify, model)
     differing = table.differing()
     usual = [name for name in table.varied if name in differing and name not in ("flavors", "chi")]
-    x = _parameter("--x", x or next(iter(usual + differing + table.varied)), table)
+    x_given = x not in (None, "separation", "t")
+    x = _parameter(
+        "--x", (x if x_given else None) or next(iter(usual + differing + table.varied)), table
+    )
     measured = [name for row in table.rows for name in filter(None, row["observables"].split(","))]
     results = [name for name in table.columns if name not in table.parameters]
-    y = _column("--y", y or next(iter(measured), "log_z_density"), results)
+    series = [name for name, (_, part) in table.series.items() if part == "value"]
+    y = re.sub(r"^(correlator:.*):\d+$", r"\1", y or next(iter(measured), "log_z_density"))
+    y = _column("--y", y, results + series)
+    if y in series:
+        if x_given or by or per_flavor:
+            raise InputError(
+                "--y: a correlator is drawn against t; drop --x, --by and --per-flavor"
+            )
+        x, by = "separation", "none"
+        rows = zip(table.rows, table.correlators, strict=True)
+        table = replace(table, rows=[r | {x: 0, y: 0, "found": c[y]} for r, c in rows if y in c])
     curves = [name for name in differing if name != x]
     if by not in (None, "none", "volume"):
         curves = list(dict.fromkeys([_parameter("--by", str(by), table), *curves]))
@@ -75,9 +94,9 @@ def plot(
 
     groups: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
     for row in table.rows:
-        drawable = isinstance(row.get(y), int | float) and row.get(x) is not None
-        if drawable and (row["flavors"] or not per_flavor):
+        if row.get(x) is not None and (row["flavors"] or not per_flavor):
             groups[tuple(row.get(name) for name in curves)].append(row)
+    groups = {k: rows for k, rows in groups.items() if any(_is_number(r.get(y)) for r in rows)}
     if not groups:
         raise InputError(f"--y: no point in {folder} has a number for {y}; scan with --observables")
     if len(groups) > _MAX_CURVES:
@@ -88,13 +107,19 @@ def plot(
         notify(f"{failed} failed point(s) are not drawn")
 
     with rc_context(RC):
-        figure = Figure(figsize=(6, 4), layout="constrained")
-        axes = axes or figure.add_subplot()
-        for key in sorted(groups, key=lambda key: list(map(sort_key, key))):
+        figure = Figure(figsize=(9 if y in series else 6, 4), layout="constrained")
+        axes = axes or figure.add_subplot(1, 1 + (y in series), 1)
+        panels = _with_effective_mass(axes, figure) if y in series else []
+        for number, key in enumerate(sorted(groups, key=lambda key: list(map(sort_key, key)))):
             parts = (
                 v if n == "volume" else f"{_LABELS.get(n, n)} = {v}"
                 for n, v in zip(curves, key, strict=True)
             )
+            if panels:
+                row, marker = groups[key][0], _MARKERS[number % len(_MARKERS)]
+                mass = row.get(y.replace("correlator", "mass", 1))
+                draw_correlator(panels, row["found"], mass, ", ".join(parts), marker)
+                continue
             _draw_curve(
                 axes,
                 sorted(groups[key], key=lambda row: sort_key(row[x])),
@@ -118,6 +143,25 @@ def plot(
     return axes
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float)
+
+
+def _with_effective_mass(axes: Axes, figure: Figure) -> list[Axes]:
+    """A second panel; or an inset, in a figure that is not ours."""
+    beside = (
+        figure.add_subplot(122)
+        if axes.figure is figure
+        else axes.inset_axes((0.6, 0.6, 0.37, 0.37))
+    )
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:.0e}")
+    axes.yaxis.set_minor_formatter("")
+    beside.set(xlabel="t", ylabel="effective mass")
+    beside.grid(alpha=0.3)
+    return [axes, beside]
+
+
 def _parameter(option: str, name: str, table: Table) -> str:
     """Of an option and a symbol with one name, the one that was varied."""
     if SYMBOL + name in table.varied and name not in table.varied:
@@ -137,7 +181,8 @@ def _draw_curve(
     axes: Axes, rows: list[dict[str, Any]], x: str, y: str, per_flavor: bool, label: str
 ) -> None:
     divisor = np.array([row["flavors"] if per_flavor else 1 for row in rows])
-    values = np.array([row[y] for row in rows]) / divisor
+    # A point that lacks the number leaves a gap in the line.
+    values = np.array([row[y] if _is_number(row.get(y)) else np.nan for row in rows]) / divisor
     error_column = "error" if y == "log_z_density" else f"{y}_error"
     errors = np.array([row.get(error_column) or 0.0 for row in rows]) / divisor
     places = [row[x] for row in rows]

@@ -108,7 +108,7 @@ def compute(words: Mapping[str, Any]) -> Record:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return failure(cause)
     result = {key: data[key] for key in (*_STORED, "converged", "warnings")}
-    result |= {key: data[key] for key in OF_THE_STATE if data[key]}
+    result |= {key: data[key] for key in (*OF_THE_STATE, "correlators") if data[key]}
     result["discarded_weight"] = data["truncation"]["discarded_weight"]
     result |= {key: data["parameters"][key] for key in ("chi", "chi_flavor", "chi_compress")}
     return {"status": "done", "version": package_version(), "result": result}

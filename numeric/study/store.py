@@ -199,6 +199,11 @@ def _check(record: Record) -> None:
     result = record["result"]
     if record["status"] != "done" or not {"mass_gap", "converged", "warnings"} <= result.keys():
         raise ValueError("its result is incomplete")
+    for found in result.get("correlators", {}).values():
+        lists = [found[key] for key in ("separation", "value", "error", "imaginary")]
+        cells = (type(cell) for cells in lists for cell in cells)
+        if len(set(map(len, lists))) > 1 or not _NOT_NUMBERS.isdisjoint(cells):
+            raise ValueError("its correlator is incomplete")
     for volume in (result["volumes"][-1], *result["volumes"]):
         numbers = [volume["log_z_density"], volume["error"], volume["phase"]]
         numbers += [x[key] for x in volume["observables"].values() for key in ("value", "error")]

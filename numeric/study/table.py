@@ -6,7 +6,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from os import PathLike
 from typing import Any
 
@@ -20,9 +21,11 @@ from .store import Notify, Record, Store, all_parameters
 _RESULT_COLUMNS = ("log_z_density", "error", "phase", "mass_gap", "central_charge", "converged")
 _BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash")
 _RESERVED = {*_RESULT_COLUMNS, *_BOOKKEEPING, "volume", "point", "final_chi", "format_version"}
+_RESERVED |= {"mass_gap_width", "separation"}
 _RESERVED |= set(OF_THE_STATE)
 #: Options that are worked out from another one unless they are given.
 _FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
+_CORRELATORS = "its correlators"
 _NUMBERS = re.compile(r"[-+0-9.ej,]+")
 _COMPLEX = re.compile(r"[-+0-9.e]+j")
 
@@ -34,6 +37,18 @@ class Table:
     rows: list[dict[str, Any]]
     parameters: list[str]
     varied: list[str]
+    #: For each row, its correlators by the name of their column.
+    correlators: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def series(self) -> dict[str, tuple[str, str]]:
+        """The columns that depend on the separation: each one's correlator, and its part."""
+        return {
+            name + f"_{part}" * (part != "value"): (name, part)
+            for found in self.correlators
+            for name, parts in found.items()
+            for part in ("value", "error", *["imaginary"] * any(parts["imaginary"]))
+        }
 
     @property
     def columns(self) -> list[str]:
@@ -74,10 +89,16 @@ class Table:
         return len(pairs) == len(dict(pairs))
 
     def csv(self) -> str:
-        text, columns = io.StringIO(), self.columns
+        """A point with correlators takes one line for each separation."""
+        text, columns, series = io.StringIO(), self.columns, self.series
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, columns))
-        writer.writerows([_inert(row.get(name)) for name in columns] for row in self.rows)
+        writer.writerow(map(_inert, [*columns, *["separation"] * bool(series), *series]))
+        for row, found in zip_longest(self.rows, self.correlators, fillvalue={}):
+            cells = [_inert(row.get(name)) for name in columns]
+            lists = [found[name][part] if name in found else () for name, part in series.values()]
+            lines = [[t, *values] for t, values in enumerate(zip_longest(*lists))]
+            blank = [None] * (len(series) + 1) * bool(series)
+            writer.writerows(cells + line for line in lines or [blank])
         return text.getvalue()
 
 
@@ -100,7 +121,7 @@ def read_table(
     keys = [*(name for name in varied if name in parameters), "chi"]
     points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
     rows = [inputs | row for inputs, _, outputs in points for row in outputs]
-    table = Table(rows, parameters, varied)
+    table = Table(rows, parameters, varied, [row.pop(_CORRELATORS, {}) for row in rows])
     if table.has_several_actions():
         notify(
             f"{folder} holds points of more than one action, such as a file before and after an "
@@ -185,17 +206,33 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
         row |= {name: volume[name] for name in ("log_z_density", "error", "phase")}
         if record["parameters"]["tolerance"]:
             row["final_chi"] = result["chi"]
-        spectrum = {"mass_gap": result["mass_gap"], "central_charge": volume["central_charge"]}
+        gap = _own_gap(volume, result) if all_volumes else result["mass_gap"]
+        spectrum = {"mass_gap": gap, "central_charge": volume["central_charge"]}
         spectrum |= {name: result[name] for name in OF_THE_STATE if name in result}
         for name, estimate in (volume["observables"] | spectrum).items():
             row[name], row[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
             if estimate and estimate.get("imaginary"):
                 row[f"{name}_imaginary"] = estimate["imaginary"]
+        if not all_volumes:
+            row["mass_gap_width"] = result.get("mass_gap_width")
+        if volume is result["volumes"][-1] and "correlators" in result:
+            row[_CORRELATORS] = {f"correlator:{k}": v for k, v in result["correlators"].items()}
         yield (
             row
             | facts
             | {"converged": result["converged"], "warnings": " ".join(result["warnings"])}
         )
+
+
+def _own_gap(volume: Record, result: Record) -> Record | None:
+    """The first release stored a gap's error for one width only."""
+    if "mass_gap" in volume:
+        gap: Record | None = volume["mass_gap"]
+    elif volume["lattice"] == [result.get("mass_gap_width")] * 2:
+        gap = result["mass_gap"]
+    else:
+        gap = next(({"value": x, "error": None} for x in volume.get("energies", ())), None)
+    return gap
 
 
 def _inert(value: Any) -> Any:

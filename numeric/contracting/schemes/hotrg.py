@@ -22,13 +22,14 @@ from ....network.graph import Site
 from ....network.tiling import Boundary
 from ...algebra import series
 from ...algebra.einsum import einsum
-from ...algebra.legs import Array, Leg
+from ...algebra.legs import Array
 from ...algebra.projectors import Projectors, gram, projectors
-from ...algebra.tensor import GrassmannTensor, add_blocks
+from ...algebra.tensor import GrassmannTensor
 from ...building.cost import BondShape, Budget
 from ...building.environment import Environment, LegWeights, unless_lossless, weighed
 from ...building.sheet import Sheet
 from ...building.variants import by_edges
+from ..pairs import merged_pair, mirrored
 from ..passes import Job
 from ..pilot import tested
 from ..scheme import PlaneScheme
@@ -111,10 +112,10 @@ def coarse_grain(
         actual = series.total((1, actual), (1, whole(logs)))
         ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))
         if closed and block[0] == block[1] and min(counts) > 1:
-            square = close(_mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
+            square = close(mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
             plane.tori.append(replace(square, losses=losses))
     last = replace(_closed(grid, counts, boundary, lattice, actual), losses=losses)
-    plane.tori.append(replace(last, levels=last.levels[:0]) if boundary[1] == "open" else last)
+    plane.tori.append(last)
     return plane
 
 
@@ -124,31 +125,27 @@ def _closed(
     along = int(counts[0] == 1)
     row, last = (grid[-1][0] if along else grid[0][-1]), grid[-1][-1]
     if along:
-        row, last = _mirrored(row), _mirrored(last)
+        row, last = mirrored(row), mirrored(last)
     uniform = len(grid if not along else grid[0]) == 1 or counts[along] == 1
     if uniform:
         return close(last, along, counts[along], boundary, lattice, log_scale)
     return close(row, along, counts[along] - 1, boundary, lattice, log_scale, last)
 
 
-def _mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
-    return einsum("ruld->urdl", tensor)
-
-
 def _halved(
     grid: Grid, count: int, axis: int, chi: int, plane: Plane, environment: Environment | None
 ) -> tuple[Grid, list[list[Array]]]:
     if axis:
-        turned = [[_mirrored(tensor) for tensor in row] for row in zip(*grid, strict=True)]
+        turned = [[mirrored(tensor) for tensor in row] for row in zip(*grid, strict=True)]
         result, logs = _halved(turned, count, 0, chi, plane, environment)
-        back = [[_mirrored(tensor) for tensor in row] for row in zip(*result, strict=True)]
+        back = [[mirrored(tensor) for tensor in row] for row in zip(*result, strict=True)]
         return back, [list(row) for row in zip(*logs, strict=True)]
 
     def merged(right: list[GrassmannTensor]) -> list[tuple[GrassmannTensor, Array]]:
         pairs = list(zip(grid[0], right, strict=True))
         seen = [_Seen.alone(pair, environment) for pair in pairs]
         shared = _projectors(seen, seen, chi, plane)
-        return [normalised(_merged(pair, shared, shared)) for pair in pairs]
+        return [normalised(merged_pair(*pair, shared, shared)) for pair in pairs]
 
     columns = [merged(grid[0])] if count > 2 or len(grid) == 1 else []
     if count % 2:
@@ -179,16 +176,16 @@ def _merged_cells(
             for t in range(pt)
         ]
         above = [_projectors(seen[t], seen[t - 1], chi, plane) for t in range(pt)]
-        rows = [[_merged(x.pair, above[t], above[t - 1]) for x in seen[t]] for t in range(pt)]
+        rows = [[merged_pair(*x.pair, above[t], above[t - 1]) for x in seen[t]] for t in range(pt)]
     if pt == 1:
         return list(map(normalised, rows[0]))
-    pairs, around = [(_mirrored(a), _mirrored(b)) for a, b in zip(*rows, strict=True)], None
+    pairs, around = [(mirrored(a), mirrored(b)) for a, b in zip(*rows, strict=True)], None
     if environment:
         weights = environment.weights(Sheet({(0, 0): pairs[0][0], (1, 0): pairs[0][1]}))
         around = weights[0, 0], weights[1, 0]
     stacked = [_Seen(pair, around) for pair in pairs]
     shared = _projectors(stacked, stacked, chi, plane)
-    return [normalised(_mirrored(_merged(pair, shared, shared))) for pair in pairs]
+    return [normalised(mirrored(merged_pair(*pair, shared, shared))) for pair in pairs]
 
 
 @dataclass(frozen=True)
@@ -225,18 +222,3 @@ def _projectors(
     found = projectors(side(below, "u"), side(above, "d"), chi)
     plane.cuts.append(found.cut)
     return found
-
-
-def _merged(pair: Pair, above: Projectors, below: Projectors) -> GrassmannTensor:
-    a, b = pair
-    down, slices = below.incoming, []
-    # One sector of D at a time, because the product in between has five legs.
-    for charge, size in down.legs[0].sizes.items():
-        terms = tuple({k: v for k, v in blocks.items() if k[0] == charge} for blocks in down.terms)
-        narrow = replace(down, legs=(Leg((charge,) * size, True), *down.legs[1:]), terms=terms)
-        slices.append(einsum("Dde,kuld,rvke,uvU->rUlD", narrow, a, b, above.outgoing))
-    orders = range(max((len(piece.terms) for piece in slices), default=1))
-    terms = tuple(add_blocks(piece.terms[n] for piece in slices) for n in orders)
-    return GrassmannTensor(
-        (b.legs[0], above.outgoing.legs[2], a.legs[2], down.legs[0]), terms, a.modulus
-    )

@@ -8,8 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ....network.graph import Site
 from ....network.tiling import Boundary
 from ...asking.options import Settings
@@ -21,7 +19,7 @@ from ..blocks import Block, Vertex, blocks
 from ..passes import Job
 from ..pilot import tested
 from ..scheme import PlaneScheme
-from ..torus import RESOLVED, Plane, Torus, close, closing_cost
+from ..torus import Plane, Torus, close, closing_cost
 
 
 @dataclass(frozen=True)
@@ -121,12 +119,11 @@ def _closed(block: Block, lattices: list[Site], boundary: Boundary) -> list[Toru
 
 def _with_levels(tori: list[Torus], block: Block, boundary: Boundary) -> list[Torus]:
     """Give the lattices that are as wide as this block the spectrum of its transfer matrix."""
-    width, length = block.size
-    lacking = [t.lattice[0] == width <= t.lattice[1] and not len(t.levels) for t in tori]
+    width = block.size[0]
+    lacking = [t.lattice[0] == width <= t.lattice[1] and not t.levels for t in tori]
     if not any(lacking):
         return tori
     levels = _closed(block, [block.size], boundary)[0].levels
-    levels = levels[(levels[:1] - levels) * width * length < -np.log(RESOLVED)]
     return [
         replace(t, levels=levels) if lacks else t for t, lacks in zip(tori, lacking, strict=True)
     ]
