@@ -68,14 +68,19 @@ def measure():
 def extrapolate(rows, name):
     """A cubic in g, and the error of its value at g = 0.
 
-    That is the distance to the fit of one degree less on the finer lattices, or to the one with a
-    term g² ln g in the place of g³, whichever is larger; and what the points' own errors make.
+    That is the distance to a quadratic, or to the fit with g² ln g in the place of g³, whichever
+    is larger; together with what the points' own errors make.
     """
     g = np.array([row["beta"] for row in rows]) ** -0.5
     values, errors = np.transpose([row[name] for row in rows])
-    solve = np.linalg.pinv(np.vander(g, 4))
-    cubic = solve @ values
-    finer = np.polyfit(g[2:], values[2:], 2)[-1]
-    logarithmic = np.linalg.lstsq(np.column_stack([g**2 * np.log(g), np.vander(g, 3)]), values)[0]
-    form = max(abs(finer - cubic[-1]), abs(logarithmic[-1] - cubic[-1]))
-    return cubic, float(np.hypot(form, np.linalg.norm(solve[-1] * errors)))
+    # A term of the next order keeps the coarse lattices, which are very precise, from ruling.
+    errors = np.hypot(errors, 0.1 * values * g**4)
+
+    def fit(columns):
+        solve = np.linalg.pinv(columns / errors[:, None])
+        return solve @ (values / errors), np.linalg.norm(solve[-1])
+
+    cubic, noise = fit(np.vander(g, 4))
+    others = np.vander(g, 3), np.column_stack([g**2 * np.log(g), np.vander(g, 3)])
+    form = max(abs(fit(columns)[0][-1] - cubic[-1]) for columns in others)
+    return cubic, float(np.hypot(form, noise))

@@ -70,5 +70,6 @@ def _eigenvalues(matrix: GrassmannTensor) -> list[tuple[float, Charge]]:
 
 
 def _unpacked(charge: Charge) -> tuple[int, int, int]:
-    upper, lower = divmod(charge[2] + NUMBER_BASE // 2, NUMBER_BASE)
+    """With the sign by which a number N lowers an energy by μ N."""
+    upper, lower = divmod(-charge[2] + NUMBER_BASE // 2, NUMBER_BASE)
     return charge[0], lower - NUMBER_BASE // 2, upper

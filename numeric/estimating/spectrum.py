@@ -16,10 +16,14 @@ from ..contracting.torus import Torus
 from .ladder import spread
 
 #: A level is resolved if its error is below this part of it, or of the lowest momentum.
-_SHARP = 0.25
-#: A gap, or a central charge, has stopped changing with the width within this part of itself.
+_SHARP = 0.3
+#: A gap has stopped changing with the width within this part of itself.
 _STEADY = 0.2
 _LEAST_CRITICAL_WIDTH = 16
+#: At a critical point, c may change by this part from half the width: a constant, and the lattice
+#: artefact over the width squared. That of a massless Wilson fermion is 55.
+_DRIFT, _ARTEFACT = 0.06, 60
+_WHOLE = 1e-12
 
 
 class Found(NamedTuple):
@@ -107,8 +111,10 @@ def _levels(
     # A smaller eigenvalue feels the same loss, and the same rounding, more.
     growth = np.exp(own.energies * own.length)
     lost = max([on_sites, *(loss.discarded for loss in torus.losses)])
-    least = lost * np.sqrt(growth) / own.length
-    errors = np.maximum(spread(own.energies, lower), least) + rounding * torus.lattice[0] * growth
+    least = lost * np.maximum(np.sqrt(growth), growth / 2) / own.length
+    # A small lattice on the way may have lost nothing, although the rungs have.
+    errors = np.maximum(spread(own.energies, lower if lost > _WHOLE else []), least)
+    errors += rounding * torus.lattice[0] * growth
     return [
         (Found(float(energy), float(error)), charges)
         for energy, error, charges in zip(own.energies, errors, own.charges, strict=True)
@@ -139,6 +145,6 @@ def _critical(here: Found | None, halved: Found | None, width: int) -> Found | N
     if not here or not halved or width < _LEAST_CRITICAL_WIDTH:
         return None
     change = abs(here.value - halved.value)
-    if change > _STEADY * here.value or here.error > here.value / 2:
+    if change > (_DRIFT + _ARTEFACT / width**2) * here.value or here.error > here.value / 2:
         return None
-    return Found(here.value, max(here.error, change))
+    return Found(here.value, max(here.error, change / 2))
