@@ -8,7 +8,7 @@ from continuum import plane
 BETA = 9
 ANGLES = pi * np.array([0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 11 / 12, 1])
 #: By the number of flavors: the masses m/g above the massless point, the lightest channel, and χ.
-CURVES = {1: ((0.1, 0.25, 0.5), "pseudoscalar", 24), 2: ((0.25, 0.5), "pion", 40)}
+CURVES = {1: ((0.1, 0.25, 0.5), "pseudoscalar", 32), 2: ((0.25, 0.5), "pion", 54)}
 
 
 def massless_point_of_two(near):

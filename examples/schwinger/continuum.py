@@ -8,7 +8,7 @@ from flavortn import run
 
 #: g = β^(−½), in units of the lattice spacing.
 BETAS = (9, 16, 25, 36, 64, 100, 144)
-CHI = 32
+CHI = 56
 EXACT = {"condensate": exp(np.euler_gamma) / (2 * pi**1.5), "mass": 1 / sqrt(pi)}
 
 
@@ -23,7 +23,7 @@ def massless_point(beta, guess):
     π/2. Newton's method finds the zero of that difference, whose slope is Σ.
     """
     mass = guess
-    while True:
+    for _ in range(10):
         ends = [plane(beta, mass, "condensate", theta=theta, chi=CHI) for theta in (0, pi / 2)]
         first, second = (end.observables["condensate"] for end in ends)
         slope = first.value - second.value
@@ -33,6 +33,7 @@ def massless_point(beta, guess):
             # Σ changes by about the shift of the mass, which is known only so well.
             doubt = abs(step) + (ends[0].error + ends[1].error) / slope
             return mass, doubt, slope, first.error + second.error + doubt
+    raise SystemExit(f"no massless point was found at β = {beta}")
 
 
 def measure():
