@@ -157,7 +157,7 @@ def _numbered(
     first: list[Exponents],
 ) -> list[ChainLayer]:
     """Drop the states that cannot reach the top of the chain, and number the others."""
-    layers = []
+    layers: list[ChainLayer] = []
     alive: list[Exponents] = [()]
     for entries, operators in reversed(steps):
         above = {state: number for number, state in enumerate(alive)}

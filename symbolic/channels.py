@@ -80,7 +80,9 @@ def sources_of(
                     for b in source
                 )
                 start = len(polynomials) + 1
-                pairs.append(Pair(*range(start, start + 3), bool(parity), not parity + any(charge)))
+                pairs.append(
+                    Pair(start, start + 1, start + 2, bool(parity), not parity + any(charge))
+                )
                 polynomials += [tuple(sink), tuple(source), contact]
     if not pairs:
         raise ActionError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import sympy
 
@@ -11,7 +12,7 @@ from .action import Action, Field, MajoranaField, symbol
 from .alphabet import Mode
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann
-from .spinor import Spinor, gamma
+from .spinor import gamma
 from .terms import Lagrangian, Term, read_operator
 
 
@@ -31,7 +32,7 @@ def _diquark(action: Action, fields: Sequence[Field]) -> Grassmann:
     raise ActionError("--observables: the diquark is a colour singlet only for SU(2)")
 
 
-_USUAL: dict[str, Callable[[Action, Sequence[Field]], Grassmann | Spinor]] = {
+_USUAL: dict[str, Callable[[Action, Sequence[Field]], Any]] = {
     "fermion": lambda _, fields: fields[0],
     "scalar": lambda _, fields: sum(psi.bar * psi for psi in fields),
     "pseudoscalar": lambda a, fields: sum(p.bar * (sympy.I * _gamma5(a, p)) * p for p in fields),

@@ -14,13 +14,18 @@ from .scheme import Scheme
 
 def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = ()) -> list[Stage]:
     """The stages of the costliest pass that these observables need."""
+    require_answers(scheme, job, wanted)
+    order = max((observable.order for observable in wanted), default=0)
+    carried = order if job.settings.derivatives == "forward" else 0
+    return scheme.cost(job, point, scheme.rung(job.settings), carried)
+
+
+def require_answers(scheme: Scheme, job: Job, wanted: Sequence[Observable]) -> None:
+    """Refuse a question that has no meaning here, or that the scheme cannot answer."""
     for question in wanted:
         if isinstance(question, Question):
             question.check(job.graph.graph, job.settings.lattice, job.settings.boundary)
             scheme.answerer(job, question)
-    order = max((observable.order for observable in wanted), default=0)
-    carried = order if job.settings.derivatives == "forward" else 0
-    return scheme.cost(job, point, scheme.rung(job.settings), carried)
 
 
 def require_room(stages: Sequence[Stage]) -> None:

@@ -44,7 +44,7 @@ def draw_correlator(
     t, values = np.array(found["separation"]), np.array(found["value"], float)
     errors = np.nan_to_num(np.array(found["error"], float))
     seen = abs(values) > errors
-    style = {"marker": marker, "markersize": 3.5, "linewidth": 1, "elinewidth": 0.7}
+    style: dict[str, Any] = {"marker": marker, "markersize": 3.5, "linewidth": 1, "elinewidth": 0.7}
     line = panels[0].errorbar(t[seen], abs(values[seen]), errors[seen], label=label, **style)[0]
     colour, negative = line.get_color(), seen & (values < 0)
     panels[0].plot(

@@ -18,6 +18,8 @@ from ..asking.kinds import Dimension
 from ..asking.observables import observables
 from ..asking.options import Options, checked
 from ..asking.theory import build_theory
+from ..contracting.passes import Job
+from ..contracting.plan import require_answers
 from ..contracting.schemes import choose_scheme
 from ..reporting.result import package_version
 from . import workers as backends
@@ -162,8 +164,9 @@ def _refuse_if_hopeless(grid: Grid) -> list[str]:
             options = Options.parse(grid.point(values))
             theory = build_theory(options)
             network = theory.network
-            observables(options.observables, network.graph["values"])
-            choose_scheme(options, network.graph["period"])
+            wanted = observables(options.observables, network.graph["values"])
+            scheme = choose_scheme(options, network.graph["period"])
+            require_answers(scheme, Job(network, options), wanted)
         except InputError as error:
             errors.append(error)
         else:

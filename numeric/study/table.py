@@ -93,11 +93,11 @@ class Table:
         text, columns, series = io.StringIO(), self.columns, self.series
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(_inert, [*columns, *["separation"] * bool(series), *series]))
-        for row, found in zip_longest(self.rows, self.correlators, fillvalue={}):
+        for row, found in zip(self.rows, self.correlators or [{}] * len(self.rows), strict=True):
             cells = [_inert(row.get(name)) for name in columns]
             lists = [found[name][part] if name in found else () for name, part in series.values()]
             lines = [[t, *values] for t, values in enumerate(zip_longest(*lists))]
-            blank = [None] * (len(series) + 1) * bool(series)
+            blank: list[Any] = [None] * (len(series) + 1) * bool(series)
             writer.writerows(cells + line for line in lines or [blank])
         return text.getvalue()
 
@@ -202,7 +202,7 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
         return
     result = record["result"]
     for volume in result["volumes"] if all_volumes else result["volumes"][-1:]:
-        row = {"volume": "{}x{}".format(*volume["lattice"])} if all_volumes else {}
+        row: dict[str, Any] = {"volume": "{}x{}".format(*volume["lattice"])} if all_volumes else {}
         row |= {name: volume[name] for name in ("log_z_density", "error", "phase")}
         if record["parameters"]["tolerance"]:
             row["final_chi"] = result["chi"]

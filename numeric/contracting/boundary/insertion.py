@@ -103,5 +103,5 @@ class Insertion:
         signs = 1 - 2 * charge[0] * old.spaces[leg].flows[old.coordinates[leg], 0]
         values = environment.data * signs * (1 if x else self.strip.scale)
         data = np.zeros_like(values)
-        data[new.places(old.coordinates)] = values
+        data[new.places(list(old.coordinates))] = values
         return Packed(new, data)

@@ -64,10 +64,10 @@ def spectrum_of(vacuum: Vacuum, row: SourcedRow, pairs: Sequence[Pair], reach: i
         space = Excitations(lower, holes)
         sink = np.concatenate([hole.data for hole in sinks]) / width
         starts.append((space, space.vector(holes), sink))
-    sizes = [np.linalg.norm(source) * np.linalg.norm(sink) for _, source, sink in starts]
+    sizes = [float(np.linalg.norm(source) * np.linalg.norm(sink)) for _, source, sink in starts]
     parts, doubt = [Levels(*np.zeros((3, 0)))], 0.0
     for (space, start, sink), size in zip(starts, sizes, strict=True):
-        if size > 1e-14 * max(*sizes, abs(equal_time)):
+        if size > 1e-14 * max([*sizes, abs(equal_time)]):
             steps = (Spectrum(found, 0, threshold) for found in space.levels(start, sink))
             levels, change = _converged(islice(steps, _MAX_STEPS), reach, 100 * lower.tolerance)
             parts, doubt = [*parts, levels], max(doubt, change)
