@@ -42,12 +42,7 @@ class Spectrum:
 
     @property
     def gap(self) -> Found | None:
-        is_resolved = self.levels and self.levels[0][0] == self.first
-        return (
-            self.first
-            if is_resolved and self.first and self.first.value > self.first.error
-            else None
-        )
+        return next((x for x, _ in self.levels[:1] if x.value > x.error), None)
 
 
 def spectra(main: Pass, rungs: Sequence[Pass], rounding: Array) -> list[Spectrum]:
@@ -63,7 +58,9 @@ def spectra(main: Pass, rungs: Sequence[Pass], rounding: Array) -> list[Spectrum
     for n, torus in enumerate(main.tori):
         levels = _levels(torus, [rung.tori[n].levels for rung in rungs], rounding[n], on_sites)
         width = torus.lattice[0]
-        sharp = [(x, q) for x, q in levels if x.error < _SHARP * max(x.value, 1 / width)]
+        # The list ends at the first unresolved level, so that its first entry is the lowest.
+        is_sharp = [x.error < _SHARP * max(x.value, 1 / width) for x, _ in levels]
+        sharp = levels[: [*is_sharp, False].index(False)]
         critical = _critical(by_width.get(width), by_width.get(width // 2), width)
         charge = critical if np.isfinite(charges[n]) else None
         result.append(Spectrum(sharp, levels[0][0] if levels else None, charge))

@@ -20,6 +20,7 @@ from ..estimating import ladder, losses, spectrum
 from ..estimating.errors import log_z_error, observable_error
 from .answers import answers, correlator_doubts
 from .result import Estimate, Result, Volume
+from .spectra import spectrum_fields, stated_level
 
 #: Errors above these, relative to the value or to 1, count as not converged.
 LOG_Z_TARGET = 1e-3
@@ -73,12 +74,7 @@ def report(
     for o in (o for o in wanted if not main.readings[o.name].answer):
         errors = observable_error(main, rungs, o.name, partial(o.gain, main.values))
         measured[o.name] = stated(main.readings[o.name].values, errors)
-    # A level is one eigenvalue, which averages less of a loss away than the trace does.
-    closing, sides = 2 * losses.closing_error(main.main, cancelling=False), np.sqrt(sizes)
-    charges = estimates(
-        lambda m: spectrum.central_charges(m.main.tori), floor * sizes, closing * sizes
-    )
-    gaps = estimates(lambda m: spectrum.mass_gaps(m.main.tori), floor * sides, 4 * closing * sides)
+    spectra = spectrum.spectra(main.main, [other.main for other in rungs], floor)
     volumes = [
         Volume(
             lattice=torus.lattice,
@@ -88,12 +84,11 @@ def report(
             phase_error=phase_errors[n].error if is_finite[n] else None,
             observables={name: values[n] for name, values in measured.items()}
             | (single if n + 1 == len(tori) else {}),
-            energies=spectrum.energies(torus),
-            central_charge=charges[n] if np.isfinite(charges[n].value) else None,
+            **spectrum_fields(spectra[n], settings.error),
         )
         for n, torus in enumerate(tori)
     ]
-    resolved = [n for n, gap in enumerate(gaps) if gap.value > (gap.error or 0)]
+    gap, width = spectrum.mass_gap(tori, spectra) or (None, None)
     doubts = _doubts(volumes[-1], settings) + correlator_doubts(correlators)
     length, entropy = _correlations(tori[-1].correlations, settings.error)
     return Result(
@@ -103,8 +98,8 @@ def report(
             "chi_flavor": rung.limits.flavor,
             "chi_compress": rung.limits.compress,
         },
-        mass_gap=gaps[resolved[-1]] if resolved else None,
-        mass_gap_width=tori[resolved[-1]].lattice[0] if resolved else None,
+        mass_gap=stated_level(gap, settings.error),
+        mass_gap_width=width,
         correlation_length=length,
         entanglement_entropy=entropy,
         correlators=correlators,

@@ -95,7 +95,7 @@ class Volume:
     central_charge: Estimate | None
     #: The same energies, with their errors and charges.
     levels: list[Level] = field(default_factory=list)
-    #: The first of them, unless a lower one is left out or it may be zero.
+    #: The first of them, unless it may be zero.
     mass_gap: Estimate | None = None
 
 
