@@ -154,6 +154,10 @@ def _survivors(rivals: list[Rival], chi: int) -> list[Rival]:
     def surely(rival: Rival) -> float:
         return rival.value - rival.below.drift[0]
 
+    def left(rival: Rival) -> float:
+        """About what it has still to gain."""
+        return rival.gain if np.isfinite(rival.gain) else rival.below.forgone
+
     # A short cell is cheaper, unless it fails to settle because the state has a longer period.
     steady = 10 * min(rival.below.drift[0] + rival.below.forgone for rival in rivals) + 1e-4
     rivals = sorted(
@@ -166,7 +170,7 @@ def _survivors(rivals: list[Rival], chi: int) -> list[Rival]:
         hopeless |= rival.below.is_sum and surely(rival) < best and bool(kept)
         twin = any(
             not rival.differs_from(other)
-            and surely(rival) - other.value < 0.3 * min(other.gain, 1e-3) + 1e-13
+            and surely(rival) - other.value < 0.3 * min(left(other), left(rival)) + 1e-13
             for other in kept
         )
         if not hopeless and not twin:
