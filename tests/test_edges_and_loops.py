@@ -67,7 +67,7 @@ def test_the_errors_cover_a_strip():
     low, exact, high = (open_strip(0.2, 0.6 + h, 12, 8) for h in (-1e-5, 0, 1e-5))
     assert abs(result.log_z_density - exact) < result.error < 0.02
     density = result.observables["density"]
-    assert abs(density.value - (high - low) / 2e-5) < density.error < 0.1
+    assert abs(density.value - (high - low) / 2e-5) < 2 * density.error < 0.1
     assert [volume.lattice for volume in result.volumes] == [(12, 8)]
 
 

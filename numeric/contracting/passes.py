@@ -107,7 +107,10 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
     errors = series.total(*((count, torus.errors) for torus, count in pairs)).real
     found = _joint([torus.correlations for torus, count in pairs for _ in range(count)])
-    return Torus(pairs[0][0].lattice, log_z, cancellation, levels, losses, errors, found)
+    first = pairs[0][0]
+    return Torus(
+        first.lattice, log_z, cancellation, levels, losses, errors, found, first.edge_share
+    )
 
 
 def _joint(parts: Sequence[Correlations | None]) -> Correlations | None:

@@ -53,6 +53,8 @@ class Torus:
     #: For each term of `log_z`, an error that the scheme knows itself, and no ladder would see.
     errors: Array = field(default_factory=lambda: np.zeros(1))
     correlations: Correlations | None = None
+    #: The bonds that an open edge cuts, for each site.
+    edge_share: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def rounding(done: Pass) -> Array:
 
 def least_error(done: Pass) -> Array:
     """All that the cuts account for."""
-    small = closing_error(done) + winding_error(done) + background_error(done)
+    small = closing_error(done) + winding_error(done) + background_error(done) + edge_error(done)
     return np.asarray(bulk_error(done) + small)
 
 
@@ -60,6 +60,17 @@ def winding_error(done: Pass) -> Array:
         for torus in done.tori
     )
     return _WINDING_SHARE * np.fromiter(errors, float)
+
+
+def edge_error(done: Pass) -> Array:
+    """The tensors at an open edge close on the empty state, which sees a loss at first order."""
+    layers = Loss(_before_the_plane(done), 1)
+    errors = (
+        torus.edge_share
+        * sum(times * discarded / area**0.5 for discarded, area, times in (layers, *torus.losses))
+        for torus in done.tori
+    )
+    return _CLOSING_SHARE * np.fromiter(errors, float)
 
 
 def closing_error(done: Pass, cancelling: bool = True) -> Array:

@@ -114,8 +114,11 @@ def coarse_grain(
         if closed and block[0] == block[1] and min(counts) > 1:
             square = close(mirrored(grid[0][0]), 1, 1, boundary, (block[0], block[1]), ordinary)
             plane.tori.append(replace(square, losses=losses))
-    last = replace(_closed(grid, counts, boundary, lattice, actual), losses=losses)
-    plane.tori.append(last)
+    last = _closed(grid, counts, boundary, lattice, actual)
+    share = sum(
+        1 / extent for extent, side in zip(lattice, boundary, strict=True) if side == "open"
+    )
+    plane.tori.append(replace(last, losses=losses, edge_share=share))
     return plane
 
 
