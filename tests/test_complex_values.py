@@ -78,7 +78,7 @@ def test_the_error_covers_an_imaginary_density():
     slope = (
         -2j * np.sin(p2) * (scalar + np.cos(p2)) / (scalar**2 + np.sin(p1) ** 2 + np.sin(p2) ** 2)
     )
-    density = run(mass=0.1, mu=0.3j, lattice="16x4", chi=12, observables="density").observables[
+    density = run(mass=0.1, mu=0.3j, lattice="16x4", chi=16, observables="density").observables[
         "density"
     ]
     assert abs(complex(density) - slope.mean()) < 2 * density.error < abs(slope.mean())
