@@ -59,7 +59,7 @@ def winding_error(done: Pass) -> Array:
         * min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4
         for torus in done.tori
     )
-    return _WINDING_SHARE * np.fromiter(errors, float)
+    return np.asarray(_WINDING_SHARE * np.fromiter(errors, float))
 
 
 def edge_error(done: Pass) -> Array:
@@ -70,7 +70,7 @@ def edge_error(done: Pass) -> Array:
         * sum(times * discarded / area**0.5 for discarded, area, times in (layers, *torus.losses))
         for torus in done.tori
     )
-    return _CLOSING_SHARE * np.fromiter(errors, float)
+    return np.asarray(_CLOSING_SHARE * np.fromiter(errors, float))
 
 
 def closing_error(done: Pass, cancelling: bool = True) -> Array:
