@@ -174,6 +174,12 @@ def test_btrg_iterated_to_its_limit_agrees(job):
     assert first.error < 1e-2
 
 
+def test_a_state_with_one_sector_goes_on_growing():
+    # At β = 0 one flavor has neutral bonds only, and near κ_c it needs every state it can get.
+    small, large = (run(group="U1", kappa=0.38, lattice="inf", chi=chi) for chi in (5, 11))
+    assert 1e-8 < large.log_z_density - small.log_z_density < 2 * small.error
+
+
 def test_a_narrow_row_bond_is_part_of_the_error():
     job = {"mass": 1, "flavors": 2, "factorise": False, "lattice": "inf", "chi": 18}
     narrow = run(**job, chi_flavor=5)

@@ -19,7 +19,7 @@ from .state import NEGLIGIBLE, State
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
 ROOM = 1.3
-_TRIAL_SWEEPS, _MAX_SWEEPS = 4, 60
+_ROUNDS, _TRIAL_SWEEPS, _MAX_SWEEPS = 2, 4, 60
 #: New states start this far below the lightest old one.
 _NOISE = 1e-2
 _ROUNDING = 1e-14
@@ -92,20 +92,28 @@ def grown(
     row: Row, old: Settled, chi: int, is_hermitian: bool, random: np.random.Generator
 ) -> Settled:
     """A settled state with up to `chi` states on each bond."""
-    forget_plans()
-    lightest = min(old.lightest, 0.3)
-    state = old.state.resized(old.state.roomier(row, round(ROOM * chi)), _NOISE * lightest, random)
+    lightest, state = min(old.lightest, 0.3), old.state
     accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
-    if old.cut is None:
+    for _ in range(_ROUNDS):
+        forget_plans()
+        state = state.resized(state.roomier(row, round(ROOM * chi)), _NOISE * lightest, random)
         # The power method finds the leading state from afar, where a sweep might find another.
-        for _ in range(_TRIAL_SWEEPS):
+        for _ in range(0 if old.cut else _TRIAL_SWEEPS):
             state = Sandwich(state, row, state, accuracy).applied()
-    *_, (state, sandwich) = islice(sweeps(row, state, accuracy), _TRIAL_SWEEPS + 1)
-    roomy = sandwich.log_value()
-    sizes, cut = state.heaviest(chi)
-    del sandwich
+        *_, (state, sandwich) = islice(sweeps(row, state, accuracy), _TRIAL_SWEEPS + 1)
+        roomy = sandwich.log_value()
+        del sandwich
+        sizes, cut = state.heaviest(chi)
+        # Fewer than χ states are all that there are only if each sector has some to spare.
+        is_cramped = not cut.limited and state.fills(sizes)
+        state, cut = (
+            state.resized(sizes, 0.0, random),
+            replace(cut, limited=cut.limited or is_cramped),
+        )
+        if not is_cramped:
+            break
     forget_plans()
-    start = Settled(state.resized(sizes, 0.0, random), roomy, cut=cut)
+    start = Settled(state, roomy, cut=cut)
     found = settled(row, start, precision_of(start, old), is_hermitian)
     return replace(found, forgone=max(0.0, roomy - found.value) if is_hermitian else 0.0)
 
