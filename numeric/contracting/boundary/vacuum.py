@@ -71,7 +71,10 @@ def vacua_of(
             empty = Search(row)
             empty.is_filling = False
             other = empty.rivals(chi, announce)[0]
-            if other.value >= rival.value - min(rival.gain, 1e-6) - 1e-12:
+            # With no conserved number there is no filling, and no state breaks fermion parity.
+            has_numbers = any(space.flows[:, 2].any() for space in row.physical)
+            slack = min(other.gain, 1e-5) + 1e-12 if has_numbers else np.inf
+            if other.value >= rival.value - slack:
                 rival = other
         memo[key] = Vacua(search, rival)
     found = memo[key]
