@@ -211,3 +211,16 @@ def test_an_inserted_network_is_a_graph(tmp_path):
 def test_what_has_no_meaning_is_refused(word, options, reason):
     with pytest.raises(InputError, match=reason):
         run(**{"mass": 1, "lattice": 2, **options}, observables=word)
+
+
+@pytest.mark.parametrize("scheme", ["exact", "hotrg"])
+def test_a_routed_action_has_the_propagator_of_its_matrix(scheme):
+    action = flavortn.Action()
+    psi = action.flavor()
+    action += psi.mass * psi.bar * psi + psi.bar * psi.at(1, 2) / 2 - psi.bar * psi.at(-2) / 3
+    ahead = np.array([[0, 1, 0], [0, 0, 1], [-1, 0, 0]])
+    expected = np.linalg.inv(0.7 * np.eye(3) + ahead / 2 - ahead.T / 3)[:, 0]
+    found = run(
+        model=action, mass=0.7, lattice="2x3", scheme=scheme, observables="correlator:fermion"
+    )
+    assert numbers(found.correlators["fermion"]) == pytest.approx(expected, abs=1e-10)

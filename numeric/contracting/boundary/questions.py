@@ -62,19 +62,21 @@ class _Plane:
     left_out: list[float] = field(default_factory=list)
 
     def mass(self, question: Mass) -> Answer:
-        spectra = self._spectra(question, 0)
+        spectra, lost = self._spectra(question, 0)
         energies = [spectrum.energies() for spectrum in spectra]
         if not len(energies[0]):
             raise question.refusal("does not exist: this operator creates no state at rest")
         masses = [found[0] if len(found) else np.inf for found in energies]
-        error = _mass_error(masses, energies[0]) + 3 * spectra[0].doubt + 1e-10
+        error = _mass_error(masses, energies[0]) + 3 * spectra[0].doubt + lost**2 + 1e-10
         return Answer(np.array(masses[:1]), np.array([error]))
 
     def correlator(self, question: Correlator) -> Answer:
-        spectra, t = self._spectra(question, question.reach), np.arange(question.reach + 1)
+        (spectra, lost), t = self._spectra(question, question.reach), np.arange(question.reach + 1)
         stages = np.array([spectrum.correlator(question.reach) for spectrum in spectra])
         errors = np.array([_stage_error(column) for column in stages.T])
         errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0])
+        # The state that an operator creates is wrong at first order in what the vacuum lost.
+        errors = np.maximum(errors, np.where(t, 2 * lost, lost**2) * abs(stages[0]))
         # Where C(t) passes through zero, or the stages cross, its neighbours know better.
         errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
         alternates = question.tensors(self.job.graph.graph).alternates
@@ -97,6 +99,7 @@ class _Plane:
             doubts.append(abs(found[1]) + abs(found[0]) * (vacuum.mismatch + below.tolerance))
         area = question.rectangle[0] * question.rectangle[1]
         error = _stage_error(values) + doubts[0] * (3 + area**0.5) + 1e-15 * area
+        error += vacua.lost**2 * area**0.5 * abs(values[0])
         return Answer(np.array(values[:1]), np.array([error]))
 
     def tension(self, question: StringTension) -> Answer:
@@ -143,7 +146,8 @@ class _Plane:
     def _vacua(self, row: Row) -> Vacua:
         return vacua_of(row, self.rung.chi, self.job.memo, self.job.announce)
 
-    def _spectra(self, question: InChannel, reach: int) -> list[Spectrum]:
+    def _spectra(self, question: InChannel, reach: int) -> tuple[list[Spectrum], float]:
+        """One for each stage, and what the first has lost."""
         job, channel = self.job, question.tensors(self.job.graph.graph)
         stack = sourced_stack(job.graph, channel, marked=True)
         point = Point({**self.point.values, MARK: 0.0}, frozenset({MARK}), 1)
@@ -158,7 +162,7 @@ class _Plane:
             job.announce(f"excitations at χ = {vacuum.below.dimension}")
             spectrum = spectrum_of(vacuum, row, channel.pairs, reach)
             found.append(replace(spectrum, doubt=spectrum.doubt + 5 * self.left_out[-1]))
-        return found
+        return found, vacua.lost
 
 
 def _stage_error(values: Sequence[complex]) -> float:

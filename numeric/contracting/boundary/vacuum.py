@@ -43,6 +43,12 @@ class Vacua:
     rival: Rival
     _stages: dict[int, Vacuum] = field(default_factory=dict)
 
+    @property
+    def lost(self) -> float:
+        """The size of the Schmidt values that were cut off. Stages of a tiny χ would not show it."""
+        cut = self.rival.below.cut
+        return self.stage(0).lightest if cut and cut.limited else 0.0
+
     def stage(self, number: int) -> Vacuum:
         if number not in self._stages:
             forget_plans()

@@ -72,13 +72,20 @@ class Grid:
         """The whole lattice with each neutral alteration, over the plain one."""
         while len(self._closed) < 2:
             sizes = [kinds[0].length for kinds in self.lines]
-            if self.axis in self._closed or (sizes[1] < sizes[0] and not self._closed):
+            if self._is_other_next():
                 self._mirror()
             announce(f"coarse-graining blocks of {sizes[0] * sizes[1]} sites at χ = {chi}")
             self._halve(chi, environment if sizes[0] * sizes[1] < _WEIGHED_BELOW else None)
         (block,) = self.blocks.values()
         values = {key: t.reshaped().item() for key, t in block.items() if len(t.legs) == 4}
         return {key: value / (values[PLAIN] or np.nan) for key, value in values.items()}
+
+    def _is_other_next(self) -> bool:
+        """A ring closes without loss, so it goes first. Otherwise the blocks stay square."""
+        if self._closed:
+            return self.axis in self._closed
+        own, other = ((len(kinds) > 2, kinds[0].length, len(kinds)) for kinds in self.lines)
+        return other < own
 
     def _mirror(self) -> None:
         turned = {key: mirrored(t) for key, t in _distinct(self.blocks.values()).items()}
