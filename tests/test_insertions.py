@@ -134,6 +134,7 @@ def test_free_correlators_against_the_propagator(scheme):
 
 
 @pytest.mark.parametrize("scheme", ["exact", "btrg"])
+@pytest.mark.slow
 def test_the_staggered_pion_is_the_squared_propagator(scheme):
     fields = ensemble(2, (2, 2), 0.5, [0.3, 0.3], [0, 0], staggered=True)
     expected = average(fields, lambda _, s: (abs(s[0][:, :, 0, 0, 0, 0]) ** 2).sum(0))
@@ -150,7 +151,7 @@ def test_pure_gauge_loops_against_bessel_functions():
     assert [x.value for x in found.observables.values()] == pytest.approx([expected, 0], abs=1e-12)
 
 
-@pytest.mark.parametrize("lattice", [(5, 6), (np.inf, 4)])
+@pytest.mark.parametrize("lattice", [(5, 6), pytest.param((np.inf, 4), marks=pytest.mark.slow)])
 def test_coarse_grained_pure_gauge_loops_against_bessel_functions(lattice):
     found = run(group="U1", beta=3, flavors=0, lattice=lattice, observables="wilson_loop:3x2")
     n, outside = np.arange(-20, 21), min(lattice[0] * lattice[1], 1e4) - 6

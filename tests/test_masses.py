@@ -45,6 +45,7 @@ def test_a_free_fermion_and_its_pairs():
         assert_covers(correlator, expected[name], 2e-3)
 
 
+@pytest.mark.slow
 def test_a_fermion_below_the_onset_feels_the_chemical_potential():
     found = plane("mass:fermion,correlator:fermion:3", mass=1, mu=0.2)
     assert found.observables["mass:fermion"].value == pytest.approx(np.log(2) + 0.2, abs=1e-5)
@@ -85,12 +86,14 @@ def test_loops_with_matter_know_no_direction_and_screen_a_unit_charge():
     assert tension == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_heavy_matter_of_charge_two_screens_only_even_charges():
     found = plane("string_tension:3", 4, group="U1", beta=2, mass=30, charge=2)
     expected = -np.log(iv(1, 2) / iv(0, 2))
     assert found.observables["string_tension:3"].value == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_pion_of_two_flavors_against_monte_carlo():
     found = plane("mass:pion", 16, group="U1", beta=4, kappa=0.21, flavors=2, error=False)
     assert found.observables["mass:pion"].value == pytest.approx(0.9661, rel=0.01)
@@ -99,3 +102,23 @@ def test_the_pion_of_two_flavors_against_monte_carlo():
 def test_a_mass_needs_the_boundary_scheme():
     with pytest.raises(InputError, match="use --scheme boundary"):
         plane("mass:fermion", mass=1, scheme="btrg")
+
+
+@pytest.mark.slow
+def test_the_errors_of_a_truncated_torus_cover_the_momentum_sums():
+    found = run(
+        mass=0.3, mu=0.1, lattice=8, chi=16, observables="correlator:scalar,correlator:fermion"
+    )
+    expected = free_correlators(0.3, 0.1, 8, 8, 0.5)
+    for name, correlator in found.correlators.items():
+        assert_covers(correlator, expected[name], 0.15)
+
+
+@pytest.mark.slow
+def test_a_large_torus_has_the_pion_and_the_loop_of_the_plane():
+    theory = {"group": "U1", "beta": 1, "mass": [0.5, 0.8], "chi": 20}
+    words = "correlator:pion:3,wilson_loop:2x2"
+    torus, expected = run(**theory, lattice="8x16", observables=words), plane(words, **theory)
+    assert_covers(torus.correlators["pion"], numbers(expected.correlators["pion"]), 0.3)
+    loop, right = (result.observables["wilson_loop:2x2"] for result in (torus, expected))
+    assert abs(loop.value - right.value) < 2 * loop.error < 0.5 * right.value

@@ -32,7 +32,10 @@ def test_a_massive_theory_has_no_central_charge(mass, lattice):
     assert run(mass=mass, lattice=lattice, chi=16).central_charge is None
 
 
-@pytest.mark.parametrize(("mass", "lattice"), [(0.1, (32, 32)), (0.5, (8, 32)), (0.5, (6, 10))])
+@pytest.mark.parametrize(
+    ("mass", "lattice"),
+    [(0.1, (32, 32)), (0.5, (8, 32)), pytest.param(0.5, (6, 10), marks=pytest.mark.slow)],
+)
 def test_each_level_is_one_of_the_free_theory_within_its_error(mass, lattice):
     result = run(mass=mass, lattice=lattice, chi=32 if lattice[0] == 32 else 16)
     assert result.energies == [level.value for level in result.levels]
@@ -53,7 +56,9 @@ def test_a_chemical_potential_lowers_the_level_with_a_positive_number():
 @pytest.mark.parametrize(
     ("job", "right"),
     [
-        ({"beta": 1, "charge": [1, 0], "lattice": 16}, np.log(1.1)),
+        pytest.param(
+            {"beta": 1, "charge": [1, 0], "lattice": 16}, np.log(1.1), marks=pytest.mark.slow
+        ),
         ({"beta": 3, "lattice": 4, "chi": 24}, 0.6197),
     ],
 )
@@ -62,12 +67,14 @@ def test_the_gap_of_a_gauge_theory_is_covered(job, right):
     assert abs(gap.value - right) < 2 * gap.error < 0.6 * right
 
 
+@pytest.mark.slow
 def test_a_gapless_theory_takes_no_gap_from_a_narrow_lattice():
     result = run(mass=0, lattice=1024, chi=16, boundary="a,a")
     assert result.mass_gap is None
     assert any(volume.mass_gap for volume in result.volumes)
 
 
+@pytest.mark.slow
 def test_each_volume_exports_its_own_gap_and_a_missing_one_breaks_the_line(tmp_path):
     scan(vary={"mass": [-0.1, 0, 0.1]}, lattice=4, chi=16, out=tmp_path)
     rows = list(csv.DictReader(io.StringIO(export(tmp_path, all_volumes=True))))
