@@ -45,7 +45,7 @@ class Vacua:
 
     @property
     def lost(self) -> float:
-        """The size of the Schmidt values that were cut off. Stages of a tiny χ would not show it."""
+        """The size of the Schmidt values that were cut off, which stages of a tiny χ miss."""
         cut = self.rival.below.cut
         return self.stage(0).lightest if cut and cut.limited else 0.0
 
