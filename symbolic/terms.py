@@ -150,8 +150,9 @@ def read_action(
         name: tuple(read_operator(action, part, name, fixed) for part in parts)
         for name, parts in action.operators.items()
     }
-    facts = weight, defaults, colours, majorana, operators
-    return Lagrangian(action.name, *fields, tuple(terms), *facts)
+    return Lagrangian(
+        action.name, *fields, tuple(terms), weight, defaults, colours, majorana, operators
+    )
 
 
 def read_operator(
