@@ -49,7 +49,7 @@ class CharacterFlattener(Flattener):
         announce("coupling the colours")
         plain = {site: plan.tensor(site) for site in sites}
         announce("projecting the bonds")
-        squeezer = Squeezer(plain, plan.bonds, self._room(limits, limits.compress))
+        squeezer = Squeezer(plain, plan.bonds, Room(limits.compress, spare=self._spare(limits)))
         tensors = {}
         for site in sites:
             sources = range(1 + len(self.layers[0].inserted.get(site, ())))
@@ -72,12 +72,11 @@ class CharacterFlattener(Flattener):
 
     def _blueprint(self, limits: Limits) -> Blueprint:
         volume = min(self.lattice[0] * self.lattice[1], SMALLEST_VOLUME)
-        last = self._room(limits, limits.compress)
-        rooms = Room(limits.flavor), last._replace(spare=last.spare / 10)
+        rooms = _pool(limits.flavor, 0), _pool(limits.compress, self._spare(limits) / 10)
         return blueprint(self.layers, self.characters, limits.flux_tolerance, volume, rooms)
 
-    def _room(self, limits: Limits, limit: int) -> Room:
-        return Room(limit, limit, min(_SHED / limit**4, _SLIGHT) if self.environment(limits) else 0)
+    def _spare(self, limits: Limits) -> float:
+        return min(_SHED / limits.compress**4, _SLIGHT) if self.environment(limits) else 0.0
 
     def _record(self, plan: Blueprint, projections: list[Cut], limits: Limits) -> Record:
         record = Record(flux_error=plan.flux_error, representations=plan.representations)
@@ -96,6 +95,11 @@ class CharacterFlattener(Flattener):
         weights = np.array(list(plan.characters.weights.values())).T
         record.steep = is_steep(list(weights), 1e-6) or any(layer.steep for layer in self.layers)
         return record
+
+
+def _pool(limit: int, spare: float) -> Room:
+    """A sparse tensor may have far wider bonds than its limit, while its entries stay few."""
+    return Room(16 * limit, limit, spare, 10.0 * limit**3)
 
 
 def _cuts(choices: Iterable[Choice]) -> list[Cut]:

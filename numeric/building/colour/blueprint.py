@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from math import log, prod, sqrt
-
-import numpy as np
+from math import log, sqrt
 
 from ....network.graph import Site
 from ....network.representations import Irrep, channels, dimension, irrep_name
@@ -19,12 +17,6 @@ from .coupling import BYTES_PER_ENTRY, REMEDY, dressed, merged
 from .layers import ColourLayer
 from .reduced import Reduced
 from .squeezing import bonds_around
-
-#: A sparse tensor may have wider bonds than its limit: as wide as lets it hold this share of the
-#: entries of a dense tensor at that limit, up to a factor.
-_ROOM, _WIDEST = 0.1, 16
-#: About this share of the choices of four links agree on the plaquettes between them.
-_MATCHING = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -71,30 +63,13 @@ class Blueprint:
         values = [*self.characters.weights.values()]
         values += [term for layer in self.layers for term in layer.tensors[0, 0].terms]
         budget.is_complex |= any(value.dtype.kind == "c" for value in values)
-        entries = 0.0
-        for name, bonds, entries in self._sizes():
+        stages = {f"couple {n} flavors": bonds for n, bonds in enumerate(self.matter[1:], start=2)}
+        for name, bonds in (stages | {"attach the representations": self.bonds}).items():
             width = max(len(choice.multiplets) for choice in bonds.values())
+            entries = max(choice.entries for choice in bonds.values())
             elements = max(entries, float(width) ** 2)
             budget.add(name, width, elements, BYTES_PER_ENTRY / 8, 100 * elements, REMEDY)
         return entries
-
-    def _sizes(self) -> Iterator[tuple[str, dict[Bond, Choice], float]]:
-        def volume(bonds: dict[Bond, Choice]) -> float:
-            return prod(float(len(bonds[(0, 0), axis].multiplets)) ** 2 for axis in (0, 1))
-
-        filling = self.layers[0].filling
-        for number in range(1, len(self.layers)):
-            filling, bonds = filling * self.layers[number].filling, self.matter[number]
-            yield f"couple {number + 1} flavors", bonds, filling * volume(bonds)
-        # The share of each pair of representations on a bond, and the chance that a ring matches.
-        place = {irrep: n for n, irrep in enumerate(self.characters.weights)}
-        shares = np.zeros((2, len(place), len(place)))
-        for axis in (0, 1):
-            choice = self.bonds[(0, 0), axis]
-            for (along, _, against, _), states, _ in choice.families:
-                shares[axis, place[along], place[against]] += len(states) / len(choice.scores)
-        matching = np.vdot(shares[1] @ shares[0], shares[0] @ shares[1])
-        yield "attach the representations", self.bonds, filling * matching * volume(self.bonds)
 
 
 def blueprint(
@@ -102,7 +77,7 @@ def blueprint(
     characters: Characters,
     tolerance: float,
     volume: int,
-    rooms: tuple[Room, Room] | None = None,
+    rooms: tuple[Room | None, Room | None] = (None, None),
 ) -> Blueprint:
     """Representations lighter than `tolerance` are left out.
 
@@ -113,22 +88,13 @@ def blueprint(
     # A weight that only derivatives see must not rule a state out.
     rarity = {irrep: max(x / dimension(irrep), 1e-300) for irrep, x in rarity.items()}
     outlook, join = _outlook(rarity), cache(joined)
-
-    def room(stage: int, filling: float) -> Room | None:
-        if rooms is None:
-            return None
-        factor = np.clip((_ROOM / max(filling, 1e-300)) ** 0.25, 1, _WIDEST)
-        return rooms[stage]._replace(most=int(factor * rooms[stage].most))
-
-    matter, filling = [layers[0].bonds], layers[0].filling
+    matter = [layers[0].bonds]
     for number, layer in enumerate(layers[1:], start=1):
-        filling *= layer.filling
         matter.append({})
         for bond, choice in layer.bonds.items():
             later = outlook(tuple(other.bonds[bond] for other in layers[number + 1 :]))
-            matter[-1][bond] = join(matter[-2][bond], choice, later, room(0, filling))
-    last = room(1, filling * (_MATCHING if len(rarity) > 1 else 1))
-    flank = cache(lambda choice: flanked(choice, rarity, last))
+            matter[-1][bond] = join(matter[-2][bond], choice, later, rooms[0])
+    flank = cache(lambda choice: flanked(choice, rarity, rooms[1]))
     bonds = {bond: flank(choice) for bond, choice in matter[-1].items()}
     return Blueprint(layers, kept, matter, bonds, error)
 

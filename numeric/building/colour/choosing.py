@@ -25,11 +25,16 @@ class Family(NamedTuple):
 
 
 class Room(NamedTuple):
-    """At `most` so many states. A bond of over `least` also sheds a `spare` part of its weight."""
+    """At `most` so many states.
+
+    A bond of over `least` also sheds a `spare` part of its weight, and what would give the tensor
+    more than so many `entries`.
+    """
 
     most: int
     least: int = 0
     spare: float = 0.0
+    entries: float = np.inf
 
     def needed(self, spectrum: Array) -> int:
         """For these singular values, in falling order."""
@@ -42,12 +47,18 @@ class Room(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A bond whose states are products. `scores` foresee their singular values."""
+    """A bond whose states are products. `scores` foresee their singular values.
+
+    Four states with `loads` a, b, c and d are expected to hold abcd entries of the tensor.
+    """
 
     multiplets: Multiplets
     scores: Array
+    loads: Array
     families: Sequence[Family] = ()
     cut: Cut | None = None
+    #: Those foreseen for a tensor with four such legs.
+    entries: float = 0.0
 
 
 class _Offer(NamedTuple):
@@ -56,8 +67,11 @@ class _Offer(NamedTuple):
     sources: Array
     charges: Array
     scores: Array
+    loads: Array
     #: The factor by which the rest of the link, which is still to come, weighs these states.
     outlook: float
+    #: The places of the representations on its two sides, which neighbouring legs must share.
+    flanks: tuple[int, int] = (0, 0)
 
 
 def joined(
@@ -70,9 +84,9 @@ def joined(
         i, j = sources = np.reshape(np.meshgrid(first, second), (2, -1))
         charges = lower.multiplets.charges[i] + upper.multiplets.charges[j]
         charges[:, 0] %= 2
-        scores = lower.scores[i] * upper.scores[j]
+        scores, loads = lower.scores[i] * upper.scores[j], lower.loads[i] * upper.loads[j]
         offers += [
-            _Offer((a, b, part, copy), part, sources, charges, scores, outlook(part))
+            _Offer((a, b, part, copy), part, sources, charges, scores, loads, outlook(part))
             for part, copy in channels(a, b)
         ]
     return _heaviest(offers, room)
@@ -84,7 +98,7 @@ def flanked(matter: Choice, weights: dict[Irrep, float], room: Room | None) -> C
     The coupling is (plaquette along the link) ⊗ matter → (plaquette against it). The difference of
     their heights adds up to zero around a site, as an Abelian current does.
     """
-    offers = []
+    offers, place = [], {irrep: number for number, irrep in enumerate(weights)}
     for along, (irrep, states) in product(weights, matter.multiplets.members.items()):
         for against, copy in channels(along, irrep):
             if against in weights:
@@ -92,7 +106,8 @@ def flanked(matter: Choice, weights: dict[Irrep, float], room: Room | None) -> C
                 charges = matter.multiplets.charges[states] + current
                 scores = matter.scores[states] * np.sqrt(weights[along] * weights[against])
                 coupling, singlet = (along, irrep, against, copy), (0,) * len(irrep)
-                offers.append(_Offer(coupling, singlet, states[None], charges, scores, 1.0))
+                made = states[None], charges, scores, matter.loads[states]
+                offers.append(_Offer(coupling, singlet, *made, 1.0, (place[along], place[against])))
     return _heaviest(offers, room)
 
 
@@ -103,14 +118,25 @@ def _height(irrep: Irrep) -> int:
 def _heaviest(offers: list[_Offer], room: Room | None) -> Choice:
     """With no `room` given, even states of no weight stay: their derivatives may not vanish."""
     if not any(offer.outlook for offer in offers):
-        return Choice(Multiplets((), np.zeros((0, 3), int)), np.zeros(0))
+        return Choice(Multiplets((), np.zeros((0, 3), int)), np.zeros(0), np.zeros(0))
     ranked = np.concatenate([offer.scores * offer.outlook for offer in offers])
     kept = np.concatenate([np.full(len(offer.scores), offer.outlook > 0) for offer in offers])
+    loads = np.concatenate([offer.loads for offer in offers])
+    flanks = np.repeat([o.flanks for o in offers], [len(o.scores) for o in offers], axis=0)
+
+    def entries(states: Array) -> float:
+        ring = np.zeros((flanks.max() + 1,) * 2)
+        np.add.at(ring, tuple(flanks[states].T), loads[states])
+        return float(np.square(ring @ ring).sum())
+
     cut = None
     if room is not None:
         order = np.argsort(-ranked, kind="stable")
         spectrum = ranked[order] / (ranked.max() or 1)
-        count, limited = kept_count(spectrum, max(room.least, room.needed(spectrum)), noise=0)
+        count = min(room.needed(spectrum), len(order))
+        while count > room.least and entries(order[:count]) > room.entries:
+            count = int(0.95 * count)
+        count, limited = kept_count(spectrum, max(room.least, count), noise=0)
         kept[order[count:]] = False
         lost = np.linalg.norm(spectrum[count:]) / (np.linalg.norm(spectrum) or 1)
         cut = Cut(spectrum, count, float(lost), limited)
@@ -123,4 +149,6 @@ def _heaviest(offers: list[_Offer], room: Room | None) -> Choice:
         irreps += [offer.irrep] * len(states)
     charges = np.concatenate([offer.charges[mask] for offer, mask in chosen])
     scores = np.concatenate([offer.scores[mask] for offer, mask in chosen])
-    return Choice(Multiplets(tuple(irreps), charges), scores, families, cut)
+    return Choice(
+        Multiplets(tuple(irreps), charges), scores, loads[kept], families, cut, entries(kept)
+    )

@@ -56,11 +56,6 @@ class ColourLayer:
         found = {irrep for choice in self.bonds.values() for irrep in choice.multiplets.members}
         return sorted(found, key=dimension)
 
-    @property
-    def filling(self) -> float:
-        """The entries of a tensor over the product of its dimensions."""
-        return max(int(t.pattern.nnz) / prod(map(len, t.legs)) for t in self.tensors.values())
-
 
 def colour_layers(stack: Stack, point: Point, colours: int, period: Site) -> list[ColourLayer]:
     """One for each flavor. A pure gauge theory has one empty layer."""
@@ -112,7 +107,11 @@ def _evaluated(
             for own in sources == np.arange(prod(tensor.shape[4:]))[:, None]
         )
     scores = weighed(tensors, period).scores
-    bonds = {bond: Choice(legs[bond], scores[bond]) for bond in legs}
+    bonds = {}
+    for (site, axis), leg in legs.items():
+        states = tensors[site].rows.states(tensors[site].pattern.tocoo().row)[axis]
+        loads = np.bincount(states, minlength=len(leg)) / max(len(states), 1) ** 0.75
+        bonds[site, axis] = Choice(leg, scores[site, axis], loads)
     identity = tuple(id(tensor) for _, tensor in symbolic), where, packing
     return ColourLayer(tensors, bonds, float(np.log(scales).mean()), steep, identity, inserted)
 
@@ -133,7 +132,7 @@ def static_layer(charges: Mapping[Bond, int], colours: int, period: Site) -> Col
     fundamental = (1,) + (0,) * (colours - 2)
     irreps = {0: (0,) * (colours - 1), 1: fundamental, -1: fundamental[::-1]}
     choices = {
-        charge: Choice(Multiplets((irrep,), np.zeros((1, 3), int)), np.ones(1))
+        charge: Choice(Multiplets((irrep,), np.zeros((1, 3), int)), np.ones(1), np.ones(1))
         for charge, irrep in irreps.items()
     }
 

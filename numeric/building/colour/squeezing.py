@@ -109,8 +109,13 @@ class Squeezer:
                 found = projectors(near, far, needed)
             charges = [(p, currents[n], q) for p, n, q in found.outgoing.legs[1].charges]
             singlets = choice.multiplets.irreps[:1] * len(charges)
-            self._legs[bond] = Multiplets(singlets, np.array(charges, int).reshape(-1, 3))
-            self._maps[bond] = _matrices(found.outgoing), [m.T for m in _matrices(found.incoming)]
+            # The first state stands for the empty link, from which a boundary state grows.
+            order = np.argsort([any(charge) for charge in charges], kind="stable")
+            self._legs[bond] = Multiplets(singlets, np.array(charges, int).reshape(-1, 3)[order])
+            self._maps[bond] = (
+                [matrix[:, order] for matrix in _matrices(found.outgoing)],
+                [matrix[order].T for matrix in _matrices(found.incoming)],
+            )
             self.cuts.append(found.cut)
 
     def __call__(self, site: Site, tensor: Reduced) -> Reduced:
