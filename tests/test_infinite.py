@@ -103,6 +103,17 @@ def test_the_ground_state_is_not_the_vacuum_once_mu_passes_the_mass(mu):
     assert covers(result.observables["density"], density, 2e-2)
 
 
+@pytest.mark.parametrize(("model", "mass", "mu"), [("staggered", 0.08, 0.79), ("wilson", -5, 1)])
+def test_bands_fill_although_the_row_has_negative_eigenvalues(model, mass, mu):
+    result = run(model=model, mass=mass, mu=mu, lattice="inf", chi=11)
+    assert covers(result, free(mass, mu, model), 3e-3)
+
+
+def test_complex_eigenvalues_at_finite_density_are_owned_up_to():
+    result = run(mass=1, mu="0.2+0.3j", lattice="inf", chi=4, error=False)
+    assert "not positive" in result.warnings[0]
+
+
 def test_a_filled_band_winds_the_flux_through_the_group():
     job = {"group": "Z3", "beta": 1, "mass": 1, "mu": 2}
     # With every state filled nothing hops in space, so a ring of three sites is enough.

@@ -68,6 +68,16 @@ def oriented(layers: Layers, along: int) -> Layers:
     return replace(layers, sheets=[sheet.balanced(60, 1e-13) for sheet in sheets], fluxes=fluxes)
 
 
+def doubled(layers: Layers) -> Layers:
+    """With a unit cell of two rows, if it has only one."""
+
+    def twice(sheet: Sheet) -> Sheet:
+        above = {(x, 1): tensor for (x, _), tensor in sheet.tensors.items()}
+        return replace(sheet, tensors=above | sheet.tensors)
+
+    return replace(layers, sheets=list(map(twice, layers.sheets)))
+
+
 def assemble(layers: Layers, limit: int) -> tuple[Row, Queue]:
     """One cell of the row, whose bond keeps at most `limit` states of the x bonds.
 

@@ -1,11 +1,17 @@
 """The symmetries of a row that the solver may lean on. They are tested, and never assumed."""
 
+from itertools import cycle, islice
+
 import numpy as np
 
+from ...algebra.legs import Array
 from ...algebra.packed import label_of
 from .row import Row
 from .sandwich import Sandwich
 from .state import State
+
+#: The largest matrix of a few sites that is diagonalised.
+_DENSE = 256
 
 
 def is_hermitian(row: Row) -> bool:
@@ -31,3 +37,30 @@ def is_symmetric_in_charge(row: Row) -> bool:
             return False
         has_numbers |= bool(up.flows[:, 2].any()) or up.dimension == 1
     return has_numbers
+
+
+def phases_of_levels(row: Row) -> Array:
+    """Of the eigenvalues of the matter on a few sites with open ends, against the largest one."""
+    links, size = [], 1
+    for link in islice(cycle(row.links), _DENSE):
+        if (size := size * link.tensor.spaces[1].dimension) > _DENSE:
+            break
+        links.append(link)
+    flavors = len(row.links) // row.width
+    # For each state of the row's bond so far, the operator on the t bonds to its left.
+    operators: dict[int, Array] = {0: np.ones((1, 1))}
+    links = links[: len(links) - len(links) % flavors or None]
+    for number, link in enumerate(links, start=1):
+        tensor, grown = link.tensor, {}
+        states, count = tensor.spaces[1].dimension, len(next(iter(operators.values()), ()))
+        for (w, d, u, v), value in zip(tensor.coordinates.T, tensor.values, strict=True):
+            if w in operators and (v == 0 or number < len(links)):
+                if v not in grown:
+                    grown[v] = np.zeros((count, states) * 2, complex)
+                grown[v][:, d, :, u] += value * operators[w]
+        operators = {v: array.reshape(count * states, -1) for v, array in grown.items()}
+    levels = np.linalg.eigvals(operators.get(0, np.ones((1, 1))))
+    levels = levels[abs(levels) > 1e-8 * abs(levels).max()]
+    return (
+        np.asarray(np.angle(levels / levels[abs(levels).argmax()])) if len(levels) else np.zeros(1)
+    )

@@ -9,14 +9,14 @@ from math import inf, isinf
 
 import numpy as np
 
-from ....network.graph import Site
+from ....network.graph import Site, group_of
 from ...asking.observables.observable import Answer, Question
 from ...asking.options import Settings
 from ...building.cost import Budget, Stage
 from ...building.evaluate import Point
 from ...building.flatten import Flattener, Limits, Record
 from ...building.unmerged import unmerged, unmerged_cost
-from ..boundary.assembly import Queue, assemble, oriented
+from ..boundary.assembly import Queue, assemble, doubled, oriented
 from ..boundary.cylinder import cylinder_finding
 from ..boundary.finding import Finding, correlations, remainder
 from ..boundary.ground import ground_finding
@@ -24,7 +24,7 @@ from ..boundary.questions import answerer
 from ..boundary.row import Row
 from ..boundary.search import STAGE, Search
 from ..boundary.sweeps import ROOM
-from ..boundary.symmetries import is_symmetric_in_charge
+from ..boundary.symmetries import is_symmetric_in_charge, phases_of_levels
 from ..passes import Job, Pass, Rung
 from ..scheme import Scheme
 from ..torus import Plane, Torus
@@ -34,6 +34,11 @@ _ROW_BOND = 256
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
+_ON_THE_AXIS = 1e-5
+_NOT_POSITIVE = (
+    "This row has eigenvalues that are not positive, and a boundary state can then miss a band "
+    "that is partly filled, with no sign of it in the error. Compare with --scheme btrg."
+)
 
 
 class Boundary(Scheme):
@@ -82,7 +87,21 @@ class _Stack:
         lattice = self.job.settings.lattice
         self.along, self.around = int(not isinf(lattice[0])), min(lattice)
         self.count = self.job.flatteners(self.point)[self.number][1]
+        self.is_doubled = False
         self.row, self.queue, self.record = self._assembled(0.0)
+        if isinf(self.around) and not is_symmetric_in_charge(self.row):
+            self._make_positive()
+
+    def _make_positive(self) -> None:
+        """A state with an open filling stands still only if the modes that fill are positive."""
+        phases, colours = phases_of_levels(self.row), group_of(self.job.graph).colours
+        if colours == 1 and self.row.height == 1 and abs(phases).max() > _ON_THE_AXIS:
+            self.is_doubled = True
+            self.row, self.queue, self.record = self._assembled(0.0)
+        # SU(N) is too wide for two rows. Its baryons are positive if N is even.
+        paired = self.row.height == 2 or colours % 2 == 0
+        if abs(np.sin(phases if paired else phases / 2)).max() > _ON_THE_AXIS:
+            self.record.warnings.append(_NOT_POSITIVE)
 
     def plane(self, chi: int) -> Plane:
         """The result at χ, with errors from the two stages before it."""
@@ -120,7 +139,7 @@ class _Stack:
             self.number
         ]
         layers = oriented(unmerged(flattener, _merging(self.limits), self.job.announce), self.along)
-        row, queue = assemble(layers, self.limits.flavor)
+        row, queue = assemble(doubled(layers) if self.is_doubled else layers, self.limits.flavor)
         return replace(row, is_tied=flattener.group.colours > 1), queue, layers.record
 
     def _finding(self, row: Row, chi: int, is_own: bool) -> Finding:
@@ -172,10 +191,12 @@ def _cost(flattener: Flattener, job: Job, rung: Rung) -> list[Stage]:
     bonds, chain = unmerged_cost(flattener, _merging(rung.limits), budget)
     along, is_plane = int(not isinf(job.settings.lattice[0])), isinf(min(job.settings.lattice))
     width, height = flattener.period[along], flattener.period[1 - along]
-    row = reduce(lambda a, b: a.times(b).cut(rung.limits.flavor), bonds * height)
     site = max(bond.dimension for bond in bonds) ** (1 if is_plane else 2)
     # A state that breaks a symmetry, as at finite density, has no empty blocks to skip.
     may_fill = is_plane and any(x for name, x in flattener.point.values.items() if name[:2] == "mu")
+    # Staggered rows are not positive, and are then taken two at a time.
+    height = 2 if may_fill and width > 1 else height
+    row = reduce(lambda a, b: a.times(b).cut(rung.limits.flavor), bonds * height)
     filling = 1 / min(2, len(row.shares)) if may_fill else max(row.times(row).shares.values())
     filling = 1.0 if may_fill and not flattener.stack.gauged else filling
     states = ROOM * rung.chi + 4 * len(row.shares)
