@@ -9,7 +9,8 @@ import pytest
 from scipy.special import ive
 
 from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
-from flavortn.numeric.algebra.packed import Listed, Packed, Space, dot, step
+from flavortn.numeric.algebra.packed import Listed, Packed, dot, step
+from flavortn.numeric.algebra.spaces import Space
 
 slow = pytest.mark.slow
 

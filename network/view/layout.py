@@ -112,7 +112,7 @@ def _layers(graph: Network, oblique: bool) -> Scene:
 
     def place(node: str) -> Point:
         data = graph.nodes[node]
-        return np.array(data["site"], float) + _IN_CELL[data["kind"] + data["axis"]]
+        return np.asarray(np.array(data["site"], float) + _IN_CELL[data["kind"] + data["axis"]])
 
     scene = Scene(0.066 if oblique else 0.075, axes=(project((1, 0), 0), project((0, 1), 0)))
     for node, data in graph.nodes(data=True):

@@ -37,7 +37,7 @@ def _power_step(apply: Operator, vector: Array) -> tuple[complex, Array, float]:
     unit = vector / (np.linalg.norm(vector) or 1)
     image = apply(unit)
     value, size = np.vdot(unit, image), np.linalg.norm(image)
-    return value, image, float(np.linalg.norm(image - value * unit) / (size or 1))
+    return complex(value), image, float(np.linalg.norm(image - value * unit) / (size or 1))
 
 
 def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:

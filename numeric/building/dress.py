@@ -141,7 +141,7 @@ def _sender(tensor: GrassmannTensor, fluxes: Fluxes) -> Callable[[Messages], Mes
 
     def collected(terms: Array, flux: Array) -> Array:
         sums = np.zeros((len(terms), count + 1))
-        np.add.at(sums, (slice(None), flux), terms)
+        np.add.at(sums, np.s_[:, flux], terms)  # type: ignore[arg-type]
         return sums[:, :count]
 
     def send(arriving: Messages) -> Messages:

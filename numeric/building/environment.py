@@ -155,7 +155,7 @@ def weighed(
 
     def scaled(key: tuple[Charge, ...], block: Array) -> Array:
         columns = (weights[n][key[n]].reshape(-1, *[1] * (block.ndim - n - 1)) for n in legs)
-        return np.asarray(block * reduce(np.multiply, columns, 1.0))
+        return np.asarray(block * reduce(np.multiply, columns, np.ones(())))
 
     return tensor.mapped(scaled)
 

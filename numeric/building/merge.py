@@ -52,8 +52,8 @@ def merge(
     `haar`, the weights of the link values, marks the last merge, which sums over m and n.
     """
     layers = (
-        _Layer(lower, weights and weights.lower, environment),
-        _Layer(upper, weights and weights.upper, environment),
+        _Layer(lower, weights.lower if weights else None, environment),
+        _Layer(upper, weights.upper if weights else None, environment),
     )
 
     def joined(weighted: bool) -> dict[Bond, Projectors]:

@@ -47,7 +47,9 @@ def observable_error(
 def _distances(values: Sequence[Array]) -> Array:
     """From the first to each of the others, and a row of zeros."""
     with np.errstate(invalid="ignore"):
-        return np.nan_to_num(abs(np.array(values) - values[0]), nan=np.inf, posinf=np.inf)
+        return np.asarray(
+            np.nan_to_num(abs(np.array(values) - values[0]), nan=np.inf, posinf=np.inf)
+        )
 
 
 def _remainder(distances: Array, least: Sequence[Array]) -> Array:
@@ -92,4 +94,4 @@ def _late(done: Pass, gain: Callable[[float], float]) -> Array:
         )
         for torus in done.tori
     )
-    return losses.BULK_SHARE * np.fromiter(sums, float)
+    return np.asarray(losses.BULK_SHARE * np.fromiter(sums, float))

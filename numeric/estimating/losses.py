@@ -40,7 +40,9 @@ def bulk_error(done: Pass) -> Array:
         sum(times * discarded**power / area for discarded, area, times in (layers, *torus.losses))
         for torus in done.tori
     )
-    return share * np.fromiter(sums, float) + max(map(_leading_loss, _layer_cuts(done)), default=0)
+    return np.asarray(
+        share * np.fromiter(sums, float) + max(map(_leading_loss, _layer_cuts(done)), default=0)
+    )
 
 
 def _leading_loss(cut: Cut) -> float:

@@ -31,7 +31,9 @@ def classes(colours: int, points: int) -> tuple[Array, Array]:
 
 
 def _quaternion(a: float, b: float, c: float, d: float) -> Array:
-    return np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / hypot(a, b, c, d)
+    return np.asarray(
+        np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / hypot(a, b, c, d)
+    )
 
 
 def _generators(colours: int) -> dict[int, list[Array]]:

@@ -15,7 +15,8 @@ import numpy as np
 from ...algebra.einsum import einsum
 from ...algebra.joining import join_legs
 from ...algebra.legs import Array, Leg
-from ...algebra.packed import Listed, Space, entries_of
+from ...algebra.packed import Listed, entries_of
+from ...algebra.spaces import Space
 from ...algebra.tensor import GrassmannTensor, identity
 from ...algebra.truncation import kept_count
 from ...building.sheet import Sheet, state_norms

@@ -15,17 +15,8 @@ import numpy as np
 
 from ...algebra.krylov import leading, spectrum
 from ...algebra.legs import Array
-from ...algebra.packed import (
-    Fleeting,
-    Label,
-    Layout,
-    Listed,
-    Packed,
-    dot,
-    label_of,
-    layout_of,
-    step,
-)
+from ...algebra.packed import Fleeting, Listed, Packed, dot, step
+from ...algebra.spaces import Label, Layout, label_of, layout_of
 from .row import FLUX, Row
 
 _SAME = (0, 1, 2)

@@ -15,7 +15,8 @@ from itertools import product
 
 import numpy as np
 
-from ...algebra.packed import Label, Listed, Packed, Space, forget_plans, label_of
+from ...algebra.packed import Listed, Packed, forget_plans
+from ...algebra.spaces import Label, Space, label_of
 from ...algebra.truncation import Cut
 from .channel import Channel
 from .finding import Decay, Finding
@@ -187,10 +188,8 @@ def _turned_over(chain: Chain, plain: Row, signed: bool) -> Chain:
 def _totals(top: Chain, row: Row, bottom: Chain) -> list[Label]:
     """The likeliest charges that can run along the chain. The fluxes must match."""
     weights: dict[Label, float] = {}
-    sides = [_sector_weights(chain.bonds[0]) for chain in (top, bottom)]
-    for (x, upper), (a, lower), w in product(
-        *(s.items() for s in sides), row.links[0].steps.sectors
-    ):
+    above, below = (_sector_weights(chain.bonds[0]).items() for chain in (top, bottom))
+    for (x, upper), (a, lower), w in product(above, below, row.links[0].steps.sectors):
         total = label_of(np.subtract(x, w) - a, row.moduli)
         if not (row.fluxes and (total[FLUX] or total[_SEAM])):
             weights[total] = weights.get(total, 0.0) + upper * lower * 0.3 ** any(w)

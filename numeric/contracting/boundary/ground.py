@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...algebra.packed import Label, label_of
+from ...algebra.spaces import Label, label_of
 from .channel import Channel
 from .finding import Decay, Finding
 from .row import FLUX, Row

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...algebra.packed import Packed, Space, label_of, layout_of
+from ...algebra.packed import Packed
+from ...algebra.spaces import Space, label_of, layout_of
 from .channel import on_site
 from .sourced import SourcedRow
 from .strip import Strip, times, total_of

@@ -17,7 +17,8 @@ import numpy as np
 
 from ...algebra import series
 from ...algebra.legs import Array
-from ...algebra.packed import Label, Listed, Space
+from ...algebra.packed import Listed
+from ...algebra.spaces import Label, Space
 from ...building.plaquette import Fluxes
 
 #: The place of the gauge current, or of the flux, in a label.

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...algebra.krylov import leading
 from ...algebra.legs import Array
-from ...algebra.packed import Label, Listed, Packed
+from ...algebra.packed import Listed, Packed
+from ...algebra.spaces import Label
 from .channel import Channel, absorbed_right, on_bond, on_site
 from .row import Row
 from .state import State, unit
@@ -44,8 +45,8 @@ class Sandwich:
         self.top, self.row, self.bottom, self.tolerance = top, row, bottom, tolerance
         self.left = Channel(top.left, row, bottom.left, True, total)
         self.right = Channel(top.right, row, bottom.right, False, total)
-        self.left.solve(like and like.left.environments[0].data, tolerance)
-        self.right.solve(like and like.right.environments[0].data, tolerance)
+        self.left.solve(like.left.environments[0].data if like else None, tolerance)
+        self.right.solve(like.right.environments[0].data if like else None, tolerance)
 
     @property
     def is_ambiguous(self) -> bool:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.legs import NUMBER_BASE, Array
-from ...algebra.packed import Label, label_of
+from ...algebra.spaces import Label, label_of
 from .row import FLUX, Row
 from .sandwich import Sandwich
 from .state import State

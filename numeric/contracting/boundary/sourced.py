@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.legs import Array
-from ...algebra.packed import Listed, Space
+from ...algebra.packed import Listed
+from ...algebra.spaces import Space
 from .row import Link, Row
 
 

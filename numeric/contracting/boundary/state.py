@@ -14,7 +14,8 @@ import numpy as np
 
 from ...algebra.lapack import dense_svd
 from ...algebra.legs import Array
-from ...algebra.packed import Label, Packed, Space, dot, label_of
+from ...algebra.packed import Packed, dot
+from ...algebra.spaces import Label, Space, label_of
 from ...algebra.truncation import Cut
 from .row import FLUX, Row
 

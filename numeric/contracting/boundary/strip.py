@@ -13,7 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...algebra.legs import Array
-from ...algebra.packed import Layout, Listed, Packed
+from ...algebra.packed import Listed, Packed
+from ...algebra.spaces import Layout
 from .channel import absorbed_left, absorbed_right, on_site
 from .row import FLUX, Link, Row
 from .sandwich import Sandwich

@@ -5,7 +5,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from ...algebra.legs import Array
-from ...algebra.packed import label_of
+from ...algebra.spaces import label_of
 from .row import Row
 from .sandwich import Sandwich
 from .state import State

@@ -14,7 +14,8 @@ import numpy as np
 from ....network.graph import Site
 from ...algebra.lapack import dense_svd
 from ...algebra.legs import Array
-from ...algebra.packed import Packed, Space, label_of
+from ...algebra.packed import Packed
+from ...algebra.spaces import Space, label_of
 from ...building.plaquette import Fluxes
 from .channel import absorbed_left, absorbed_right, on_site
 from .row import FLUX, Link, plaquettes_of

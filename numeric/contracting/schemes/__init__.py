@@ -33,7 +33,7 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
         return scheme
 
     known = {name: fitted(scheme) for name, scheme in known_schemes().items()}
-    asked = fitted(settings.scheme)
+    asked = settings.scheme and fitted(settings.scheme)
     closed = "open" not in settings.boundary
     able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]
     able = [s for s in able if closed or s.takes_open_edges]

@@ -110,7 +110,7 @@ class _Stack:
             stages.append(max(1, round(STAGE * stages[-1])))
         findings = [self._finding(self.row, stage, True) for stage in stages]
         best, left_out = findings[0], self._left_out(findings[0])
-        series = [[f.value for f in findings], [f.slope for f in findings]]
+        series: list[list[complex]] = [[f.value for f in findings], [f.slope for f in findings]]
         floors = [best.floors[0] + left_out, best.floors[1] + 5 * (best.floors[0] + left_out)]
         if self.point.order > 1 and self.row.moves:
             curvatures = [self._curvature(stage) for stage in stages]
