@@ -19,7 +19,7 @@ def row(*cells):
 def densities():
     """The density of all four flavors at m = 1, on 128 × 128 at χ = 64."""
     row("μ", "free, exact", "free, merged", "Z2, β = 1")
-    for mu in (0.6, 0.8, 1.0, 1.2, 1.3, 1.4, 1.6):
+    for mu in (0.8, 1.0, 1.2, 1.3, 1.4, 1.6):
         job = {"flavors": 4, "mass": 1, "mu": mu, "chi": 64, "observables": "density"}
         free, gauged = run(**job, factorise=False), run(**job, group="Z2", beta=1)
         exact = 4 * momentum_sum(1, mu, observable="density")

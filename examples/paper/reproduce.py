@@ -3,7 +3,8 @@
     python examples/paper/reproduce.py quick    # χ = 16: the shapes, in minutes
     python examples/paper/reproduce.py full     # χ = 64, as in the paper
 
-Run it again after an interruption, and it goes on where it stopped.
+With --cuts plain, the cuts are the paper's own. Run it again after an interruption, and it goes on
+where it stopped.
 """
 
 import argparse
@@ -41,11 +42,11 @@ def panels(count):
     return figure, figure.subplots(1, count)
 
 
-def study(name, out, chi, group):
+def study(name, out, method, group):
     """Run one study file for one group, and return the folder of its points."""
     print(f"{name}, group {group}", flush=True)
     file, folder = Path(__file__).with_name(f"{name}.toml"), out / f"{name}_{group}"
-    done = scan(file, out=folder, chi=chi, group=group, workers=WORKERS)
+    done = scan(file, out=folder, **method, group=group, workers=WORKERS)
     if done.failures:
         raise SystemExit(f"{file.name}: {done.failures}")
     return folder
@@ -81,18 +82,18 @@ def spectra(out):
     figure.savefig(out / "spectra.png", dpi=100)
 
 
-def susceptibilities(out, chi):
+def susceptibilities(out, method):
     for flavors, groups in ((1, ["Z2", "Z4"]), (2, ["Z2", "Z4", "U1"])):
         figure, row = panels(len(groups))
         for axes, group in zip(row, groups, strict=True):
-            plot(study(f"susceptibility_nf{flavors}", out, chi, group), by="volume", axes=axes)
+            plot(study(f"susceptibility_nf{flavors}", out, method, group), by="volume", axes=axes)
             axes.set_title(f"{group}, Nf = {flavors}, β = 0")
             if flavors == 2:
                 axes.set(yscale="log", ylim=(0.3, 1000))
         figure.savefig(out / f"susceptibility_nf{flavors}.png", dpi=100)
 
 
-def transition_row(out, chi, lattice, case):
+def transition_row(out, method, lattice, case):
     group, nodes, published = case
     name = f"{group} on {nodes} nodes" if nodes else group
     kept = out / f"transition {name}.json".replace(" ", "_")
@@ -100,7 +101,7 @@ def transition_row(out, chi, lattice, case):
         print(f"transition, {name}", flush=True)
         theory = {"group": group, "nodes": nodes, "flavors": 2}
         with threadpool_limits(1):
-            found = critical(vary="kappa=0.32:0.35", **theory, chi=chi, lattice=lattice)
+            found = critical(vary="kappa=0.32:0.35", **theory, **method, lattice=lattice)
         kept.with_suffix(".partial").write_text(json.dumps(found.to_dict()))
         kept.with_suffix(".partial").replace(kept)
     found = json.loads(kept.read_text())
@@ -108,15 +109,15 @@ def transition_row(out, chi, lattice, case):
     return [name, value, published, ", ".join(f"{peak['height']:.3g}" for peak in found["peaks"])]
 
 
-def transition_table(out, chi, lattice):
+def transition_table(out, method, lattice):
     with ProcessPoolExecutor(WORKERS, get_context("spawn")) as pool:
-        rows = list(pool.map(partial(transition_row, out, chi, lattice), TRANSITIONS))
+        rows = list(pool.map(partial(transition_row, out, method, lattice), TRANSITIONS))
     return markdown(["group", "κ_c", "paper", f"peak heights up to L = {lattice}"], rows)
 
 
-def densities(out, chi):
+def densities(out, method):
     figure, both = panels(2)
-    folder = study("silver_blaze", out, chi, "Z2")
+    folder = study("silver_blaze", out, method, "Z2")
     for axes, observable in zip(both, ("pressure_difference", "density"), strict=True):
         plot(folder, y=observable, by="volume", axes=axes).set_title("Z2, Nf = 2, β = 1, m = 1")
     figure.savefig(out / "silver_blaze.png", dpi=100)
@@ -125,7 +126,7 @@ def densities(out, chi):
     mus = np.linspace(0, 1.6, 161)
     exact = [momentum_sum(1, mu, 128, observable="density") for mu in mus]
     for axes, group in zip(both, ("none", "Z2"), strict=True):
-        plot(study("density_by_flavors", out, chi, group), per_flavor=True, axes=axes)
+        plot(study("density_by_flavors", out, method, group), per_flavor=True, axes=axes)
         axes.plot(mus, exact, "k--", linewidth=1, label="free, exact")
         axes.set(title=f"group {group}, m = 1, 128 × 128", ylim=(-0.25, 1.25))
         axes.legend(fontsize=8)
@@ -135,14 +136,16 @@ def densities(out, chi):
 def main():
     parser = argparse.ArgumentParser(description="Make the tables and figures of the paper.")
     parser.add_argument("mode", choices=CHI, nargs="?", default="quick")
+    parser.add_argument("--cuts", choices=["weighted", "plain"], default="weighted")
     parser.add_argument("--out", type=Path, default=Path("paper-results"))
     arguments = parser.parse_args()
-    out, chi = arguments.out / arguments.mode, CHI[arguments.mode]
+    out = arguments.out / (arguments.mode + "-plain" * (arguments.cuts == "plain"))
+    method = {"chi": CHI[arguments.mode], "cuts": arguments.cuts}
     out.mkdir(parents=True, exist_ok=True)
     spectra(out)
-    densities(out, chi)
-    susceptibilities(out, chi)
-    transitions = transition_table(out, chi, TRANSITION_LATTICE[arguments.mode])
+    densities(out, method)
+    susceptibilities(out, method)
+    transitions = transition_table(out, method, TRANSITION_LATTICE[arguments.mode])
     tables = f"{compression_table()}\n{transitions}"
     (out / "tables.md").write_text(tables, encoding="utf-8")
     print(f"\n{tables}\nThe figures and tables are in {out}")
