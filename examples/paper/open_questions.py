@@ -17,24 +17,24 @@ def row(*cells):
 
 
 def densities():
-    """The density of all four flavors at m = 1, on 128 × 128 at χ = 64."""
-    row("μ", "free, exact", "free, merged", "Z2, β = 1")
-    for mu in (0.8, 1.0, 1.2, 1.3, 1.4, 1.6):
-        job = {"flavors": 4, "mass": 1, "mu": mu, "chi": 64, "observables": "density"}
-        free, gauged = run(**job, factorise=False), run(**job, group="Z2", beta=1)
-        exact = 4 * momentum_sum(1, mu, observable="density")
-        row(mu, f"{exact:.4f}", free.observables["density"], gauged.observables["density"])
+    """The density of all four flavors at m = 1. For free ones the true error is known."""
+    row("μ", "free, exact", "free, merged, 128 × 128", "Z2, β = 1, infinite")
+    for mu in (0.8, 1.0, 1.2, 1.4):
+        job = {"flavors": 4, "mass": 1, "mu": mu, "observables": "density"}
+        free = run(**job, factorise=False, chi=64, error=False).observables["density"].value
+        gauged = run(**job, group="Z2", beta=1, lattice="inf", chi=24).observables["density"]
+        row(mu, f"{4 * momentum_sum(1, mu, observable='density'):.3f}", f"{free:.3f}", gauged)
 
 
 def peak():
     """The peak's height on tori, and the condensate to both sides of it on the infinite lattice."""
     for group, kappa in PEAKS.items():
         theory = {"group": group, "flavors": 2}
-        result = run(**theory, kappa=kappa, chi=48, observables="susceptibility")
+        result = run(**theory, kappa=kappa, chi=40, observables="susceptibility")
         row(group, *(volume.observables["susceptibility"] for volume in result.volumes[2:]))
     for group, kappa in PEAKS.items():
-        for step in (-0.004, -0.001, -0.00025, 0.00025, 0.001, 0.004):
-            job = {"group": group, "flavors": 2, "kappa": kappa + step, "chi": 32}
+        for step in (-0.004, -0.001, 0.001, 0.004):
+            job = {"group": group, "flavors": 2, "kappa": kappa + step, "chi": 24}
             result = run(**job, lattice="inf", observables="condensate")
             row(group, step, result.observables["condensate"], result.correlation_length)
 
