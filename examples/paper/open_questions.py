@@ -33,10 +33,11 @@ def peak():
         result = run(**theory, kappa=kappa, chi=40, observables="susceptibility")
         row(group, *(volume.observables["susceptibility"] for volume in result.volumes[2:]))
     for group, kappa in PEAKS.items():
-        for step in (-0.004, -0.001, 0.001, 0.004):
-            job = {"group": group, "flavors": 2, "kappa": kappa + step, "chi": 24}
-            result = run(**job, lattice="inf", observables="condensate")
-            row(group, step, result.observables["condensate"], result.correlation_length)
+        for step in (-10, -7, -5, -3, -1, 1, 3, 10):
+            job = {"group": group, "flavors": 2, "kappa": kappa + step * 1e-4, "chi": 48}
+            result = run(**job, lattice="inf", observables="condensate", error=False)
+            condensate, length = result.observables["condensate"], result.correlation_length
+            row(group, f"{job['kappa']:.4f}", f"{condensate.value:.3f}", f"{length.value:.0f}")
 
 
 if __name__ == "__main__":
