@@ -80,6 +80,8 @@ def error_against_time():
             show(scheme, cuts, chi, "{:.2f} s | {:.1e}".format(*points[-1]))
         axes.plot(*zip(*points, strict=True), marker=marker, label=f"{scheme}, {cuts} cuts")
     axes.set(ylabel="relative error of ln Z / V", title="Free, m = 0, 1024 × 1024; labels are χ")
+    axes.set_xticks([0.3, 1, 3], ["0.3", "1", "3"])
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.legend()
     figure.savefig(Path(__file__).parent.parent / "docs" / "images" / "error_time.png", dpi=110)
 

@@ -49,7 +49,7 @@ def peer():
         show("skipped: set PEER_PYTHON to the Python of an environment with grassmanntn 1.2.3")
         return
     theirs = process([python, Path(__file__).with_name("peer_job.py")])
-    ours = flavortn(f"{MAIN_JOB} --chi 32 --chi-flavor 32 --no-error --json", 5)
+    ours = flavortn(f"{MAIN_JOB} --chi 32 --chi-flavor 32 --cuts plain --no-error --json", 5)
     for name, measured in (("grassmanntn", theirs), ("flavortn", ours)):
         value = measured.json["log_z_density"]
         show(name, measured, f"{value:.5f}", f"off by {value - MAIN_VALUE:.1e}")
@@ -59,7 +59,7 @@ def peer():
 def scaling():
     runs = {}
     for chi in (64, 96, 128, 192):
-        runs[chi] = flavortn(f"{MAIN_JOB} --chi {chi} --no-error --json")
+        runs[chi] = flavortn(f"{MAIN_JOB} --chi {chi} --cuts plain --no-error --json")
         show(f"χ = {chi}", runs[chi], f"{runs[chi].json['log_z_density']:.5f}")
     show("exponent", f"{math.log(runs[192].seconds / runs[64].seconds, 3):.2f}")
 
@@ -84,6 +84,7 @@ def memory():
         "--group Z16 --beta 1 --mass 1 --gauge-basis replica --lattice 2",
         "--model domain-wall --flavors 3 --mass 0.1 --scheme exact --lattice 2",
     ):
+        options += " --cuts plain"
         estimate = flavortn(f"inspect {options} --json").json["peak_memory"] / 1e9
         measured = flavortn(f"run {options} --no-error")
         show(

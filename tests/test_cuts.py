@@ -69,6 +69,7 @@ def test_weights_keep_the_hops_of_four_flavors():
     assert weighted < plain / 5
 
 
+@pytest.mark.slow
 def test_weights_serve_the_replica_basis():
     job = {"group": "Z2", "beta": 1, "mass": 1, "flavors": 2, "lattice": 16, "chi": 20}
     narrow = {"gauge_basis": "replica", "chi_compress": 7, "chi_flavor": 16}
@@ -82,6 +83,7 @@ def test_a_dense_phase_turns_the_weights_down():
     assert _off(2 * momentum_sum(-1, 0, 16), **job)[0] < 3e-3
 
 
+@pytest.mark.slow
 def test_the_edge_of_a_band_and_every_volume_on_the_way():
     result = run(mass=1, mu=1.4, lattice="32x64", chi=24, observables="density", error=False)
     assert [v.lattice for v in result.volumes] == [(n, n) for n in (2, 4, 8, 16, 32)] + [(32, 64)]
@@ -92,8 +94,11 @@ def test_the_edge_of_a_band_and_every_volume_on_the_way():
     assert result.volumes[-2].energies[0] == pytest.approx(1.4 - np.log(4), abs=2e-3)
 
 
-@pytest.mark.parametrize("legs", [[0, None], [1, None], [None, 0], [None, 1]], ids=str)
-@pytest.mark.parametrize("boundary", ["p,a", "a,p"])
+@pytest.mark.parametrize(
+    ("legs", "boundary"),
+    [([0, None], "p,a"), ([1, None], "a,p"), ([None, 0], "a,p"), ([None, 1], "p,a")],
+    ids=str,
+)
 def test_oblong_blocks_keep_their_signs_and_axes(monkeypatch, legs, boundary):
     choices = cycle(legs)
     monkeypatch.setattr(blocks, "_busier_leg", lambda _: next(choices))

@@ -64,7 +64,9 @@ class Trg(PlaneScheme):
             return closing_cost(bond, budget)
         first = 20 * bond.elements * min(chi, bond.dimension**2)
         remedy = "lower --chi-flavor and --chi-compress, or --chi if they are not set"
-        budget.add("split the first tensor", bond.dimension, bond.elements, 4, first, remedy)
+        # The pilot of the weighted cuts carries a derivative of its own.
+        copies = 4 + 3 * job.settings.weighted / (1 + budget.order)
+        budget.add("split the first tensor", bond.dimension, bond.elements, copies, first, remedy)
         largest, operations, width, shape = 0.0, 0.0, bond.dimension, bond.coarse.cut(chi)
         for _ in range(2 * (min(job.settings.lattice) - 1).bit_length()):
             new = min(chi, width**2)
