@@ -17,7 +17,11 @@ def options(row):
 
 def rows(keep):
     names = ("{model}-{group}-{lattice[0]}x{lattice[1]}".format(**row) for row in ROWS)
-    cases = [pytest.param(r, id=name) for r, name in zip(ROWS, names, strict=True) if keep(r)]
+    cases = [
+        pytest.param(r, id=name, marks=[pytest.mark.slow] * (name == "wilson-Z2-4x4"))
+        for r, name in zip(ROWS, names, strict=True)
+        if keep(r)
+    ]
     return pytest.mark.parametrize("row", cases)
 
 

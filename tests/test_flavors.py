@@ -20,7 +20,7 @@ def test_the_papers_compression_table(beta, mu, order, bond):
     assert result.log_z_density == pytest.approx(reference(**job).real, abs=1e-13)
 
 
-@pytest.mark.parametrize("basis", ["replica", "flux"])
+@pytest.mark.parametrize("basis", [pytest.param("replica", marks=pytest.mark.slow), "flux"])
 def test_three_unequal_flavors_merge_without_loss(basis):
     job = {"group": "Z2", "beta": 0.6, "lattice": "2x1", "charge": [1, 0, 1]}
     job |= {"mass": [0.2, 0.9, -0.3], "mu": [0.5, -0.3, 0.1]}

@@ -139,7 +139,7 @@ def test_misused_tensors_are_refused(misuse):
 @pytest.mark.parametrize(("group", "mu"), [("U1", 200), ("U1", -600), ("Z3", 200)])
 def test_a_huge_potential_that_gauss_law_cancels(scheme, group, mu):
     job = {"group": group, "beta": 1, "mass": 0.5, "lattice": 2}
-    result = run(**job, mu=mu, scheme=scheme)
+    result = run(**job, mu=mu, scheme=scheme, chi=20, chi_compress=20)
     assert abs(result.log_z_density - reference(**job).real) <= 2 * result.error + 1e-9
     assert result.error < (1e-9 if scheme == "exact" else 0.1)
 
