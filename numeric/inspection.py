@@ -123,7 +123,8 @@ def _representations(graph: Network, settings: Settings) -> list[str]:
     if group_of(graph).colours == 1 or graph.graph["lattice"] or nodes_of(graph, "T"):
         return []
     flatteners = Job(graph, settings).flatteners(Point(_generic_values(graph)))
-    return flatteners[0][0].representations(settings.scheme.rung(settings).limits)
+    scheme = choose_scheme(settings, graph.graph["period"])
+    return flatteners[0][0].representations(scheme.rung(settings).limits)
 
 
 def _plan(graph: Network, settings: Settings) -> list[Stage]:

@@ -40,7 +40,13 @@ def hopping(components=1):
         ({"lattice": "2x1"}, 0.17533228813083, 1e-13),
         ({"lattice": "2x1", "beta": 0.8}, -0.48143006719, 1e-9),
         (
-            {"lattice": "2x1", "beta": 0.6, "mass": (0.2, 0.7), "mu": (0.3, -0.1)},
+            {
+                "lattice": "2x1",
+                "beta": 0.6,
+                "mass": (0.2, 0.7),
+                "mu": (0.3, -0.1),
+                "flux_tolerance": 1e-9,
+            },
             0.11312661376,
             1e-9,
         ),
@@ -114,6 +120,7 @@ def test_projected_bonds_stay_within_their_error():
     assert abs(density.value - exact.observables["density"].value) < min(density.error, 1e-2)
 
 
+@pytest.mark.slow
 def test_the_reference_covers_the_exact_value():
     theory = {
         "model": hopping()[0],

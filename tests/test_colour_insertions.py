@@ -1,9 +1,11 @@
 """Loops and channels of SU(N), against closed forms and sums over finite subgroups."""
 
+import runpy
 from itertools import product
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from test_colour import STAGGERED, character_ratios, hopping
 
 from flavortn.numeric import run
@@ -91,6 +93,7 @@ def test_the_polyakov_loop_of_su3_tells_quarks_from_antiquarks():
     assert [found[name].value for name in names] == pytest.approx(known, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_diquark_is_as_light_as_the_pion_and_sets_the_onset():
     theory = {"model": "staggered", "group": "SU2", "mass": 0.5, "lattice": "inf", "chi": 8}
     masses = run(**theory, observables="mass:diquark,mass:pseudoscalar", error=False).observables
@@ -118,3 +121,18 @@ def test_the_diquark_is_as_light_as_the_pion_and_sets_the_onset():
 def test_insertions_out_of_reach_are_refused(name, options, reason):
     with pytest.raises(InputError, match=reason):
         run(**{**STAGGERED, "lattice": 2, "scheme": "exact", **options}, observables=name)
+
+
+def test_the_diquark_of_heavy_quarks_weighs_two_of_them():
+    theory = {"model": "staggered", "group": "SU2", "mass": 8, "lattice": "inf", "chi": 6}
+    found = run(**theory, observables="mass:diquark", error=False).observables["mass:diquark"]
+    assert found.value == pytest.approx(2 * np.arcsinh(8), abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_example_draws_its_curves(checkout, tmp_path):
+    example = runpy.run_path(str(checkout / "examples" / "qcd" / "density.py"))
+    axes, theory = Figure().subplots(), {**example["THEORY"], "group": "SU2", "mass": 0.5}
+    example["draw"](axes, {**theory, "beta": 0, "chi": 8}, [0.3, 1.2], tmp_path, 1)
+    assert list(axes.lines[0].get_ydata()) == pytest.approx([0, 2], abs=1e-4)
+    assert 0.3 < axes.lines[-1].get_xdata()[0] < 1.2

@@ -46,7 +46,7 @@ class Scattered:
 
     def parities(self, axis: int) -> Array:
         odd = np.array([charge[0] for charge in self.legs[axis].charges], np.int8)
-        return odd.take(self.where[axis])
+        return np.asarray(odd[self.where[axis]])
 
     def flip(self, *axes: int) -> Scattered:
         """Send ψ to −ψ on some legs."""

@@ -162,7 +162,7 @@ def _with_colour(
     def most(layer: int, sense: int) -> int:
         names = {data.get("tensor") for _, data in cell.nodes(data=True) if data["layer"] == layer}
         tensors = [cell.graph["tensors"][name] for name in names - {None}]
-        return max(leg.senses.count(sense) for tensor in tensors for leg in tensor.legs)
+        return int(max(leg.senses.count(sense) for tensor in tensors for leg in tensor.legs))
 
     layers = range(1, len(cell.graph["layers"]) + 1)
     strength = max(1, *(sum(most(layer, sense) for layer in layers) for sense in (1, -1)))

@@ -42,7 +42,7 @@ class Room(NamedTuple):
         count = np.count_nonzero(tails > self.spare * tails[0]) if self.spare else self.most
         # One more than those, and the rest of its multiplet, which a limit would drop whole.
         level = spectrum[min(count, len(spectrum) - 1)]
-        return min(self.most, max(count, int(np.count_nonzero(spectrum > 0.999 * level))))
+        return min(self.most, int(max(count, np.count_nonzero(spectrum > 0.999 * level))))
 
 
 @dataclass(frozen=True, eq=False)
