@@ -70,6 +70,7 @@ def main():
             theory = {**THEORY, "group": group, "mass": mass, "beta": beta, "chi": given.chi}
             draw(axes, theory, values, given.out, given.workers)
         axes.set(title=f"SU({group[2]}), m = {mass}", xlabel="μ", ylabel="quarks per site")
+        axes.set_ylim(-0.15, int(group[2]) + 0.15)
         axes.legend(frameon=False, loc="lower right")
     figure.savefig(given.out / "density.png", dpi=110)
     print(f"Wrote {given.out / 'density.png'}")
