@@ -70,8 +70,8 @@ def test_no_repeated_option_is_dropped_in_silence(cli, line, said):
     assert said in cli(line).err
 
 
-def test_finite_size_scaling_refuses_an_infinite_lattice(cli):
-    assert "needs a finite square" in cli("critical --vary mass=-1:1 --lattice inf").err
+def test_finite_size_scaling_refuses_a_cylinder(cli):
+    assert "needs a square" in cli("critical --vary mass=-1:1 --lattice infx8").err
 
 
 def test_numbers_as_typed_reach_the_theory(cli):

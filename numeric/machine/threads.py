@@ -47,6 +47,15 @@ def available_threads() -> int:
 
 
 @contextmanager
+def one_thread() -> Iterator[None]:
+    """For an iterative solver on small sectors. NumPy's and SciPy's pools would only compete."""
+    import scipy.linalg  # noqa: F401  Its own BLAS has to be loaded to be limited.
+
+    with ThreadpoolController().limit(limits=1, user_api="blas"):
+        yield
+
+
+@contextmanager
 def threads_over_sectors() -> Iterator[None]:
     """Hand BLAS's threads to `parallel_map`. Results then do not depend on their number."""
     token = _threads.set(max(available_threads(), _threads.get()))

@@ -28,6 +28,10 @@ OBSERVABLE_TARGET = 2e-2
 _SPECTRUM_LENGTH = 256
 #: A truncated Z that vanishes exactly still leaves about this part of its terms.
 _SUSPECT_CANCELLATION = 8
+_SMALL_VOLUMES = (
+    "With periodic time, the errors of the smaller lattices on the way can be far too small. "
+    "Run such a lattice on its own before you use its numbers."
+)
 
 
 def report(
@@ -91,6 +95,7 @@ def report(
     gap, width = spectrum.mass_gap(tori, spectra) or (None, None)
     doubts = _doubts(volumes[-1], settings) + correlator_doubts(correlators)
     length, entropy = _correlations(tori[-1].correlations, settings.error)
+    is_fragile = settings.weighted and settings.boundary[1] == "periodic" and main.main.truncated
     return Result(
         volumes=volumes,
         parameters={
@@ -108,6 +113,7 @@ def report(
         warnings=[
             *dict.fromkeys(w for done in main.passes for r in done.records for w in r.warnings),
             *_notes(volumes[-1], main.main),
+            *[_SMALL_VOLUMES] * (is_fragile and len(volumes) > 1 and settings.error),
             *remarks,
             *doubts,
         ],

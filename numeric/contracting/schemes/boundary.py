@@ -16,6 +16,7 @@ from ...building.cost import Budget, Stage
 from ...building.evaluate import Point
 from ...building.flatten import Flattener, Limits, Record
 from ...building.unmerged import unmerged, unmerged_cost
+from ...machine.threads import one_thread
 from ..boundary.assembly import Queue, assemble, doubled, oriented
 from ..boundary.cylinder import cylinder_finding
 from ..boundary.finding import Finding, correlations, remainder
@@ -58,6 +59,7 @@ class Boundary(Scheme):
         plans = [_cost(flattener, job, rung) for flattener, _ in job.flatteners(point)]
         return max(plans, key=lambda stages: max(stage.memory for stage in stages))
 
+    @one_thread()
     def run(self, job: Job, point: Point, rung: Rung) -> Pass:
         key = self.name, tuple(point.values.items()), point.moving, point.order, rung
         if key not in job.memo:
@@ -68,7 +70,8 @@ class Boundary(Scheme):
         return done
 
     def answerer(self, job: Job, question: Question) -> Callable[[Point, Rung], Answer]:
-        return answerer(job, question) or super().answerer(job, question)
+        own = answerer(job, question)
+        return one_thread()(own) if own else super().answerer(job, question)
 
 
 SCHEMES = (Boundary("boundary", rank=4),)
