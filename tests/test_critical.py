@@ -21,6 +21,7 @@ def test_the_ising_point_of_one_flavor():
     assert found.central_charge.value == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_range_with_no_transition(cli):
     found = cli("critical --group U1 --vary kappa=0.2:0.3 --chi 8 --lattice 64 --json").json
     assert (found["found"], found["value"]) == (False, None)

@@ -118,10 +118,9 @@ def test_what_loses_nothing_stays_exact_on_every_volume():
 
 
 def test_plain_cuts_give_the_digits_of_version_0_1():
-    job = {"model": "staggered", "group": "Z3", "beta": 1, "mass": 0.3, "flavors": 2, "lattice": 8}
-    method = {"scheme": "trg", "gauge_basis": "replica", "chi_compress": 9, "chi_flavor": 12}
-    result = run(**job, **method, chi=12, cuts="plain", error=False)
-    assert result.log_z_density == pytest.approx(-1.168108609917614, abs=1e-10)
+    job = {"group": "Z2", "beta": 1, "mass": [1, 0.7], "mu": 1, "lattice": 16}
+    result = run(**job, chi=16, cuts="plain", error=False)
+    assert result.log_z_density == pytest.approx(3.6964261488412253, abs=1e-10)
 
 
 def test_unknown_cuts_are_refused():

@@ -19,7 +19,7 @@ BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?\n(.*?)^```', re.M |
 
 
 def small(text):
-    text = re.sub(r"(--lattice |lattice ?= ?)(16|32|128)\b", r"\g<1>4", text)
+    text = re.sub(r"(--lattice |lattice ?= ?)(16|32)\b", r"\g<1>4", text)
     return re.sub(r"(--chi |chi ?= ?)\d+", r"\g<1>8", text)
 
 

@@ -72,7 +72,9 @@ class GrassmannTensor:
             sector[axis], within[axis] = table[:, coordinates[axis]]
         order = np.lexsort(sector[::-1]) if legs else np.arange(sector.shape[1])
         runs = np.split(order, 1 + np.flatnonzero(np.diff(sector[:, order]).any(0)))
-        members = {tuple(sector[:, run[0]].tolist()): run for run in runs if len(run)}
+        # Blocks in the order of their entries: another changes the last digits of a seeded cut.
+        runs = sorted(filter(len, runs), key=lambda run: run[0])
+        members = {tuple(sector[:, run[0]].tolist()): run for run in runs}
         charges = [list(leg.sizes) for leg in legs]
         terms: tuple[Blocks, ...] = tuple({} for _ in values)
         for numbers, entries in members.items():
