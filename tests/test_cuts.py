@@ -118,9 +118,10 @@ def test_what_loses_nothing_stays_exact_on_every_volume():
 
 
 def test_plain_cuts_give_the_digits_of_version_0_1():
-    job = {"group": "Z2", "beta": 1, "mass": [1, 0.7], "mu": 1, "lattice": 16}
+    # hotrg has no randomised step, whose result moves by 1e-6 with the last bit of a mass.
+    job = {"group": "Z3", "beta": 1, "mass": 0.3, "mu": 0.4, "lattice": 8, "scheme": "hotrg"}
     result = run(**job, chi=16, cuts="plain", error=False)
-    assert result.log_z_density == pytest.approx(3.6964261488412253, abs=1e-10)
+    assert result.log_z_density == pytest.approx(0.9480006559772446, abs=1e-10)
 
 
 def test_unknown_cuts_are_refused():
