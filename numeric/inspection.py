@@ -147,10 +147,9 @@ def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage])
         if edge[2] == "+x" and cell.nodes[edge[0]]["site"] == (0, 0)
     ]
     if stage == "merged":
-        if not settings.scheme.merges_flavors:
+        if not (scheme := choose_scheme(settings, cell.graph["period"])).merges_flavors:
             raise InputError(
-                f"--stage: the {settings.scheme.name} scheme merges no flavors; "
-                "choose another scheme"
+                f"--stage: the {scheme.name} scheme merges no flavors; choose another scheme"
             )
         building = "compress", "merge", "attach", "project"
         first = [step.bond for step in steps if step.name.split()[0] in building]
@@ -172,7 +171,7 @@ def _costs(
     links = group_of(cell).size or 1
     return {
         "lattice": extents_data(settings.lattice),
-        "scheme": settings.scheme.name,
+        "scheme": choose_scheme(settings, cell.graph["period"]).name,
         "gauge_basis": "flux" if contracted.graph["stage"] == "flux" else "replica",
         "plan": [asdict(step) for step in steps],
         "peak_memory": max((step.memory for step in steps), default=None),

@@ -192,6 +192,10 @@ def test_a_state_with_one_sector_goes_on_growing():
     assert 1e-8 < large.log_z_density - small.log_z_density < 2 * small.error
 
 
+def test_a_product_state_does_not_claim_that_there_are_no_correlations():
+    assert run(mass=1, lattice="inf", chi=1).correlation_length.error == inf
+
+
 def test_a_narrow_row_bond_is_part_of_the_error():
     job = {"mass": 1, "flavors": 2, "factorise": False, "lattice": "inf", "chi": 18}
     narrow = run(**job, chi_flavor=5)

@@ -10,6 +10,7 @@ import numpy as np
 from ...algebra.legs import Array
 from ...algebra.truncation import Cut
 from ..torus import Correlations
+from .state import NEGLIGIBLE
 
 #: Past this ratio of successive changes, a sequence is taken to converge no more slowly.
 _SLOWEST = 0.8
@@ -55,11 +56,13 @@ def remainder(values: Sequence[complex]) -> float:
     return float(found) if np.isfinite(values).all() else np.inf
 
 
-def correlations(decays: Sequence[Decay]) -> Correlations:
-    """From the decays at χ and at the stages before. A rate that may be 0 leaves no bound."""
+def correlations(findings: Sequence[Finding]) -> Correlations:
+    """From the states at χ and at the stages before. A rate that may be 0 leaves no bound."""
+    decays = [finding.decay() for finding in findings]
     first = decays[0]
     rate = max(first.rate - first.spacing / 4, first.rate / 2)
-    doubt = 0.0
+    # A state with no correlations at all is right only if it has lost nothing.
+    doubt = np.inf if findings[0].cut.discarded > NEGLIGIBLE else 0.0
     if np.isfinite(rate):
         finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
         doubt = max(first.rate - rate, remainder(finite), 1e-5 * rate)

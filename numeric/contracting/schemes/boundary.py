@@ -131,7 +131,7 @@ class _Stack:
             np.array([series[n][0] for n in orders], complex),
             1.0,
             errors=np.maximum(remainders, floors)[: len(orders)],
-            correlations=correlations([f.decay() for f in findings]) if exists else None,
+            correlations=correlations(findings) if exists else None,
         )
         return Plane([torus], [], state_cuts=[best.cut])
 
