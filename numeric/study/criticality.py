@@ -29,7 +29,6 @@ DEFAULTS: dict[str, Any] = {"chi": 24, "lattice": 512}
 _SMALLEST = 8
 #: A boundary state needs fewer states than a torus for the same correlation length.
 _PLANE_CHI = 16
-_SIDES = [2**n for n in range(6, 41)]
 #: Flanks that are resolved no nearer than this part of the range are weak evidence.
 _NEAR = 0.2
 
