@@ -236,6 +236,12 @@ def test_inspect_and_the_memory_guard():
         (lambda: run(mass=1, lattice="infx6", scheme="btrg"), "not infx6"),
         (lambda: run(mass=1, lattice="3xinf", model="staggered"), "whole unit cells"),
         (lambda: run(mass=1, lattice="-inf"), "--lattice"),
+        (
+            lambda: run(
+                model="staggered", mass=0.1, mu=0.8, lattice="inf", chi=4, observables="mass:scalar"
+            ),
+            "not positive",
+        ),
         (lambda: reference(mass=1, lattice="inf"), "finite extents"),
         (lambda: critical(vary="mass=0:1", lattice="infx8"), "needs a square"),
     ],

@@ -30,6 +30,7 @@ from .row import FLUX, Row
 from .search import STAGE, Search
 from .sourced import SourcedRow
 from .spectra import Spectrum, spectrum_of
+from .symmetries import needs_two_rows
 from .vacuum import Vacua, vacua_of
 from .window import wilson_loop
 
@@ -144,6 +145,11 @@ class _Plane:
         return replace(row, is_tied=source.group.colours > 1), len(queue.states)
 
     def _vacua(self, row: Row) -> Vacua:
+        if needs_two_rows(row):
+            raise self.question.refusal(
+                "is not built for this action at finite density on this lattice: its row is not "
+                "positive, so a band could stay unfilled; use μ = 0, or a finite extent"
+            )
         return vacua_of(row, self.rung.chi, self.job.memo, self.job.announce)
 
     def _spectra(self, question: InChannel, reach: int) -> tuple[list[Spectrum], float]:

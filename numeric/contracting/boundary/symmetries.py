@@ -12,6 +12,7 @@ from .state import State
 
 #: The largest matrix of a few sites that is diagonalised.
 _DENSE = 256
+ON_THE_AXIS = 1e-5
 
 
 def is_hermitian(row: Row) -> bool:
@@ -37,6 +38,16 @@ def is_symmetric_in_charge(row: Row) -> bool:
             return False
         has_numbers |= bool(up.flows[:, 2].any()) or up.dimension == 1
     return has_numbers
+
+
+def needs_two_rows(row: Row) -> bool:
+    """A state with an open filling stands still only if the modes that fill are positive.
+
+    SU(N), whose labels are tied, is too wide for two rows.
+    """
+    if row.is_tied or row.height > 1 or is_symmetric_in_charge(row):
+        return False
+    return bool(abs(phases_of_levels(row)).max() > ON_THE_AXIS)
 
 
 def phases_of_levels(row: Row) -> Array:

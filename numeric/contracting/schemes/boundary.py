@@ -25,7 +25,12 @@ from ..boundary.questions import answerer
 from ..boundary.row import Row
 from ..boundary.search import STAGE, Search
 from ..boundary.sweeps import ROOM
-from ..boundary.symmetries import is_symmetric_in_charge, phases_of_levels
+from ..boundary.symmetries import (
+    ON_THE_AXIS,
+    is_symmetric_in_charge,
+    needs_two_rows,
+    phases_of_levels,
+)
 from ..passes import Job, Pass, Rung
 from ..scheme import Scheme
 from ..torus import Plane, Torus
@@ -35,7 +40,6 @@ _ROW_BOND = 256
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
-_ON_THE_AXIS = 1e-5
 _NOT_POSITIVE = (
     "This row has eigenvalues that are not positive, and a boundary state can then miss a band "
     "that is partly filled, with no sign of it in the error. Compare with --scheme btrg."
@@ -96,14 +100,14 @@ class _Stack:
             self._make_positive()
 
     def _make_positive(self) -> None:
-        """A state with an open filling stands still only if the modes that fill are positive."""
+        """Take two rows at a time if that helps, and warn if it is not enough."""
         phases, colours = phases_of_levels(self.row), group_of(self.job.graph).colours
-        if colours == 1 and self.row.height == 1 and abs(phases).max() > _ON_THE_AXIS:
+        if needs_two_rows(self.row):
             self.is_doubled = True
             self.row, self.queue, self.record = self._assembled(0.0)
-        # SU(N) is too wide for two rows. Its baryons are positive if N is even.
+        # The baryons of SU(N) are positive if N is even.
         paired = self.row.height == 2 or colours % 2 == 0
-        if abs(np.sin(phases if paired else phases / 2)).max() > _ON_THE_AXIS:
+        if abs(np.sin(phases if paired else phases / 2)).max() > ON_THE_AXIS:
             self.record.warnings.append(_NOT_POSITIVE)
 
     def plane(self, chi: int) -> Plane:
