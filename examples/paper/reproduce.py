@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 from flavortn.numeric import Estimate, critical, momentum_sum, plot, reference, run, scan
 
 CHI = {"quick": 16, "full": 64}
+INFINITE_CHI = {"quick": 12, "full": 40}
 TRANSITION_LATTICE = {"quick": 64, "full": 128}
 WORKERS = min(os.cpu_count() or 1, 8)
 #: β, μ, Nf and K of the rows of the paper's compression table.
@@ -115,20 +116,25 @@ def transition_table(out, method, lattice):
     return markdown(["group", "κ_c", "paper", f"peak heights up to L = {lattice}"], rows)
 
 
-def densities(out, method):
+def densities(out, method, infinite_chi):
     figure, both = panels(2)
     folder = study("silver_blaze", out, method, "Z2")
     for axes, observable in zip(both, ("pressure_difference", "density"), strict=True):
         plot(folder, y=observable, by="volume", axes=axes).set_title("Z2, Nf = 2, β = 1, m = 1")
     figure.savefig(out / "silver_blaze.png", dpi=100)
 
-    figure, both = panels(2)
+    figure, row = panels(3)
     mus = np.linspace(0, 1.6, 161)
     exact = [momentum_sum(1, mu, 128, observable="density") for mu in mus]
-    for axes, group in zip(both, ("none", "Z2"), strict=True):
-        plot(study("density_by_flavors", out, method, group), per_flavor=True, axes=axes)
+    folders = {
+        "free, m = 1, 128 × 128": study("density_by_flavors", out, method, "none"),
+        "Z2, m = 1, 128 × 128": study("density_by_flavors", out, method, "Z2"),
+        "Z2, m = 1, infinite": study("density_infinite", out, {"chi": infinite_chi}, "Z2"),
+    }
+    for axes, (title, folder) in zip(row, folders.items(), strict=True):
+        plot(folder, per_flavor=True, axes=axes)
         axes.plot(mus, exact, "k--", linewidth=1, label="free, exact")
-        axes.set(title=f"group {group}, m = 1, 128 × 128", ylim=(-0.25, 1.25))
+        axes.set(title=title, ylim=(-0.25, 1.25))
         axes.legend(fontsize=8)
     figure.savefig(out / "density_by_flavors.png", dpi=100)
 
@@ -143,7 +149,7 @@ def main():
     method = {"chi": CHI[arguments.mode], "cuts": arguments.cuts}
     out.mkdir(parents=True, exist_ok=True)
     spectra(out)
-    densities(out, method)
+    densities(out, method, INFINITE_CHI[arguments.mode])
     susceptibilities(out, method)
     transitions = transition_table(out, method, TRANSITION_LATTICE[arguments.mode])
     tables = f"{compression_table()}\n{transitions}"

@@ -43,6 +43,10 @@ class Side:
             self.places[key] = sector, slice(start, self.sizes[sector])
             self.members.setdefault(sector, []).append((key, self.places[key][1], shape))
 
+    def states(self, sector: Charge) -> Array:
+        """Where the entries of a sector lie among all pairs of states of two legs."""
+        return np.concatenate([pair_states(self.legs, key) for key, _, _ in self.members[sector]])
+
     def tensor(self, matrices: Matrices) -> GrassmannTensor:
         """Rows give legs (*rows, bond), and columns (bond, *columns)."""
         sizes = {q: terms[0].shape[self.is_rows] for q, terms in matrices.items()}
@@ -59,6 +63,12 @@ class Side:
                         blocks[(sector, *key)] = matrix[:, place].reshape(-1, *shape)
         legs = (*self.legs, bond) if self.is_rows else (bond, *self.legs)
         return GrassmannTensor(legs, terms, self.modulus)
+
+
+def pair_states(legs: Sequence[Leg], key: Sequence[Charge]) -> Array:
+    """Where the states of a block lie among all pairs of states of two legs."""
+    first, second = (leg.positions[charge] for leg, charge in zip(legs, key, strict=True))
+    return np.asarray(first[:, None] * legs[1].dimension + second).ravel()
 
 
 @lru_cache(maxsize=16)

@@ -26,6 +26,7 @@ from . import series
 from .graded import Blocks
 from .legs import Array, Charge, Leg
 from .matrices import Side, side_of
+from .passage import Passage, through_ring
 from .split import Operator
 from .tensor import GrassmannTensor
 
@@ -48,13 +49,21 @@ class Ring:
 
     def operator(self, turn: int = 0) -> Operator:
         """The matrix from legs (a, b) to (c, d), or after one turn from (b, c) to (d, a)."""
+        factors = self._turned(turn)
+        halves = _Halves(factors, self.modulus, self._dtype)
+        expected = factors[0].legs[1].sizes
+        return Operator(halves.rows, halves.columns, halves.factors, halves.bounds, expected)
+
+    def passage(self, turn: int) -> Passage:
+        """The neutral sector of `operator`, with nothing built."""
+        return through_ring(self._turned(turn))
+
+    def _turned(self, turn: int) -> list[GrassmannTensor]:
         factors = self._factors[turn:] + self._factors[:turn]
         if turn:
             # The closing sign has to move to the bond that now closes the loop.
             factors[2], factors[3] = factors[2].flip(2), factors[3].flip(2)
-        halves = _Halves(factors, self.modulus, self._dtype)
-        expected = factors[0].legs[1].sizes
-        return Operator(halves.rows, halves.columns, halves.factors, halves.bounds, expected)
+        return factors
 
     def traced(self, turn: int = 0) -> GrassmannTensor:
         """The tensor with legs (a, b, c, d), summed over b = d within each sector of b.

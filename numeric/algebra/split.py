@@ -17,6 +17,8 @@ from .truncation import NOISE, Cut, choose
 
 _SPARE_STATES = 6
 _THREADED_SIZE = 250
+#: States that weigh this part of the first one beyond χ, or more, are worth a wider bond.
+_PLATEAU = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,18 +51,24 @@ class Split:
     cut: Cut
     #: Builds the map with legs (k̄, *reversed rows) that takes the tensor to `right`.
     projector: Callable[[], GrassmannTensor]
+    #: That of the largest singular value.
+    main_sector: Charge | None = None
 
 
-def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
-    """The bond keeps S^bond_exponent of the singular values, and the two halves share the rest."""
-    sketches, counts, cut = _leading(operator, chi)
+def split(operator: Operator, chi: int, bond_exponent: float = 0.0, widest: int = 0) -> Split:
+    """The bond keeps S^bond_exponent of the singular values, and the two halves share the rest.
+
+    Where the values fall slowly beyond the first `chi`, the bond goes on to at most `widest`.
+    """
+    sketches, counts, cut = _leading(operator, chi, widest)
     if not counts:
         empty = operator.rows.tensor({})
         rows = len(operator.rows.legs)
         return Split(
             empty, operator.columns.tensor({}), {}, series.log([0]), cut, lambda: empty.dagger(rows)
         )
-    top = sketches[max(counts, key=lambda sector: sketches[sector].values[0])]
+    main_sector = max(counts, key=lambda sector: sketches[sector].values[0])
+    top = sketches[main_sector]
     # Dividing by the largest value as a series keeps derivatives from growing with the volume.
     scale = [top.values[0], *(term[0, 0] for term in top.core)]
     root = series.power(scale, -0.5)
@@ -85,7 +93,7 @@ def split(operator: Operator, chi: int, bond_exponent: float = 0.0) -> Split:
             adjoints[sector] = [part.left[0][:, :count] / values @ t.conj().T for t in terms]
         return operator.rows.tensor(adjoints).dagger(len(operator.rows.legs))
 
-    return Split(*halves, weights, series.log(scale), cut, projector)
+    return Split(*halves, weights, series.log(scale), cut, projector, main_sector)
 
 
 def inverse_root(values: Array, core: Sequence[Array]) -> list[Array]:
@@ -110,13 +118,15 @@ def balanced_halves(part: Sketch, count: int) -> tuple[list[Array], list[Array]]
     )
 
 
-def _leading(operator: Operator, chi: int) -> tuple[dict[Charge, Sketch], dict[Charge, int], Cut]:
+def _leading(
+    operator: Operator, chi: int, widest: int
+) -> tuple[dict[Charge, Sketch], dict[Charge, int], Cut]:
     """Sketch the likely sectors, then widen any that may hold more of the largest values."""
     bounds = {sector: bound for sector, bound in operator.bounds.items() if bound > 0}
     seeds = {sector: number for number, sector in enumerate(sorted(bounds))}
 
     def width(count: int) -> int:
-        return 2 * min(count, chi) + _SPARE_STATES
+        return 2 * min(count, max(chi, widest)) + _SPARE_STATES
 
     wanted = {q: width(n + 1) for q, n in operator.expected.items() if q in bounds}
     wanted = wanted or {sector: width(chi // 2) for sector in bounds}
@@ -132,12 +142,16 @@ def _leading(operator: Operator, chi: int) -> tuple[dict[Charge, Sketch], dict[C
         )
         sketches.update(zip(order, results, strict=True))
         unseen = float(np.linalg.norm([part.unseen for part in sketches.values()]))
-        counts, cut = choose({q: part.values for q, part in sketches.items()}, chi, unseen)
+        values, limit = {q: part.values for q, part in sketches.items()}, chi
+        counts, cut = choose(values, limit, unseen)
+        if cut.limited and widest > chi:
+            limit = min(widest, int((cut.spectrum >= _PLATEAU * cut.spectrum[chi]).sum()))
+            counts, cut = choose(values, limit, unseen)
         largest = max(part.values[0] for part in sketches.values())
-        floor = largest * (cut.spectrum[chi] if cut.limited else NOISE)
+        floor = largest * (cut.spectrum[limit] if cut.limited else NOISE)
         wanted = {q: width(1) for q, bound in bounds.items() if q not in sketches and bound > floor}
         for sector, part in sketches.items():
-            needed = min(int((part.values > floor).sum()), chi + 1)
+            needed = min(int((part.values > floor).sum()), limit + 1)
             if not part.complete and len(part.values) < 1.4 * needed + 3:
                 wanted[sector] = width(needed * 3 // 2 + 1)
     return sketches, counts, cut

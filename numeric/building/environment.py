@@ -20,8 +20,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...network.graph import Site
-from ..algebra.legs import Array, Charge, Leg
-from ..algebra.matrices import Side, as_matrices
+from ..algebra.legs import Array, Charge
+from ..algebra.matrices import as_matrices, pair_states
 from ..algebra.tensor import GrassmannTensor, add_blocks
 from ..algebra.truncation import Cut
 from .sheet import Sheet
@@ -113,7 +113,11 @@ class Squares:
         if any(not leg.is_bosonic for leg in tensor.legs[4:]):
             # Charge leaves through the other legs, so the plane legs alone do not conserve it.
             self._parts = [
-                (_pairs(tensor.legs[:2], key[:2]), _pairs(tensor.legs[2:4], key[2:]), block)
+                (
+                    pair_states(tensor.legs[:2], key[:2]),
+                    pair_states(tensor.legs[2:4], key[2:]),
+                    block,
+                )
                 for key, block in blocks.items()
             ]
             self._parts = [(r, c, b.reshape(len(r), -1)) for r, c, b in self._parts]
@@ -121,7 +125,7 @@ class Squares:
         rows, columns, sectors = as_matrices(
             replace(tensor, legs=tensor.legs[:4], terms=(blocks,)), 2
         )
-        self._parts = [(_states(rows, q), _states(columns, q), m[0]) for q, m in sectors.items()]
+        self._parts = [(rows.states(q), columns.states(q), m[0]) for q, m in sectors.items()]
 
     def fold(self, near: Array, far: Array) -> tuple[Array, Array]:
         """Σ |T|² far[l, d, n] over l and d, and Σ |T|² near[r, u, n] over r and u."""
@@ -181,13 +185,3 @@ def unless_lossless(
 def _tempered(message: Array, power: float) -> Array:
     relative = message / (message.max(initial=0) or 1)
     return np.asarray(np.maximum(relative**power, LEAST_WEIGHT**2))
-
-
-def _states(side: Side, sector: Charge) -> Array:
-    return np.concatenate([_pairs(side.legs, key) for key, _, _ in side.members[sector]])
-
-
-def _pairs(legs: Sequence[Leg], key: Sequence[Charge]) -> Array:
-    """Where the states of a block lie among all pairs of states of two legs."""
-    first, second = (leg.positions[charge] for leg, charge in zip(legs, key, strict=True))
-    return np.asarray(first[:, None] * legs[1].dimension + second).ravel()

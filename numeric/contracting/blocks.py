@@ -19,6 +19,7 @@ from ...network.graph import Site
 from ..algebra import series
 from ..algebra.einsum import einsum
 from ..algebra.legs import Array
+from ..algebra.passage import Passage, through_tensor
 from ..algebra.ring import Ring
 from ..algebra.split import Operator, Split, split
 from ..algebra.tensor import GrassmannTensor
@@ -26,6 +27,8 @@ from ..algebra.truncation import Cut
 from ..building.environment import Environment, LegWeights, across, weighed
 from ..building.sheet import Sheet
 from ..machine.threads import parallel_map
+from .bethe import Junction
+from .shortfall import NOTHING, measurable, shortfall
 from .torus import Loss
 
 _THREADED_CHI = 40
@@ -44,6 +47,17 @@ class Vertex:
         if len(self.factors) == 1:
             return Operator.of(_turned(self.factors[0], turn), 2)
         return Ring(self.factors).operator(turn)
+
+    def passage(self, turn: int) -> Passage:
+        if len(self.factors) == 1:
+            return through_tensor(self.factors[0], turn)
+        return Ring(self.factors).passage(turn)
+
+    @property
+    def junction(self) -> Junction:
+        assert self.weights
+        legs = self.factors[0].legs if len(self.factors) == 1 else [f.legs[1] for f in self.factors]
+        return Junction(legs, self.weights, max(factor.modulus for factor in self.factors))
 
     def traced(self, turn: int) -> GrassmannTensor:
         if self.weights is None:
@@ -77,11 +91,15 @@ def blocks(
     bond_exponent: float,
     environment: Environment | None,
     oblong_within: Site = (1, 1),
+    first_cut: int = 0,
+    restoring: bool = False,
 ) -> Iterator[Block]:
     """Ever larger blocks, without end. Each doubles one side of the last, or both.
 
     A block that has far more to tell its neighbours along one axis than along the other, as at
     finite density, grows along that axis alone while it fits within `oblong_within`.
+    The cut through a single site may keep `first_cut` states. With `restoring`, ln Z gets back the
+    `shortfall` of each step.
     """
     vertices = _first_vertices(sheet, environment)
     size, space_leg, log_scale = (1, 1), 0, sheet.log_scale
@@ -89,23 +107,28 @@ def blocks(
     losses: tuple[Loss, ...] = ()
     while True:
         area = float(size[0] * size[1])
-        corners, diagonal = _step(vertices, chi, bond_exponent)
+        corners, diagonal = _step(vertices, chi, bond_exponent, first_cut)
         rings = [_ring(*corner) for corner in corners]
         corners_after, straight = _step(rings, chi, bond_exponent)
         leg = _busier_leg(straight) if len(vertices) == 1 else None
+        missing = [_shortfall(vertices, diagonal) if restoring else NOTHING, NOTHING]
         if leg is None or size[leg ^ space_leg] >= oblong_within[leg ^ space_leg]:
+            missing[1] = _shortfall(rings, straight) if restoring else NOTHING
             vertices = [_ring(*corners_after[0])]
             size, space_leg = (2 * size[0], 2 * size[1]), 1 - space_leg
         else:
             straight = [straight[leg]]
             vertices = [_pair(corners[0][0], rings[0], vertices[0], straight[0], leg)]
             size = (2 * size[0], size[1]) if leg == space_leg else (size[0], 2 * size[1])
-        for splits, sites in ((diagonal, area), (straight, 2 * area)):
+        for splits, sites, lost in zip(
+            (diagonal, straight), (area, 2 * area), missing, strict=True
+        ):
             share = 1 / len(splits)
             scales = ((share / sites, part.log_scale) for part in splits)
-            log_scale = series.total((1, log_scale), *scales)
+            log_scale = series.total((1, log_scale), (1 / sites, lost), *scales)
             cuts += tuple(part.cut for part in splits)
-            losses += tuple(Loss(part.cut.discarded, sites, share) for part in splits)
+            losses += tuple(Loss(part.cut.discarded, sites, share, abs(lost[0])) for part in splits)
+        first_cut = 0
         yield Block(vertices[0], size, log_scale, space_leg, cuts, losses)
 
 
@@ -132,12 +155,14 @@ def _first_vertices(sheet: Sheet, environment: Environment | None) -> list[Verte
 _Corners = tuple[list[GrassmannTensor], list[LegWeights] | None, list[LegWeights]]
 
 
-def _step(vertices: list[Vertex], chi: int, exponent: float) -> tuple[list[_Corners], list[Split]]:
+def _step(
+    vertices: list[Vertex], chi: int, exponent: float, widest: int = 0
+) -> tuple[list[_Corners], list[Split]]:
     """Cut every vertex, and gather the halves NE, NW, SW and SE around each plaquette."""
     half = len(vertices) // 2
     even_sites, odd_sites = vertices[:half] or vertices, vertices[half:]
     splits = parallel_map(
-        lambda task: split(task[0].operator(task[1]), chi, exponent),
+        lambda task: split(task[0].operator(task[1]), chi, exponent, widest),
         [(vertex, turn) for turn, sites in enumerate((even_sites, odd_sites)) for vertex in sites],
         worthwhile=chi > _THREADED_CHI,
     )
@@ -156,6 +181,15 @@ def _step(vertices: list[Vertex], chi: int, exponent: float) -> tuple[list[_Corn
         inside = [upper[2], lower[1], lower[0], upper[3]] if lower and upper else None
         corners.append((halves, inside, [part.weights for part in (ne, nw, sw, se)]))
     return corners, splits
+
+
+def _shortfall(vertices: list[Vertex], splits: list[Split]) -> Array:
+    # A single vertex stands for both the even sites and the odd ones.
+    copies = len(splits) // len(vertices)
+    sites = [vertex.junction for vertex in vertices] * copies
+    if not measurable(sites, splits):
+        return NOTHING
+    return shortfall(sites, [[v.passage(0), v.passage(1)] for v in vertices] * copies, splits)
 
 
 def _ring(

@@ -9,18 +9,21 @@ from __future__ import annotations
 
 import weakref
 from dataclasses import replace
+from operator import contains
 
 import numpy as np
 
 from ...network.graph import Site
+from ..algebra.legs import Array, Charge, Leg
 from ..algebra.tensor import GrassmannTensor
+from ..algebra.truncation import choose
 from ..building.environment import Environment, Messages, Squares
 from ..building.sheet import Sheet
 from .blocks import blocks
 from .passes import Job
 from .torus import close
 
-_CHI, _SIDE = 20, 16
+_CHI, _SIDE, _BOND = 20, 16, 40
 #: The mean fields with loops of these lengths bracket what a sheet shows at its transition.
 _DILUTE, _DENSE = 3.0, 2.0
 
@@ -37,7 +40,7 @@ def tested(full: Environment, sheet: Sheet, job: Job, chi: int) -> Environment:
 
 
 def _tested(full: Environment, sheet: Sheet, chi: int) -> Environment:
-    sheet = Sheet({site: tensor.frozen for site, tensor in sheet.tensors.items()})
+    sheet = _narrowed(Sheet({site: tensor.frozen for site, tensor in sheet.tensors.items()}), full)
     squares = {site: Squares(tensor) for site, tensor in sheet.tensors.items()}
 
     def send(site: Site, arriving: Messages) -> Messages:
@@ -66,6 +69,37 @@ def _tested(full: Environment, sheet: Sheet, chi: int) -> Environment:
     if len(log_z) < 2 or not np.isfinite(log_z).all() or dense <= dilute:
         return full
     return replace(full, links=float(np.interp(log_z[1].real, [dilute, dense], [full.links, 1])))
+
+
+def _narrowed(sheet: Sheet, full: Environment) -> Sheet:
+    """With the likeliest states of each bond, which are more than the pilot's first cut keeps."""
+    if max(sheet.dimensions) <= _BOND:
+        return sheet
+    weights, kept = full.weights(sheet), {}
+    for site, axis in sheet.bonds:
+        near, far = weights[site][axis], weights[sheet.neighbour(site, axis)][axis + 2]
+        likely = {charge: near[charge] * far[charge] for charge in near}
+        counts, _ = choose(likely, _BOND, noise=0)
+        kept[site, axis] = {q: np.argsort(-likely[q])[:count] for q, count in counts.items()}
+    return Sheet(
+        {
+            site: _restricted(tensor, [kept[bond] for bond in sheet.around(site)])
+            for site, tensor in sheet.tensors.items()
+        }
+    )
+
+
+def _restricted(tensor: GrassmannTensor, kept: list[dict[Charge, Array]]) -> GrassmannTensor:
+    legs = tuple(
+        Leg.from_sectors({charge: len(states) for charge, states in chosen.items()}, leg.conjugate)
+        for leg, chosen in zip(tensor.legs, kept, strict=True)
+    )
+    parts = {
+        key: block[np.ix_(*map(dict.get, kept, key))]
+        for key, block in tensor.blocks.items()
+        if all(map(contains, kept, key))
+    }
+    return GrassmannTensor(legs, (parts,), tensor.modulus)
 
 
 def _marked(tensor: GrassmannTensor, rarity: Messages) -> GrassmannTensor:

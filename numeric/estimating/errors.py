@@ -90,7 +90,7 @@ def _late(done: Pass, gain: Callable[[float], float]) -> Array:
     sums = (
         sum(
             times * discarded**2 / area * max(gain(area**-0.5) - gain(_SCALE), 0)
-            for discarded, area, times in torus.losses
+            for discarded, area, times, _ in torus.losses
         )
         for torus in done.tori
     )

@@ -12,6 +12,8 @@ from ..contracting.torus import Loss, Torus
 
 #: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
 BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
+#: The part of a restored loss that loops longer than a plaquette may change.
+_RESTORED_SHARE = 0.15
 #: With fewer states a cut takes away leading terms, and no lower rung can tell which.
 _FEW_STATES = 6
 _ROUNDING = 2e-15
@@ -28,16 +30,18 @@ def rounding(done: Pass) -> Array:
 def least_error(done: Pass) -> Array:
     """All that the cuts account for."""
     small = closing_error(done) + winding_error(done) + background_error(done) + edge_error(done)
-    return np.asarray(bulk_error(done) + small)
+    return np.asarray(bulk_error(done) + restoring_error(done) + small)
 
 
 def bulk_error(done: Pass) -> Array:
     """A lost state is as rare in the environment as in the tensor, so its weight counts squared."""
     kept = [cut.kept for cut in done.plane_cuts if cut.limited]
-    share, power = (1, 1) if kept and max(kept) < _FEW_STATES else (BULK_SHARE, 2)
+    share, power = (1, 1) if kept and np.median(kept) < _FEW_STATES else (BULK_SHARE, 2)
     layers = Loss(_before_the_plane(done), 1)
     sums = (
-        sum(times * discarded**power / area for discarded, area, times in (layers, *torus.losses))
+        sum(
+            times * discarded**power / area for discarded, area, times, _ in (layers, *torus.losses)
+        )
         for torus in done.tori
     )
     return np.asarray(
@@ -54,10 +58,15 @@ def _leading_loss(cut: Cut) -> float:
     return float(cut.discarded**3 / (others**2 + cut.discarded**2 or 1))
 
 
+def restoring_error(done: Pass) -> Array:
+    sums = (sum(x.times * x.restored / x.area for x in torus.losses) for torus in done.tori)
+    return np.asarray(_RESTORED_SHARE * np.fromiter(sums, float))
+
+
 def winding_error(done: Pass) -> Array:
     """Lines around a narrow torus are as likely as plaquettes, which no cut was told."""
     errors = (
-        sum(times * discarded / area for discarded, area, times in torus.losses)
+        sum(times * discarded / area for discarded, area, times, _ in torus.losses)
         * min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4
         for torus in done.tori
     )
@@ -69,7 +78,9 @@ def edge_error(done: Pass) -> Array:
     layers = Loss(_before_the_plane(done), 1)
     errors = (
         torus.edge_share
-        * sum(times * discarded / area**0.5 for discarded, area, times in (layers, *torus.losses))
+        * sum(
+            times * discarded / area**0.5 for discarded, area, times, _ in (layers, *torus.losses)
+        )
         for torus in done.tori
     )
     return np.asarray(_CLOSING_SHARE * np.fromiter(errors, float))

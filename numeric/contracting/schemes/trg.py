@@ -21,6 +21,8 @@ from ..pilot import tested
 from ..scheme import PlaneScheme
 from ..torus import Plane, Torus, close, closing_cost
 
+_WIDEST_FIRST_CUT = 160
+
 
 @dataclass(frozen=True)
 class Trg(PlaneScheme):
@@ -43,18 +45,17 @@ class Trg(PlaneScheme):
 
     def coarse_grain(self, sheet: Sheet, job: Job, chi: int) -> Plane:
         full = Environment.on(job.settings.lattice, job.settings.weighted)
+        first_cut = _first_cut(chi, job)
 
         def attempt(weighted: bool) -> Plane:
             if not (full and weighted):
-                return _plane(sheet, job, blocks(sheet, chi, self.bond_exponent, None))
+                growing = blocks(sheet, chi, self.bond_exponent, None, first_cut=first_cut)
+                return _plane(sheet, job, growing)
             # A weighted cut passes its message on, even where the bonds hold none otherwise.
-            exponent, environment = (
-                self.bond_exponent or -full.temper,
-                tested(full, sheet, job, chi),
-            )
-            return _plane(
-                sheet, job, blocks(sheet, chi, exponent, environment, job.settings.lattice)
-            )
+            exponent, lattice = self.bond_exponent or -full.temper, job.settings.lattice
+            environment, restoring = tested(full, sheet, job, chi), _is_crowded(job)
+            growing = blocks(sheet, chi, exponent, environment, lattice, first_cut, restoring)
+            return _plane(sheet, job, growing)
 
         with threads_over_sectors():
             return unless_lossless(attempt, lambda plane: plane.cuts, bool(full))
@@ -62,14 +63,15 @@ class Trg(PlaneScheme):
     def plane_cost(self, bond: BondShape, job: Job, chi: int, budget: Budget) -> None:
         if min(job.settings.lattice) == 1:
             return closing_cost(bond, budget)
-        first = 20 * bond.elements * min(chi, bond.dimension**2)
+        first_cut = _first_cut(chi, job)
+        first = 20 * bond.elements * min(first_cut, bond.dimension**2)
         remedy = "lower --chi-flavor and --chi-compress, or --chi if they are not set"
         # The pilot of the weighted cuts carries a derivative of its own.
         copies = 4 + 3 * job.settings.weighted / (1 + budget.order)
         budget.add("split the first tensor", bond.dimension, bond.elements, copies, first, remedy)
         largest, operations, width, shape = 0.0, 0.0, bond.dimension, bond.coarse.cut(chi)
-        for _ in range(2 * (min(job.settings.lattice) - 1).bit_length()):
-            new = min(chi, width**2)
+        for step in range(2 * (min(job.settings.lattice) - 1).bit_length()):
+            new = min(chi if step else first_cut, width**2)
             sizes = zip(shape.at(new).sector_sizes, shape.at(width).sector_sizes, strict=False)
             halves = [2 * a * b for a, b in sizes]
             largest = max(largest, available_threads() * halves[0] / 2 + float(new) * width**2 * 2)
@@ -79,6 +81,20 @@ class Trg(PlaneScheme):
 
 
 SCHEMES = (Trg("trg"), Trg("btrg", rank=3, bond_exponent=-0.5))
+
+
+def _is_crowded(job: Job) -> bool:
+    """Whether weighted cuts meet merged flavors, whose loops can cross one cut all at once.
+
+    What a cut takes from a single flavor lies in long lines, which no plaquette can measure.
+    """
+    weighted = Environment.on(job.settings.lattice, job.settings.weighted)
+    return bool(weighted) and any(len(stack.layers) > 1 for stack in job.stacks)
+
+
+def _first_cut(chi: int, job: Job) -> int:
+    """The cut through a single site counts most and costs least, so it may keep more states."""
+    return max(chi, min(2 * chi, _WIDEST_FIRST_CUT)) if _is_crowded(job) else chi
 
 
 def _plane(sheet: Sheet, job: Job, growing: Iterator[Block]) -> Plane:
