@@ -48,6 +48,23 @@ def cli(capsys, monkeypatch, tmp_path):
 
 
 @pytest.fixture
+def random_tensor():
+    """Makes a complex tensor that conserves the legs' first number, with Taylor terms."""
+    import numpy as np
+
+    from flavortn.numeric import GrassmannTensor
+
+    def make(legs, seed, terms=1):
+        states = np.indices([leg.dimension for leg in legs]).reshape(len(legs), -1)
+        flows = [[leg.flow(q, 0)[2] for q in leg.charges] for leg in legs]
+        states = states[:, sum(np.take(f, row) for f, row in zip(flows, states, strict=True)) == 0]
+        values = np.random.default_rng(seed).normal(size=(terms, states.shape[1], 2)) @ [1, 1j]
+        return GrassmannTensor.from_entries(legs, states, list(values))
+
+    return make
+
+
+@pytest.fixture
 def odd_name():
     return '<b>"x"&'
 

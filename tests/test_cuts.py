@@ -16,22 +16,13 @@ PSI = Leg.fermionic(4, numbers=[1, -1])
 PLANE = [PSI, PSI, PSI.dual, PSI.dual]
 
 
-def _random(legs, seed, terms=1):
-    random = np.random.default_rng(seed)
-    states = np.indices([leg.dimension for leg in legs]).reshape(len(legs), -1)
-    flows = [[leg.flow(q, 0)[2] for q in leg.charges] for leg in legs]
-    states = states[:, sum(np.take(f, row) for f, row in zip(flows, states, strict=True)) == 0]
-    values = random.normal(size=(terms, states.shape[1], 2)) @ [1, 1j]
-    return GrassmannTensor.from_entries(legs, states, list(values))
-
-
 def _off(known, **job):
     return [abs(run(**job, cuts=c, error=False).log_z_density - known) for c in (None, "plain")]
 
 
 @pytest.mark.parametrize("others", [[], [Leg.bosonic(2)], [PSI]], ids=["none", "link", "chain"])
-def test_a_message_is_a_sum_of_squares(others):
-    tensor = _random(PLANE + others, seed=1)
+def test_a_message_is_a_sum_of_squares(random_tensor, others):
+    tensor = random_tensor(PLANE + others, seed=1)
     squares = (abs(tensor.to_array()) ** 2).reshape(4, 4, 4, 4, -1).sum(-1)
     arriving = np.random.default_rng(2).uniform(size=(4, 4))
     for leg, sent in enumerate(Squares(tensor).send(list(arriving[..., None]))):
@@ -48,8 +39,8 @@ def test_a_hop_is_offered_the_rest_of_its_loop():
     assert weight**2 == pytest.approx(hop**3, rel=0.15)
 
 
-def test_the_projector_of_a_split_gives_its_right_half_with_derivatives():
-    tensor = _random(PLANE, seed=3, terms=3)
+def test_the_projector_of_a_split_gives_its_right_half_with_derivatives(random_tensor):
+    tensor = random_tensor(PLANE, seed=3, terms=3)
     cut = split(Operator.of(tensor, 2), 7, bond_exponent=-0.5)
     difference = einsum("kba,abcd->kcd", cut.projector(), tensor) - cut.right
     assert cut.cut.limited
