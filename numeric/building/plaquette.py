@@ -55,6 +55,11 @@ class Fluxes:
         magnitude = abs(self.weights[0])
         return np.asarray(magnitude / (magnitude.max() or 1))
 
+    @property
+    def likeliest(self) -> int:
+        """The flux that weighs most, and of equal ones that nearest to zero."""
+        return int(self.values[np.lexsort((abs(self.values), -self.relative))[0]])
+
     def index(self, flux: Array) -> Array:
         """Where each flux stands in `values`, or −1."""
         matches = self.group.reduce(flux[..., None] - self.values) == 0

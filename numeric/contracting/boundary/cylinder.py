@@ -48,7 +48,7 @@ def cylinder_finding(
     row, random = _with_seam(plain), np.random.default_rng(0)
     products: list[Chain] = [_unit_operator(row)]
     logs, cuts, forgone = [0.0], [Cut(np.ones(1), 1, 0.0, False)], 0.0
-    likeliest = plain.fluxes.values[plain.fluxes.relative.argmax()] if plain.fluxes else 0
+    likeliest = plain.fluxes.likeliest if plain.fluxes else 0
     state = State.product(row.physical, label_of((0, likeliest, 0, likeliest), row.moduli))
     for step in range(rows // 2):
         announce(f"boundary state at χ = {chi}, row {step + 1} of {rows // 2}")

@@ -92,8 +92,7 @@ class Search:
         row, fluxes = self.row, self.row.fluxes
         moduli, backgrounds, cells = row.moduli, [0], [1, 2]
         if fluxes:
-            likeliest = fluxes.values[np.lexsort((abs(fluxes.values), -fluxes.relative))[0]]
-            near = fluxes.index(likeliest + np.array([0, 1, -1]))
+            near = fluxes.index(fluxes.likeliest + np.array([0, 1, -1]))
             backgrounds = [
                 fluxes.values[n] for n in dict.fromkeys(near) if n >= 0 and fluxes.relative[n] > 0
             ]

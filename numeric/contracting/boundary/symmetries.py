@@ -18,7 +18,7 @@ ON_THE_AXIS = 1e-5
 def is_hermitian(row: Row) -> bool:
     """Up to a phase. Two small random states tell, whatever the gauge of the row's bond."""
     random = np.random.default_rng(0)
-    flux = row.fluxes.values[row.fluxes.relative.argmax()] if row.fluxes else 0
+    flux = row.fluxes.likeliest if row.fluxes else 0
     state = State.product(row.physical, label_of((0, flux, 0), row.moduli))
     sizes = state.roomier(row, 2)
     top, bottom = (state.resized(sizes, 0.1, random) for _ in range(2))
