@@ -38,7 +38,9 @@ def random_quadratic_action(seed):
     return action
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 3, 4, 5, 7, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 6))]
+)
 def test_random_quadratic_actions_pass_the_check(seed):
     outcome = check(random_quadratic_action(seed), seed=seed)
     assert outcome.method == "determinant"

@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -75,8 +76,11 @@ def test_the_python_example(capsys):
     "study", sorted(CHECKOUT.glob("examples/paper/*.toml")), ids=os.path.basename
 )
 def test_the_study_files_of_the_paper(cli, study):
-    done = cli(f"scan '{study}' --lattice 1 --chi 4 --chi-flavor 4 --no-error --out s --json").json
-    assert done["computed"] == done["total"] > 10
+    # Two values of the long axis; the quick reproduction runs them all.
+    *_, axis = tomllib.loads(study.read_text("utf-8"))["vary"]
+    tiny = f"--vary {axis}=0.3,0.35 --lattice 1 --chi 4 --chi-flavor 4 --no-error"
+    done = cli(f"scan '{study}' {tiny} --out s --json").json
+    assert done["computed"] == done["total"] >= 2
 
 
 @pytest.mark.slow

@@ -7,7 +7,13 @@ from flavortn.numeric import momentum_sum, reference, run
 
 @pytest.mark.parametrize(
     ("beta", "mu", "order", "bond"),
-    [(0, 0, 2, 4), (0, 0, 3, 4), (0, 0, 4, 4), (0, 0, 5, 4), (2, 0, 2, 8), (2, 3, 2, 8)],
+    [
+        (0, 0, 2, 4),
+        (0, 0, 3, 4),
+        (2, 0, 2, 8),
+        (2, 3, 2, 8),
+        *(pytest.param(0, 0, order, 4, marks=pytest.mark.slow) for order in (4, 5)),
+    ],
 )
 def test_the_papers_compression_table(beta, mu, order, bond):
     job = {"group": f"Z{order}", "beta": beta, "mu": mu, "mass": 1, "lattice": "1x2"}
@@ -52,10 +58,17 @@ def test_the_spectrum_of_two_free_flavors_is_a_product():
     assert spectrum == pytest.approx([ratio**n for n in powers], rel=0.1)
 
 
-@pytest.mark.parametrize("basis", ["replica", "flux"])
+GROSS_NEVEU = {"model": "gross-neveu", "set": {"g2": 0.4}, "mass": [0.1, 0.6]}
+
+
 @pytest.mark.parametrize(
-    "model",
-    [{"model": "gross-neveu", "set": {"g2": 0.4}, "mass": [0.1, 0.6]}, {"model": "domain-wall"}],
+    ("model", "basis"),
+    [
+        (GROSS_NEVEU, "replica"),
+        (GROSS_NEVEU, "flux"),
+        ({"model": "domain-wall"}, "flux"),
+        pytest.param({"model": "domain-wall"}, "replica", marks=pytest.mark.slow),
+    ],
 )
 def test_the_merge_carries_the_interaction_chain(model, basis):
     job = {"group": "Z2", "beta": 0.7, "flavors": 2, "mass": 0.2, "mu": 0.3, "lattice": "1x2"}

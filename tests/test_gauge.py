@@ -45,8 +45,14 @@ def test_both_bases_agree_on_a_large_lattice(group):
     assert replica == pytest.approx(flux, abs=3e-4)
 
 
-@pytest.mark.parametrize("theta", [0, 2])
-@pytest.mark.parametrize("scheme", ["btrg", "hotrg", "exact"])
+@pytest.mark.parametrize(
+    ("theta", "scheme"),
+    [
+        *((theta, scheme) for theta in (0, 2) for scheme in ("btrg", "exact")),
+        (0, "hotrg"),
+        pytest.param(2, "hotrg", marks=pytest.mark.slow),
+    ],
+)
 def test_pure_gauge_theory_is_a_sum_over_fluxes(theta, scheme):
     result = run(
         group="U1", beta=2, theta=theta, flavors=0, lattice="8x2", scheme=scheme, error=False
@@ -91,8 +97,15 @@ def test_a_plaquette_weight_of_ones_own():
     [
         ({"group": "Z2", "beta": 1, "mass": 1, "chi": 48}, 1.636634, 2e-5),
         ({"group": "Z2", "beta": 1, "mass": 1, "mu": 1, "flavors": 2, "chi": 64}, 3.8846, 2e-3),
-        ({"group": "U1", "beta": 0, "mass": 0.1, "flavors": 2, "chi": 64}, 2.96849986213, 2e-8),
-        ({"group": "U1", "beta": 2, "mass": 0.1, "chi": 64}, 0.3334, 3e-4),
+        pytest.param(
+            {"group": "U1", "beta": 0, "mass": 0.1, "flavors": 2, "chi": 64},
+            2.96849986213,
+            2e-8,
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {"group": "U1", "beta": 2, "mass": 0.1, "chi": 64}, 0.3334, 3e-4, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_known_values_on_128_squared(job, expected, within):

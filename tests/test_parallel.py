@@ -31,7 +31,10 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize(("name", "workers"), [("SIGKILL", "1"), ("SIGKILL", "2"), ("SIGINT", "2")])
+@pytest.mark.parametrize(
+    ("name", "workers"),
+    [pytest.param("SIGKILL", "1", marks=pytest.mark.slow), ("SIGKILL", "2"), ("SIGINT", "2")],
+)
 def test_a_killed_scan_resumes_to_the_same_results(tmp_path, unbroken, name, workers):
     process = start(tmp_path, "--workers", workers)
     while len(list(tmp_path.glob("point-*"))) < 2 and process.poll() is None:
