@@ -3,6 +3,7 @@
 The factors in `numeric/estimating/` were chosen on the set `fitted`, and never on `blind`.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +89,9 @@ def _estimates(result):
     return [(result.log_z_density, result.error), (found.value, found.error)]
 
 
-def _calibration(seed):
+def _calibration(*seeds):
     ratios, gauged, several = ([], []), 0, 0
-    for case in cases(seed):
+    for case in chain(*map(cases, seeds)):
         result = run(**case.theory, **case.method, observables=case.observable)
         # A run that truncates nothing says nothing about the estimate.
         if not result.truncation["limited"]:
@@ -116,11 +117,11 @@ def _calibration(seed):
 
 
 def fitted():
-    _calibration(seed=1)
+    _calibration(1, 2, 3, 4)
 
 
 def blind():
-    _calibration(seed=2)
+    _calibration(6, 7)
 
 
 if __name__ == "__main__":

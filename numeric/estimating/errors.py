@@ -16,8 +16,8 @@ from . import losses
 _POWER, _MOST_DISTANCES = 0.25, 2.0
 #: The change of a parameter over which the error made on single sites is taken to change.
 _SCALE = 0.2
-#: How far the ladder may move an observable's gain from the one that this scale gives.
-_GAIN_RANGE = 0.2, 10.0
+#: How far the ladder may lower an observable's gain from the one that this scale gives.
+_GAIN_RANGE = 0.1, 1.0
 
 
 def log_z_error(main: Measurement, rungs: Sequence[Measurement]) -> Array:

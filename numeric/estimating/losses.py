@@ -13,7 +13,7 @@ from ..contracting.torus import Loss, Torus
 #: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
 BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
 #: The part of a restored loss that loops longer than a plaquette may change.
-_RESTORED_SHARE = 0.15
+_RESTORED_SHARE = 0.1
 #: With fewer states a cut takes away leading terms, and no lower rung can tell which.
 _FEW_STATES = 6
 _ROUNDING = 2e-15
