@@ -67,3 +67,9 @@ def test_tolerance_says_why_it_stopped():
 )
 def test_only_supported_digits_are_printed(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_phase_from_truncation_alone_does_not_make_z_complex():
+    result = run(model="domain-wall", flavors=2, mass=0.3, group="Z2", beta=1, lattice=16, chi=12)
+    assert 1e-6 < abs(result.phase) <= result.phase_error
+    assert "zero within its error" in result.warnings[0]

@@ -161,6 +161,10 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         )
     if (final.phase_error or 0) > 0.1:
         notes.append("The phase of Z is not resolved on this lattice; ln Z / V is that of |Z|.")
+    elif final.phase and 1e-6 < abs(final.phase) <= (final.phase_error or 0):
+        notes.append(
+            f"The phase of Z, {final.phase:.2g}, is zero within its error; ln Z / V is that of |Z|."
+        )
     elif final.phase and abs(final.phase) > 1e-6:
         kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
         notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")

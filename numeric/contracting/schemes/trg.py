@@ -66,8 +66,8 @@ class Trg(PlaneScheme):
         first_cut = _first_cut(chi, job)
         first = 20 * bond.elements * min(first_cut, bond.dimension**2)
         remedy = "lower --chi-flavor and --chi-compress, or --chi if they are not set"
-        # Weighted cuts hold one more copy, which has the weights on it.
-        copies = 4 + job.settings.weighted
+        # Weighted cuts also hold its squares, and a copy with the weights on it.
+        copies = 4 + 2 * job.settings.weighted
         budget.add("split the first tensor", bond.dimension, bond.elements, copies, first, remedy)
         largest, operations, width, shape = 0.0, 0.0, bond.dimension, bond.coarse.cut(chi)
         for step in range(2 * (min(job.settings.lattice) - 1).bit_length()):
