@@ -8,6 +8,7 @@ from flavortn.numeric import critical
 KAPPA_C = 0.380665
 
 
+@pytest.mark.slow
 def test_the_ising_point_of_one_flavor_roughly(cli):
     found = cli("critical --group U1 --vary kappa=0.37:0.39 --chi 12 --lattice 64 --json").json
     assert abs(found["value"] - KAPPA_C) < min(1e-3, 2 * found["error"])

@@ -34,6 +34,7 @@ def test_three_unequal_flavors_merge_without_loss(basis):
     assert result.log_z_density == pytest.approx(reference(**job).real, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_five_unequal_flavors_merge_within_the_error():
     masses, mus = [3, 4, 5, 3.5, 4.5], [0.1, 0.5, 0.9, -0.4, 0]
     result = run(mass=masses, mu=mus, lattice="8x4", factorise=False)

@@ -66,6 +66,7 @@ def test_pure_gauge_plaquette_is_a_ratio_of_bessel_functions():
     assert result.observables["plaquette"].value == pytest.approx(expected, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_topological_charge_is_the_slope_in_theta():
     result = run(
         group="U1", beta=2, theta=2, flavors=0, lattice=4, observables="topological_charge"

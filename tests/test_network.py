@@ -149,6 +149,7 @@ def test_the_memory_guard_uses_the_estimate_of_inspect(cli, monkeypatch):
         assert cli(f"run {options}").status == status
 
 
+@pytest.mark.slow
 def test_the_estimate_counts_the_open_links_of_a_compressed_layer(cli):
     options = "--group Z8 --beta 1 --mass 1 --gauge-basis replica --lattice 1 --json"
     tracemalloc.start()

@@ -48,6 +48,7 @@ def test_a_killed_scan_resumes_to_the_same_results(tmp_path, unbroken, name, wor
     assert export(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 def test_two_scans_share_a_folder(tmp_path, unbroken):
     processes = [start(tmp_path), start(tmp_path, "--workers", "2")]
     for process in processes:
