@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from math import inf
 from typing import Unpack
 
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
 from .asking.keywords import Keywords, SettingKeywords, spelt_out
-from .asking.observables import observables
+from .asking.observables import Observable, Question, observables
 from .asking.options import Options, Settings
 from .asking.theory import build_theory
 from .building.evaluate import Point
 from .contracting.measure import measure
 from .contracting.passes import Job
 from .contracting.plan import plan, require_room
+from .contracting.scheme import PlaneScheme
 from .contracting.schemes import choose_scheme
 from .estimating import ladder
 from .estimating.zeros import confirm_zero
-from .reporting.report import report
+from .reporting.report import doubts_about, report
 from .reporting.result import Result
+from .reporting.second_route import confirmed
 
 Progress = Callable[[str], None]
 _GROWTH = 1.5
@@ -134,10 +138,27 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     confirm_zero(scheme, job, main, rung)
     rungs = ladder.climb_down(scheme, job, main, wanted, rung) if settings.error else []
     result = report(main, rungs, wanted, settings.model_copy(update={"scheme": scheme.name}), rung)
-    result.warnings.extend(
-        filter(
-            None,
-            (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted),
-        )
-    )
+    remarks = (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted)
+    result.warnings.extend(filter(None, remarks))
+    records = main.main.records
+    if settings.error and any(record.is_unproven for record in records):
+        is_doubted = any(record.doubts for record in records) or result.error == inf
+        checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
+        if checked is not result:
+            doubts = doubts_about(checked.volumes[-1], checked.correlators, settings)
+            converged = checked.converged and not doubts
+            return replace(checked, converged=converged, warnings=checked.warnings + doubts)
     return result
+
+
+def _second_route(
+    job: Job, values: Mapping[str, float], wanted: Sequence[Observable], chi: int, observes: bool
+) -> Result:
+    """By the best scheme that coarse-grains the plane."""
+    others = tuple(o for o in wanted if observes and not isinstance(o, Question))
+    changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
+    settings = job.settings.model_copy(update=changes | {"observables": others, "scheme": None})
+    scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)
+    with job.announcing(f"check by {scheme.name}: "):
+        settings = settings.model_copy(update={"scheme": scheme.name})
+        return _estimated(replace(job, settings=settings), values)

@@ -28,7 +28,7 @@ from .contracting.passes import Job
 from .contracting.plan import plan
 from .contracting.schemes import choose_scheme
 
-#: Sizes do not depend on the values of symbols, so those with none get a generic one.
+#: Sizes hardly depend on the values of symbols, so those with none get a generic one.
 _GENERIC_VALUE = 0.37
 
 
@@ -115,7 +115,8 @@ def _with_insertion(graph: Network, settings: Settings) -> Network:
 def _generic_values(graph: Network) -> dict[str, Any]:
     names = {s.name for tensor in graph.graph["tensors"].values() for s in tensor.symbols}
     names |= {s.name for s in graph.graph["plaquette_weight"].free_symbols} - {"phi", "theta"}
-    return {"theta": 0.0, **dict.fromkeys(names, _GENERIC_VALUE), **graph.graph["values"]}
+    usual = {"theta": 0.0, "mu": 0.0}
+    return dict.fromkeys(names, _GENERIC_VALUE) | usual | dict(graph.graph["values"])
 
 
 def _representations(graph: Network, settings: Settings) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from .alphabet import Alphabet, Mode, Offset, link_of, offset_text, stepped
+from .alphabet import Alphabet, Mode, Offset, link_of, offset_text, require_short, stepped
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann, as_scalar
 from .spinor import Spinor
@@ -237,6 +237,7 @@ class Field(Spinor):
         >>> psi.link(1, 2, -1, -2) == psi.link(1, 2) / psi.link(2, 1)
         True
         """
+        require_short(len(steps))
         product, place = sympy.S.One, self._offset
         for step in steps if direction is None else (*steps, direction):
             variable = self._action.alphabet.variable(link_of(self.number, place, step))

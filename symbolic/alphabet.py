@@ -8,12 +8,14 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
-from .errors import ActionError
+from .errors import ActionError, TooLargeError
 from .grassmann import Grassmann
 from .pairing import WrittenAlgebra
 
 Offset = tuple[int, int]
 STEPS = {1: (1, 0), 2: (0, 1), -1: (-1, 0), -2: (0, -1)}
+#: Several times what any bond can carry, so that the exact count refuses the walks near its limit.
+_LONGEST_WALK = 64
 
 
 class Mode(NamedTuple):
@@ -42,6 +44,15 @@ def stepped(offset: Offset, steps: Iterable[int]) -> Offset:
             )
         offset = offset[0] + STEPS[step][0], offset[1] + STEPS[step][1]
     return offset
+
+
+def require_short(steps: int) -> None:
+    """Refuse a walk at once, whose expansion alone would take minutes."""
+    if steps > _LONGEST_WALK:
+        raise TooLargeError(
+            f"too large to expand: a walk of {steps} steps needs about as many link fermions, and "
+            "a bond doubles with each; use fields that are a few sites apart"
+        )
 
 
 def link_of(flavor: int, start: Offset, step: int) -> Link:

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from math import prod
 from typing import Any
 
 import sympy
@@ -20,13 +21,15 @@ from sympy import Expr
 
 from .alphabet import Mode, stepped
 from .coefficients import seen_from
-from .errors import ActionError
+from .errors import ActionError, TooLargeError
 from .factor import Row, factor_by_rank
 from .loops import loop_factor
 from .terms import WALK, Lagrangian, Term, net_numbers
 from .walks import Shape, Walk
 
 HERE = (0, 0)
+#: Those of a loop of 3 × 3, which is too wide already. A larger one would not even expand.
+_MOST_MONOMIALS = 2**9
 #: A generator of one flavor at the end of a walk, carried back by the links on the way.
 Far = tuple[Walk, int]
 
@@ -91,6 +94,11 @@ class Router:
         flavor, *others = {flavor for flavor, _ in loops}
         if others:
             raise ActionError(f"{term.source} holds closed loops of two flavors; use one's links")
+        if prod(abs(power) + 1 for power in loops.values()) > _MOST_MONOMIALS:
+            raise TooLargeError(
+                f"too large to expand: a term of {term.origin} encloses {sum(map(abs, loops.values()))} plaquettes, and each widens "
+                "the bonds by a factor; use smaller loops"
+            )
         for (_, (x, t)), power in loops.items():
             coefficient *= loop_factor((x - centre[0], t - centre[1]), power)
         self._enclosing[flavor, modes] += sympy.expand(coefficient)

@@ -10,7 +10,7 @@ import heapq
 from collections import Counter
 from collections.abc import Iterator
 
-from .alphabet import STEPS, Link, Offset, link_of, stepped
+from .alphabet import STEPS, Link, Offset, link_of, require_short, stepped
 from .terms import Term
 
 Walk = tuple[int, ...]
@@ -25,6 +25,7 @@ class Shape:
         places = [mode.offset for mode in term.modes]
         places += [stepped(offset, (nu,) * n) for nu, offset in held for n in (0, 1)]
         spans = [range(min(axis), max(axis) + 1) for axis in zip(*places, strict=True)]
+        require_short(sum(len(span) - 1 for span in spans))
         self._from_first: dict[Offset, Walk] = {}
         waiting: list[tuple[bool, int, bool, Walk, Offset]] = [(False, 0, False, (), places[0])]
         while waiting:

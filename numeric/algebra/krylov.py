@@ -1,6 +1,8 @@
 """The leading eigenvalues of a linear map, from a vector that is nearly right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +11,13 @@ from .legs import Array
 Operator = Callable[[Array], Array]
 #: A small basis suits a warm start. The larger ones are for when that stalls.
 _BASES_AND_RESTARTS = ((6, 15), (24, 20))
-_DENSE = 30
+_DENSE, _LONG_RUN = 10, 60
 
 
 def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, Array]:
     """The eigenvalue of largest modulus, and its unit vector with the type and phase of `guess`.
 
-    The power method goes first, for as long as it gains a digit with each step. It also gives what
-    it can if Arnoldi's method does not converge.
+    The power method goes first, for as long as it gains a digit with each step.
     """
     value, vector, residual = _power_step(apply, guess)
     last = np.inf
@@ -24,9 +25,7 @@ def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, A
         last, (value, vector, residual) = residual, _power_step(apply, vector)
     if residual > tolerance:
         values, vectors = spectrum(apply, vector, 1, tolerance)
-        for _ in range(0 if len(values) else _DENSE):
-            value, vector, residual = _power_step(apply, vector)
-        value, vector = (values[0], vectors[:, 0]) if len(values) else (value, vector)
+        value, vector = values[0], vectors[:, 0]
     vector = vector * np.exp(-1j * np.angle(np.vdot(guess, vector)))
     vector = vector if np.iscomplexobj(guess) else vector.real
     return complex(value), vector / (np.linalg.norm(vector) or 1)
@@ -41,12 +40,15 @@ def _power_step(apply: Operator, vector: Array) -> tuple[complex, Array, float]:
 
 
 def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:
-    """Up to `count` eigenvalues by falling modulus, and their vectors as columns."""
+    """Up to `count` eigenvalues by falling modulus, and their vectors as columns.
+
+    Where ARPACK gives up, as among many equal moduli, they are the Ritz pairs of one long run.
+    """
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     size = len(guess)
     values, vectors = np.zeros(0), np.zeros((size, 0))
-    if 0 < size <= max(_DENSE // 3, 4 * count + 2):
+    if 0 < size <= max(_DENSE, 4 * count + 2):
         matrix = np.transpose([apply(column) for column in np.eye(size, dtype=guess.dtype)])
         values, vectors = np.linalg.eig(matrix)
     elif size:
@@ -59,5 +61,33 @@ def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tup
                 continue
             values, vectors = found
             break
+        else:
+            *_, ritz = islice(arnoldi(apply, guess, tolerance), _LONG_RUN)
+            values, vectors = ritz.values, ritz.basis.T @ ritz.coordinates
     order = np.argsort(-abs(values), kind="stable")[:count]
     return values[order], vectors[:, order]
+
+
+class Ritz(NamedTuple):
+    """Eigenvalues within a Krylov space. The columns of `coordinates` refer to the rows of `basis`."""
+
+    values: Array
+    coordinates: Array
+    basis: Array
+    residuals: Array
+
+
+def arnoldi(apply: Operator, start: Array, tolerance: float) -> Iterator[Ritz]:
+    """Arnoldi's method step by step, for a caller who decides when to stop."""
+    basis, matrix = np.array([start / (np.linalg.norm(start) or 1)]), np.zeros((1, 0), complex)
+    while True:
+        vector, matrix = apply(basis[-1]), np.pad(matrix, ((0, 1), (0, 1)))
+        for _ in range(2):
+            overlaps = basis.conj() @ vector
+            vector, matrix[:-1, -1] = vector - overlaps @ basis, matrix[:-1, -1] + overlaps
+        matrix[-1, -1] = rest = np.linalg.norm(vector)
+        values, coordinates = np.linalg.eig(matrix[:-1])
+        yield Ritz(values, coordinates, basis, rest * abs(coordinates[-1]))
+        if rest <= tolerance * abs(values).max():
+            return
+        basis = np.vstack([basis, vector / rest])

@@ -18,6 +18,12 @@ NEUTRAL: Charge = (0, 0, 0)
 NUMBER_BASE = 1 << 16
 
 
+def separate_numbers(packed: Any) -> tuple[Any, Any]:
+    """The two conserved numbers in the last entry of a charge, or of each in an array."""
+    upper, lower = divmod(packed + NUMBER_BASE // 2, NUMBER_BASE)
+    return lower - NUMBER_BASE // 2, upper
+
+
 @lru_cache(maxsize=1 << 18)
 def add_charges(modulus: int, *charges: Charge) -> Charge:
     """The sum. The gauge current counts modulo `modulus`, unless that is 0."""

@@ -53,7 +53,7 @@ def reduced(flows: Any, moduli: Label) -> Array:
     return np.asarray(np.where(moduli, np.mod(flows, np.maximum(moduli, 1)), flows))
 
 
-def label_of(flow: Any, moduli: Label) -> Label:
+def label_of(flow: Any, moduli: Sequence[int]) -> Label:
     return tuple(int(q) % k if k else int(q) for q, k in zip(flow, moduli, strict=True))
 
 

@@ -32,6 +32,12 @@ def _number(value: Any) -> Any:
     return plain_number(read_number(value)) if isinstance(value, str) else value
 
 
+def _whole(value: Any) -> Any:
+    """A float may be beyond 64 bits, and is then for the option's own limit to refuse."""
+    value = _number(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _value(value: Any, as_real: ValidatorFunctionWrapHandler) -> Any:
     value = value.item() if getattr(value, "shape", None) == () else value
     value = plain_value(*read_parts(value)) if isinstance(value, str) else value
@@ -138,7 +144,7 @@ Number = Annotated[
 ]
 #: The value of a symbol. It is a `complex` only if it is not real.
 Value = Annotated[Number, WrapValidator(_value), PlainSerializer(as_json, when_used="json")]
-Whole = Annotated[int, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_whole)]
 Dimension = Annotated[Whole, Field(ge=1, le=10**6)]
 Numbers = Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1)]
 Charges = Annotated[

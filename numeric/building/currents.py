@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..algebra.legs import NUMBER_BASE, Charge
+from ..algebra.legs import Charge, separate_numbers
 from ..algebra.tensor import GrassmannTensor
 from .matter import NUMBER_SLOTS, Matter
 from .merge import Weight
@@ -92,8 +92,7 @@ def without_net_flow(layers: list[Matter], axis: int) -> list[Matter]:
     for slot in range(NUMBER_SLOTS):
 
         def count(charge: Charge, slot: int = slot) -> int:
-            digits = (charge[2] + NUMBER_BASE**slot // 2) // NUMBER_BASE**slot
-            return int((digits + NUMBER_BASE // 2) % NUMBER_BASE - NUMBER_BASE // 2)
+            return int(separate_numbers(charge[2])[slot])
 
         def shifted(layer: Matter, shift: float) -> Matter:
             tensors = {}

@@ -26,6 +26,18 @@ class Point:
     values: Mapping[str, float]
     moving: frozenset[str] = field(default_factory=frozenset)
     order: int = 0
+    #: For a finite difference, the values in whose vacuum it has to stay.
+    beside: Mapping[str, float] | None = None
+
+    @property
+    def key(self) -> object:
+        """Equal for equal points."""
+        return (
+            tuple(self.values.items()),
+            self.moving,
+            self.order,
+            tuple((self.beside or {}).items()),
+        )
 
     def for_layer(self, number: int) -> Point:
         """With `mass` and `mu` meaning those of one flavor."""

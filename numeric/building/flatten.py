@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
 
+import numpy as np
+
 from ...network import Network
 from ...network.graph import Site, group_of
 from ...network.stacks import Stack
@@ -56,9 +58,22 @@ class Record:
     #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
     backgrounds: list[float] = field(default_factory=list)
     reach: float = 1.0
+    #: The second largest of those weights, however the cuts are made.
+    runner_up: float = 0.0
     #: Whether forward-mode derivatives would miss states that vanish at this point.
     steep: bool = False
+    #: Whether the tensors are complex, so that a derivative of ln Z may be.
+    is_complex: bool = False
     warnings: list[str] = field(default_factory=list)
+    #: Whether the scheme cannot show by itself that it has found the leading state.
+    is_unproven: bool = False
+    #: Reasons why the result cannot count as converged, whatever its errors are.
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def truncated(self) -> bool:
+        merging = [cut for _, cuts in self.merges for cut in cuts]
+        return any(cut.limited for cut in self.compress_cuts + merging + self.inner_cuts)
 
 
 class Flattener(ABC):
@@ -81,6 +96,7 @@ class Flattener(ABC):
         return Environment.on(self.lattice, limits.weighted)
 
     def note_backgrounds(self, relative: Array, limits: Limits, record: Record) -> None:
+        record.runner_up = float(np.sort([0, *relative])[-2])
         if environment := self.environment(limits):
             record.backgrounds, record.reach = relative.tolist(), environment.reaches[-1]
 

@@ -17,9 +17,12 @@ MARK = "insertion mark"
 
 
 def require_plain_layers(
-    cell: Network, refusal: Callable[[str], InputError], with_colour: bool = False
+    cell: Network, refusal: Callable[[str], InputError], has_exact: bool, with_colour: bool = False
 ) -> None:
-    """Refuse a network whose layers are tied by more than one plane of Abelian fluxes."""
+    """Refuse a network whose layers are tied by more than one plane of Abelian fluxes.
+
+    `has_exact` says that the exact scheme would answer.
+    """
     facts, group = cell.graph, group_of(cell)
     obstacles = {
         "SU(N)": group.colours > 1 and not with_colour,
@@ -28,7 +31,8 @@ def require_plain_layers(
         "several gauge fields": sum(stack.gauged for stack in stacks(cell)) > 1,
     }
     for obstacle in (words for words, is_there in obstacles.items() if is_there):
-        raise refusal(f"is not built for {obstacle} with this scheme; try --scheme exact")
+        way_out = " with this scheme; use a small, finite --lattice and --scheme exact"
+        raise refusal(f"is not built for {obstacle}" + way_out * has_exact)
 
 
 def sourced_stack(cell: Network, channel: Channel, marked: bool) -> Stack:

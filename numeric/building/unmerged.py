@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeGuard
 
 from .bases.flux import FluxFlattener
@@ -19,20 +19,29 @@ class Layers:
     sheets: list[Sheet]
     fluxes: Fluxes | None
     record: Record
+    #: Whether the one sheet holds a gauge field, and whether that is SU(N).
+    is_merged: bool = False
+    has_colour: bool = False
 
 
 def unmerged(flattener: Flattener, limits: Limits, announce: Announce) -> Layers:
     """A basis that ties its layers by more than fluxes gives them as one."""
     if not _keeps_layers(flattener):
-        sheet, record = flattener.flatten(limits, announce)
+        sheet, record = flattener.flatten(merging(limits), announce)
         if len(sheet.tensors[0, 0].legs) == 4:
             sheet = sheet.each(lambda t: t.reshaped(0, 1, 2, 3, None, None))
-        return Layers([sheet], None, record)
-    record = flattener.new_record()
+        return Layers([sheet], None, record, True, flattener.group.colours > 1)
+    # A whole layer has all its states, also those whose weight vanishes at this point.
+    record = Record()
     if not isinstance(flattener, FluxFlattener):
         return Layers(_placed(flattener, flattener.balanced()), None, record)
     kept = flattener.kept_fluxes(limits.flux_tolerance, record)
     return Layers(_placed(flattener, flattener.neutralised(kept, record)), kept, record)
+
+
+def merging(limits: Limits) -> Limits:
+    """For a basis that has to merge its layers first, the limit on the row's bond is no guide."""
+    return replace(limits, flavor=min(limits.flavor, limits.compress))
 
 
 def _keeps_layers(flattener: Flattener) -> TypeGuard[LayerFlattener]:
@@ -46,7 +55,7 @@ def unmerged_cost(
 ) -> tuple[list[BondShape], int]:
     """The bond of each of those layers, and the widest bond between two of them."""
     if not _keeps_layers(flattener):
-        return [flattener.cost(limits, budget)], 1
+        return [flattener.cost(merging(limits), budget)], 1
     chain = max(layer.tensors[0, 0].shape[4] for layer in flattener.layers)
     return flattener.bond_shapes(budget), chain
 

@@ -8,13 +8,15 @@ from functools import reduce
 
 import numpy as np
 
-from ..algebra.legs import NUMBER_BASE, Array, Charge
+from ..algebra.legs import Array, Charge, separate_numbers
 from ..algebra.matrices import as_matrices
 from ..algebra.tensor import GrassmannTensor
 
 #: Eigenvalues of the transfer matrix below this part of the largest are mostly truncation error.
 RESOLVED = 1e-5
 _COUNT = 12
+#: Eigenvalues this close are equal but for rounding, which a large block has magnified.
+_TIED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,37 @@ def levels_of(
     return Levels(np.log(sizes[0] / sizes) / size[1], charges, size[1], float(ground))
 
 
+def leading_series(matrix: GrassmannTensor) -> list[complex]:
+    """The Taylor series of the largest eigenvalue, by perturbation theory.
+
+    Of two vacua that tie, it is that of the one which a small step forward would favour.
+    """
+    from scipy.linalg import eig, eigvals
+
+    sectors = list(as_matrices(matrix, 1)[2].values())
+    sizes = [abs(eigvals(terms[0])).max() for terms in sectors]
+    if not max(sizes, default=0):
+        return [0j]
+    first, *changes = sectors[int(np.argmax(np.array(sizes) > (1 - _TIED) * max(sizes)))]
+    values, left, right = eig(first, left=True)
+    # Of a complex pair, always the same member.
+    value = values[np.lexsort((values.imag, abs(values) > (1 - _TIED) * abs(values).max()))[-1]]
+    if not changes:
+        return [value]
+    tied = abs(values - value) < _TIED * abs(value)
+    right = right[:, tied]
+    left = np.linalg.pinv(left[:, tied].conj().T @ right) @ left[:, tied].conj().T
+    slopes, vectors = np.linalg.eig(left @ changes[0] @ right)
+    best = (slopes / value).real.argmax()
+    if len(changes) == 1:
+        return [value, slopes[best]]
+    bra, ket = np.linalg.pinv(vectors)[best] @ left, right @ vectors[:, best]
+    outside = np.eye(len(first)) - right @ left
+    gap = value * np.eye(len(first)) - outside @ first
+    response = np.linalg.lstsq(gap, outside @ changes[0] @ ket)[0]
+    return [value, slopes[best], bra @ (changes[1] @ ket + changes[0] @ response)]
+
+
 def side_by_side(parts: Sequence[Levels | None]) -> Levels | None:
     """Of independent theories, whose energies add."""
     known = [part for part in parts if part]
@@ -71,5 +104,4 @@ def _eigenvalues(matrix: GrassmannTensor) -> list[tuple[float, Charge]]:
 
 def _unpacked(charge: Charge) -> tuple[int, int, int]:
     """With the sign by which a number N lowers an energy by μ N."""
-    upper, lower = divmod(-charge[2] + NUMBER_BASE // 2, NUMBER_BASE)
-    return charge[0], lower - NUMBER_BASE // 2, upper
+    return charge[0], *separate_numbers(-charge[2])

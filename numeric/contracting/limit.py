@@ -45,7 +45,14 @@ class Limit(Scheme):
             before = next(t for t in done.tori[::-1] if t.lattice[0] < last.lattice[0])
             errors = abs(last.log_z.real - before.log_z.real)
         log_z = last.log_z.copy()
+        if last.leading:
+            # The trace over a complex pair, or over two vacua, has derivatives that are of neither.
+            found = last.leading()
+            skipped = int(isinf(min(lattice)))
+            log_z[skipped : len(found)] = found[skipped:]
         log_z.imag[0] = 0
+        if not any(record.is_complex for record in done.records):
+            log_z.imag = 0
         limit = replace(last, lattice=lattice, log_z=log_z, errors=errors, levels=None)
         return replace(done, tori=[limit])
 

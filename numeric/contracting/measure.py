@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import isinf
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ class Reading:
     #: The step of a finite difference, and whether states appear within it.
     step: float | None = None
     steep: bool = False
+    #: Half the change of slope across that step. At a kink it does not shrink with the step.
+    bend: Array | float = 0.0
     #: What the errors that the scheme knows itself come to in this observable.
     errors: Array | float = 0.0
     #: The scheme's answer to a question, which has its own errors and needs no ladder.
@@ -85,13 +89,14 @@ def measure(
     passes: dict[object, Pass] = {}
 
     def run(point: Point, at_rung: Rung) -> Pass:
-        key = tuple(point.values.items()), point.moving, point.order, at_rung
+        key = point.key, at_rung
         if key not in passes:
             passes[key] = scheme.run(job, point, at_rung)
         return passes[key]
 
     def ask(question: Question) -> Answer:
-        if repeat and (known := repeat.like.readings[question.name].answer):
+        known = repeat and repeat.like.readings[question.name].answer
+        if known and known.covers_site_tensors:
             return known
         if not np.isfinite(main.tori[-1].log_z[0].real):
             raise question.refusal("is undefined, because Z = 0 here")
@@ -117,7 +122,8 @@ def measure(
             reading.values = np.asarray(observable.read(probe), dtype=complex)
             for doubted in probe.uncertain:
                 again = replace(probe, reading=Reading(step=reading.step), doubted=doubted)
-                reading.errors += abs(observable.read(again) - reading.values)
+                change = abs(observable.read(again) - reading.values)
+                reading.errors += np.nan_to_num(change, nan=np.inf, posinf=np.inf)
     return Measurement(values, main, readings)
 
 
@@ -148,26 +154,45 @@ class _Probe:
             reading.here.append(carried)
             return [self._term(carried, n) for n in range(1, order + 1)]
         step = reading.step or (_ROUGH_STEP if self.main.truncated else _SMOOTH_STEP)[order]
+        reading.step = step
         if order > 1 and self.may_carry and self.main.truncated:
             # A second difference would magnify every jump of the truncation by 1 / step².
-            reading.step, reading.steep = step, False
-            return self._beside(moving, order, step)
+            sides = [self._there(moving, h, moving, order) for h in (step, -step)]
+            if not any(record.steep for done in sides for record in done.records):
+                reading.steep = False
+                return [sum(self._term(x, n) / 2 for x in sides) for n in range(1, order + 1)]
         up, down = (self._change(moving, h) for h in (step, -step))
-        reading.step = step
         # Where only the neighbours are cut, states must have appeared on the way to them.
         reading.steep |= not self.main.truncated
-        return [(up - down) / (2 * step), (up + down) / (2 * step**2)][:order]
+        terms = [(up - down) / (2 * step), (up + down) / (2 * step**2)][:order]
+        if isinf(max(self.main.tori[-1].lattice)):
+            reading.bend = (up + down).real / (2 * step) * (order == 1)
+            if any(record.is_complex for done in reading.passes for record in done.records):
+                # An infinite lattice has no phase, but ln Z is analytic.
+                for n in range(1, order + 1):
+                    up, down = (self._change(moving, h * 1j ** (1 / n)) for h in (step, -step))
+                    terms[n - 1] -= 1j * (up + (-1) ** n * down) / (2 * step**n)
+        return terms
 
     def answer(self, question: Question) -> Array:
         self.reading.answer = self.ask(question)
         return self.reading.answer.values
 
-    def _beside(self, moving: frozenset[str], order: int, step: float) -> list[Array]:
-        """The mean of the derivatives that are carried at a step to either side."""
-        sides = ({k: self.values[k] + h for k in moving} for h in (step, -step))
-        both = [self.run(Point({**self.values, **x}, moving, order), self.rung) for x in sides]
-        self.reading.elsewhere += both
-        return [(self._term(both[0], n) + self._term(both[1], n)) / 2 for n in range(1, order + 1)]
+    def _there(
+        self,
+        shifted: frozenset[str],
+        step: complex,
+        moving: frozenset[str] = frozenset(),
+        order: int = 0,
+    ) -> Pass:
+        """A pass at a small step from here, and in the same vacuum."""
+        values: dict[str, Any] = {
+            k: x + step if k in shifted else x for k, x in self.values.items()
+        }
+        self.reading.elsewhere.append(
+            self.run(Point(values, moving, order, self.values), self.rung)
+        )
+        return self.reading.elsewhere[-1]
 
     def _log_z(self, changes: Mapping[str, float]) -> Array:
         there = {**self.values, **changes}
@@ -184,9 +209,9 @@ class _Probe:
         shift = errors if self.doubted == (id(done), order) else 0.0
         return _coefficients(done, order) + shift
 
-    def _change(self, moving: frozenset[str], step: float) -> Array:
+    def _change(self, moving: frozenset[str], step: complex) -> Array:
         """A difference of ln Z / V, with the phase followed through its cut."""
-        here, there = self._log_z({}), self._log_z({k: self.values[k] + step for k in moving})
+        here, there = self._log_z({}), self._term(self._there(moving, step), 0)
         volumes = np.array([float(t.lattice[0]) * t.lattice[1] for t in self.main.tori])
         turn = np.angle(np.exp(1j * (there.imag - here.imag) * np.nan_to_num(volumes, posinf=0)))
         return np.asarray(there.real - here.real + 1j * turn / volumes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from ...network import Network
 from ...network.stacks import Stack, stacks
 from ..algebra import series
+from ..algebra.legs import Array
 from ..algebra.truncation import Cut
 from ..asking.options import Settings
 from ..building.bases import flattener
@@ -94,8 +95,8 @@ class Pass:
 
     @property
     def truncated(self) -> bool:
-        cuts = self.plane_cuts + self.compress_cuts + self.flavor_cuts + self.inner_cuts
-        return any(cut.limited for cut in cuts + self.state_cuts)
+        cuts = self.plane_cuts + self.state_cuts
+        return any(cut.limited for cut in cuts) or any(record.truncated for record in self.records)
 
 
 def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
@@ -107,10 +108,15 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
     errors = series.total(*((count, torus.errors) for torus, count in pairs)).real
     found = _joint([torus.correlations for torus, count in pairs for _ in range(count)])
-    first = pairs[0][0]
-    return Torus(
+    first, parts = pairs[0][0], [(count, torus.leading) for torus, count in pairs if torus.leading]
+
+    def leading() -> Array:
+        return series.total(*((count, part()) for count, part in parts))
+
+    whole = Torus(
         first.lattice, log_z, cancellation, levels, losses, errors, found, first.edge_share
     )
+    return replace(whole, leading=leading) if len(parts) == len(pairs) else whole
 
 
 def _joint(parts: Sequence[Correlations | None]) -> Correlations | None:

@@ -13,11 +13,14 @@ from .scheme import Scheme
 
 
 def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = ()) -> list[Stage]:
-    """The stages of the costliest pass that these observables need."""
+    """The stages of the costliest pass that these observables need, and of each question."""
     require_answers(scheme, job, wanted)
     order = max((observable.order for observable in wanted), default=0)
     carried = order if job.settings.derivatives == "forward" else 0
-    return scheme.cost(job, point, scheme.rung(job.settings), carried)
+    rung = scheme.rung(job.settings)
+    questions = (question for question in wanted if isinstance(question, Question))
+    asked = [stage for q in questions for stage in scheme.question_cost(job, q, point, rung)]
+    return scheme.cost(job, point, rung, carried) + asked
 
 
 def require_answers(scheme: Scheme, job: Job, wanted: Sequence[Observable]) -> None:

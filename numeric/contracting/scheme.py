@@ -65,6 +65,10 @@ class Scheme(ABC):
             f"is not built for --scheme {self.name} on this lattice; use --scheme boundary"
         )
 
+    def question_cost(self, job: Job, question: Question, point: Point, rung: Rung) -> list[Stage]:
+        """The stages of that answer. A scheme with an `answerer` of its own states its own."""
+        return impurities.cost(job, question, point, rung)
+
 
 class PlaneScheme(Scheme):
     """A scheme that starts from one four-leg tensor for each site, with all flavors merged."""
@@ -91,6 +95,7 @@ class PlaneScheme(Scheme):
         planes, records = [], []
         for flattener, count in job.flatteners(point):
             sheet, record = _flattened(job, flattener, rung.limits)
+            record.is_complex = any(t.dtype is complex for t in sheet.tensors.values())
             planes.append((self.coarse_grain(sheet, job, rung.chi), count))
             records.append(record)
         return Pass.of(planes, records)
@@ -98,8 +103,7 @@ class PlaneScheme(Scheme):
 
 def _flattened(job: Job, flattener: Flattener, limits: Limits) -> tuple[Sheet, Record]:
     """A small, whole sheet is kept, since the passes at lower χ start from it too."""
-    point = flattener.point
-    key = flattener.identity, tuple(point.values.items()), point.moving, point.order, limits
+    key = flattener.identity, flattener.point.key, limits
     sheet, record = job.memo.get(key) or flattener.flatten(limits, job.announce)
     whole = not any(cut.limited for cut in record.compress_cuts)
     if whole and max(sheet.dimensions) <= _LARGEST_KEPT_SHEET:

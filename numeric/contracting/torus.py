@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ..algebra.legs import Array
 from ..algebra.tensor import GrassmannTensor
 from ..algebra.truncation import Cut
 from ..building.cost import BondShape, Budget
-from .levels import Levels, levels_of
+from .levels import Levels, leading_series, levels_of
 
 #: A sum that cancels to less than this part of its terms is zero to rounding.
 RESOLUTION = 3e-14
@@ -57,6 +58,8 @@ class Torus:
     correlations: Correlations | None = None
     #: The bonds that an open edge cuts, for each site.
     edge_share: float = 0.0
+    #: `log_z` from the leading eigenvalue of the last transfer matrix alone.
+    leading: Callable[[], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -110,8 +113,12 @@ def close(
     if cancellation * RESOLUTION > 1:
         trace[0] = 0
     log_z = series.total((1, log_scale), (1 / volume, log_power), (1 / volume, series.log(trace)))
+
+    def leading() -> Array:
+        return series.total((1, log_scale), (count / volume, series.log(leading_series(matrix))))
+
     if along == 0 or boundary[1] == "open":
-        return Torus(lattice, log_z, cancellation)
+        return Torus(lattice, log_z, cancellation, leading=leading)
     length, twisted = lattice[1] // count, None
     if last is not None:
         # The ordinary tensors have been doubled each time, and the last holds what remains.
@@ -119,7 +126,7 @@ def close(
     elif across != "open":
         twisted = _transfer_matrix(tensor.frozen.flip(1), across)[0]
     levels = levels_of(matrix, twisted, (lattice[0], length), log_scale[0].real)
-    return Torus(lattice, log_z, cancellation, levels)
+    return Torus(lattice, log_z, cancellation, levels, leading=leading)
 
 
 def closing_cost(bond: BondShape, budget: Budget) -> None:

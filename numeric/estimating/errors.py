@@ -40,8 +40,16 @@ def observable_error(
     moved = _distances([m.log_z.real for m in (main, *rungs)])
     floor = least[0] * _seen_gain(distances, moved, gain(_SCALE)) + _sudden(reading, gain)
     noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
-    known = noise * gain((reading.step or _SCALE) / 4) + reading.errors
+    known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
     return np.asarray(np.maximum(_remainder(distances, least), floor) + known)
+
+
+def _kink(readings: Sequence[Reading]) -> Array | float:
+    """Half the jump of the slope, if a finite difference spans two vacua."""
+    if len(readings) < 2 or not (readings[0].step and readings[1].step):
+        return 0.0
+    stretch = readings[1].step / readings[0].step
+    return abs(stretch * readings[0].bend - readings[1].bend) / (stretch - 1)
 
 
 def _distances(values: Sequence[Array]) -> Array:

@@ -22,7 +22,8 @@ def confirm_zero(scheme: Scheme, job: Job, found: Measurement, rung: Rung) -> No
     def vanishes(values: dict[str, float]) -> bool:
         return bool(np.isneginf(scheme.run(job, Point(values), rung).tori[-1].log_z[0].real))
 
-    if not np.isneginf(found.log_z[-1].real):
+    # A scheme that may have missed the leading state has a second route for that.
+    if not np.isneginf(found.log_z[-1].real) or any(r.is_unproven for r in found.main.records):
         return
     # Irrational steps keep the symbols from meeting another special point together.
     steps = {name: 1 + (n * 0.618034) % 1 for n, name in enumerate(sorted(found.values))}

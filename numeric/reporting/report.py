@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
+from math import isfinite, isinf
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..contracting.passes import Pass, Rung
 from ..contracting.torus import Correlations
 from ..estimating import ladder, losses, spectrum
 from ..estimating.errors import log_z_error, observable_error
-from .answers import answers, correlator_doubts
-from .result import Estimate, Result, Volume
+from .answers import NOT_CONVERGED, answers, correlator_doubts, error_text
+from .result import Correlator, Estimate, Result, Volume
 from .spectra import spectrum_fields, stated_level
 
 #: Errors above these, relative to the value or to 1, count as not converged.
@@ -74,7 +75,7 @@ def report(
     is_real = abs(np.sin(phases(main))) < 1e-15
     phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
     measured = {}
-    single, correlators, remarks = answers(main.readings, wanted, settings.error)
+    single, correlators, remarks = answers(main, rungs, wanted, settings.error)
     for o in (o for o in wanted if not main.readings[o.name].answer):
         errors = observable_error(main, rungs, o.name, partial(o.gain, main.values))
         measured[o.name] = stated(main.readings[o.name].values, errors)
@@ -93,9 +94,20 @@ def report(
         for n, torus in enumerate(tori)
     ]
     gap, width = spectrum.mass_gap(tori, spectra) or (None, None)
-    doubts = _doubts(volumes[-1], settings) + correlator_doubts(correlators)
-    length, entropy = _correlations(tori[-1].correlations, settings.error)
+    records = [record for done in main.passes for record in done.records]
+    doubts = [doubt for record in records for doubt in record.doubts]
+    doubts += doubts_about(volumes[-1], correlators, settings)
+    length, entropy = _correlations(
+        [m.main.tori[-1].correlations for m in (main, *rungs)], settings.error
+    )
     is_fragile = settings.weighted and settings.boundary[1] == "periodic" and main.main.truncated
+    warnings = [
+        *(warning for record in records for warning in record.warnings),
+        *_notes(volumes[-1], main.main),
+        *[_SMALL_VOLUMES] * (is_fragile and len(volumes) > 1 and settings.error),
+        *remarks,
+        *doubts,
+    ]
     return Result(
         volumes=volumes,
         parameters={
@@ -110,24 +122,23 @@ def report(
         correlators=correlators,
         truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
         converged=not doubts if settings.error else None,
-        warnings=[
-            *dict.fromkeys(w for done in main.passes for r in done.records for w in r.warnings),
-            *_notes(volumes[-1], main.main),
-            *[_SMALL_VOLUMES] * (is_fragile and len(volumes) > 1 and settings.error),
-            *remarks,
-            *doubts,
-        ],
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 
-def _correlations(found: Correlations | None, has_error: bool) -> list[Estimate | None]:
-    if found is None:
+def _correlations(found: Sequence[Correlations | None], has_error: bool) -> list[Estimate | None]:
+    """From the main pass and from the ladder, which shows what the site tensors have lost."""
+    if (first := found[0]) is None:
         return [None, None]
-    pairs = (found.length, found.length_error), (found.entropy, found.entropy_error)
-    return [
-        None if value is None else Estimate(float(value), float(error) if has_error else None)
-        for value, error in pairs
-    ]
+
+    def stated(name: str) -> Estimate | None:
+        if (value := getattr(first, name)) is None:
+            return None
+        lower = [np.asarray(getattr(rung, name, np.nan)) for rung in found[1:] if rung != first]
+        error = getattr(first, f"{name}_error") + ladder.spread(np.asarray(value), lower)
+        return Estimate(float(value), float(error) if has_error else None)
+
+    return [stated("length"), stated("entropy")]
 
 
 def _principal(angle: float) -> float:
@@ -152,7 +163,7 @@ def _notes(final: Volume, done: Pass) -> list[str]:
     notes += [
         f"The {name} is undefined: Z = 0 at a point that it needs."
         for name, estimate in final.observables.items()
-        if not np.isfinite(estimate.value)
+        if np.isnan(estimate.value)
     ]
     if done.truncated and (cancellation := done.tori[-1].cancellation) > _SUSPECT_CANCELLATION:
         notes.append(
@@ -171,7 +182,10 @@ def _notes(final: Volume, done: Pass) -> list[str]:
     return notes
 
 
-def _doubts(final: Volume, settings: Settings) -> list[str]:
+def doubts_about(
+    final: Volume, correlators: Mapping[str, Correlator], settings: Settings
+) -> list[str]:
+    """A sentence for each number whose error is too large."""
     if final.log_z_density == -np.inf:
         return []
     headline = Estimate(final.log_z_density, final.error)
@@ -179,11 +193,11 @@ def _doubts(final: Volume, settings: Settings) -> list[str]:
     if settings.tolerance is None:
         checks.insert(0, ("ln Z / V", headline, LOG_Z_TARGET))
     return [
-        f"{name} has not converged: its estimated error is {estimate.error:.1e}. "
-        "Raise --chi, and with three or more flavors --chi-flavor."
+        f"{name} {NOT_CONVERGED}: its estimated error is {error_text(error)}."
+        + " Raise --chi, and with three or more flavors --chi-flavor." * isfinite(error)
         for name, estimate, target in checks
-        if (estimate.error or 0) > target * max(1, abs(complex(estimate)))
-    ]
+        if isinf(error := estimate.error or 0) or error > target * max(1, abs(complex(estimate)))
+    ] + correlator_doubts(correlators)
 
 
 def _truncation(done: Pass) -> dict[str, Any]:

@@ -213,7 +213,7 @@ def with_error(value: float, error: float | None) -> str:
     '3.8840 ± 0.0012'
     """
     if not math.isfinite(value):
-        return "−∞ (Z = 0)" if value < 0 else "undefined"
+        return "−∞ (Z = 0)" if value < 0 else "∞" if value > 0 else "undefined"
     if error is None:
         return f"{value:.12g}"
     if not math.isfinite(error):

@@ -20,7 +20,7 @@ from ...symbolic.loader import Model
 from .correlators import draw_correlator
 from .grid import SYMBOL, option_name
 from .store import Notify
-from .table import Table, read_table, sort_key
+from .table import OPERATOR, Table, read_table, sort_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ def plot(
     results = [name for name in table.columns if name not in table.parameters]
     series = [name for name, (_, part) in table.series.items() if part == "value"]
     y = re.sub(r"^(correlator:.*):\d+$", r"\1", y or next(iter(measured), "log_z_density"))
-    y = _column("--y", y, results + series)
+    y = _column("--y", OPERATOR + y if OPERATOR + y in results else y, results + series)
     if y in series:
         if x_given or by or per_flavor:
             raise InputError(

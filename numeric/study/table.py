@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from os import PathLike
@@ -25,7 +25,9 @@ _RESERVED |= {"mass_gap_width", "separation"}
 _RESERVED |= set(OF_THE_STATE)
 #: Options that are worked out from another one unless they are given.
 _FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
-_CORRELATORS = "its correlators"
+_CORRELATORS, _OBSERVABLES = "its correlators", "its observables"
+#: Stands before an operator's name where another column has that name.
+OPERATOR = "operator:"
 _NUMBERS = re.compile(r"[-+0-9.ej,]+")
 _COMPLEX = re.compile(r"[-+0-9.e]+j")
 
@@ -120,7 +122,8 @@ def read_table(
     _split_complex([inputs for inputs, _, _ in points], parameters, varied)
     keys = [*(name for name in varied if name in parameters), "chi"]
     points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
-    rows = [inputs | row for inputs, _, outputs in points for row in outputs]
+    column = _observable_columns([row for _, _, outputs in points for row in outputs], parameters)
+    rows = [inputs | _spread(row, column) for inputs, _, outputs in points for row in outputs]
     table = Table(rows, parameters, varied, [row.pop(_CORRELATORS, {}) for row in rows])
     if table.has_several_actions():
         notify(
@@ -133,6 +136,35 @@ def read_table(
             "the column version tells which, and scan --recompute redoes the older ones"
         )
     return table
+
+
+def _observable_columns(rows: list[dict[str, Any]], parameters: list[str]) -> dict[str, str]:
+    """The column of each observable in a store, such that none overwrites another."""
+    names = {name for row in rows for name in row.get(_OBSERVABLES, ())}
+    taken = {*_RESERVED, *parameters}
+    taken |= {f"{name}_{part}" for name in taken | names for part in ("error", "imaginary")}
+    return {name: OPERATOR * (name in taken) + name for name in names}
+
+
+def _spread(row: dict[str, Any], column: Mapping[str, str]) -> dict[str, Any]:
+    """With the cells of each observable in the place of their dictionary."""
+    cells: dict[str, Any] = {}
+    for key, value in row.items():
+        cells |= (
+            _cells({column[n]: x for n, x in value.items()})
+            if key == _OBSERVABLES
+            else {key: value}
+        )
+    return cells
+
+
+def _cells(estimates: Mapping[str, Record | None]) -> dict[str, Any]:
+    cells = {}
+    for name, estimate in estimates.items():
+        cells[name], cells[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
+        if estimate and estimate.get("imaginary"):
+            cells[f"{name}_imaginary"] = estimate["imaginary"]
+    return cells
 
 
 def _fill_later_options(points: list[dict[str, Any]], parameters: list[str]) -> None:
@@ -209,10 +241,7 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
         gap = _own_gap(volume, result) if all_volumes else result["mass_gap"]
         spectrum = {"mass_gap": gap, "central_charge": volume["central_charge"]}
         spectrum |= {name: result[name] for name in OF_THE_STATE if name in result}
-        for name, estimate in (volume["observables"] | spectrum).items():
-            row[name], row[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
-            if estimate and estimate.get("imaginary"):
-                row[f"{name}_imaginary"] = estimate["imaginary"]
+        row |= {_OBSERVABLES: volume["observables"]} | _cells(spectrum)
         if not all_volumes:
             row["mass_gap_width"] = result.get("mass_gap_width")
         if volume is result["volumes"][-1] and "correlators" in result:

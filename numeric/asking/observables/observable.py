@@ -16,11 +16,13 @@ from ...algebra.legs import Array
 
 @dataclass(frozen=True)
 class Answer:
-    """One number, or one for each separation, on the last lattice; the errors cover all cuts."""
+    """One number, or one for each separation, on the last lattice."""
 
     values: Array
     errors: Array
     warnings: tuple[str, ...] = ()
+    #: If the errors leave out the cuts that built the site tensors, the ladder asks again.
+    covers_site_tensors: bool = True
 
 
 class Probe(Protocol):

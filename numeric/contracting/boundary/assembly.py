@@ -9,18 +9,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import prod
+from typing import Any
 
 import numpy as np
 
 from ...algebra.einsum import einsum
 from ...algebra.joining import join_legs
-from ...algebra.legs import Array, Leg
+from ...algebra.legs import Array, Leg, separate_numbers
 from ...algebra.packed import Listed, entries_of
-from ...algebra.spaces import Space
+from ...algebra.spaces import Label, Space
 from ...algebra.tensor import GrassmannTensor, identity
 from ...algebra.truncation import kept_count
+from ...building.flatten import Announce, Flattener, Limits
 from ...building.sheet import Sheet, state_norms
-from ...building.unmerged import Layers
+from ...building.unmerged import Layers, unmerged
 from .row import FLUX, Link, Plaquettes, Row, plaquettes_of
 
 
@@ -51,7 +53,25 @@ class Queue:
         return float(1 - (weights**power).sum() / prod((f**power).sum() for f in factors))
 
 
-def oriented(layers: Layers, along: int) -> Layers:
+class Rows:
+    """The row of a stack along one axis, and that of two rows at once. Each is made when needed."""
+
+    def __init__(self, source: Flattener, limits: Limits, along: int, announce: Announce) -> None:
+        self.layers = _oriented(unmerged(source, limits, announce), along)
+        self.record, self._limit = self.layers.record, limits.flavor
+        self._made: dict[bool, tuple[Row, list[Queue]]] = {}
+
+    def assembled(self, is_doubled: bool = False) -> tuple[Row, list[Queue]]:
+        if is_doubled not in self._made:
+            layers = _doubled(self.layers) if is_doubled else self.layers
+            self._made[is_doubled] = _assemble(layers, self._limit)
+        return self._made[is_doubled]
+
+    def __call__(self, is_doubled: bool = False) -> Row:
+        return self.assembled(is_doubled)[0]
+
+
+def _oriented(layers: Layers, along: int) -> Layers:
     """With the axis `along` as the direction of the chain. A mirror turns each flux round."""
     sheets = layers.sheets
     if along:
@@ -69,7 +89,7 @@ def oriented(layers: Layers, along: int) -> Layers:
     return replace(layers, sheets=[sheet.balanced(60, 1e-13) for sheet in sheets], fluxes=fluxes)
 
 
-def doubled(layers: Layers) -> Layers:
+def _doubled(layers: Layers) -> Layers:
     """With a unit cell of two rows, if it has only one."""
 
     def twice(sheet: Sheet) -> Sheet:
@@ -79,10 +99,10 @@ def doubled(layers: Layers) -> Layers:
     return replace(layers, sheets=list(map(twice, layers.sheets)))
 
 
-def assemble(layers: Layers, limit: int) -> tuple[Row, Queue]:
+def _assemble(layers: Layers, limit: int) -> tuple[Row, list[Queue]]:
     """One cell of the row, whose bond keeps at most `limit` states of the x bonds.
 
-    With it comes the queue on its first bond.
+    With it comes the queue on each of its bonds.
     """
     sheets, (width, height) = layers.sheets, layers.sheets[0].period
     columns = [[_column(sheet, x) for sheet in sheets] for x in range(width)]
@@ -97,13 +117,14 @@ def assemble(layers: Layers, limit: int) -> tuple[Row, Queue]:
 
     queues = [_heaviest(queued(ranks[x], ranks[(x + 1) % width], n), limit) for x, n in places]
     flows = [[np.array(tensor.legs[2].charges) for tensor in column] for column in columns]
-    moduli = (2, columns[0][0].modulus, 0)
+    # With no fluxes to pick, an Abelian current is only one more number that a state may break.
+    moduli = (2, columns[0][0].modulus if layers.fluxes or layers.has_colour else 1, 0, 0)
     bonds = []
     for (x, number), queue in zip(places, queues, strict=True):
         parts = queued(flows[x], flows[(x + 1) % width], number)
         charges = sum(part[states] for part, states in zip(parts, queue.states.T, strict=True))
-        chain = Space(columns[x][number].legs[4].charges, moduli)
-        bonds.append(chain.times(Space(charges, moduli)))
+        chain = _space(columns[x][number].legs[4].charges, moduli)
+        bonds.append(chain.times(_space(charges, moduli)))
 
     links = []
     for place, (x, number) in enumerate(places):
@@ -118,7 +139,13 @@ def assemble(layers: Layers, limit: int) -> tuple[Row, Queue]:
     log_scale = sum(sheet.log_scale[0].real for sheet in sheets)
     if layers.fluxes:
         log_scale += np.log(abs(layers.fluxes.weights[0]).max())
-    return Row(tuple(links), width, height, float(log_scale), layers.fluxes), queues[0]
+    scale = float(log_scale)
+    return Row(tuple(links), width, height, scale, layers.fluxes, layers.is_merged), queues
+
+
+def _space(charges: Any, moduli: Label) -> Space:
+    parity, current, numbers = np.transpose(charges)
+    return Space(np.column_stack([parity, current, *separate_numbers(numbers)]), moduli)
 
 
 def _column(sheet: Sheet, x: int) -> GrassmannTensor:
@@ -178,7 +205,7 @@ def _operator(
     parities = [np.array(tensor.legs[n].charges)[:, 0] for n in (4, 2)]
     others = (left.flows[i, 0] + parities[0][0] + parities[1][own]) % 2
     wanted = (others * width + own) * width + after.states[j, -1]
-    down, up = (Space(tensor.legs[n].charges, left.moduli) for n in (3, 1))
+    down, up = (_space(tensor.legs[n].charges, left.moduli) for n in (3, 1))
 
     def listed(order: int) -> Listed:
         (d, parity, inner, b, u, a, _, outer), values = entries_of(crossed, order)

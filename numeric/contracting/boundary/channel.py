@@ -118,9 +118,15 @@ class Channel:
         start = np.random.default_rng(0).standard_normal(self.layouts[0].size)
         return abs(spectrum(self.operator(), start.astype(self.dtype), count, tolerance)[0])
 
-    def solve(self, guess: Array | None, tolerance: float) -> None:
-        start = self.guess() if guess is None else guess.astype(self.dtype)
-        self.value, vector = leading(self.operator(), start, tolerance)
+    def solve(self, guess: Array | None, tolerance: float, near: complex = 0) -> None:
+        """Of several eigenvalues with the largest modulus, `near` picks the one in its direction."""
+        start, apply = self.guess() if guess is None else guess, self.operator()
+        self.dtype = complex if near.imag else self.dtype
+        shift = near if near.imag else near.real
+        shifted = (lambda data: apply(data) + shift * data) if near else apply
+        start = start.astype(complex) if self.dtype is complex else start.real
+        value, vector = leading(shifted, start, tolerance)
+        self.value = value - near
         *found, self.advanced = self.across(Packed(self.layouts[0], vector))
         self.environments = found if self.is_left else [found[0], *found[:0:-1]]
         self._weighed = [self.weighed(*pair) for pair in enumerate(self.environments)]

@@ -10,7 +10,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -20,15 +21,19 @@ from ...algebra.spaces import Label, Space, label_of
 from ...algebra.truncation import Cut
 from .channel import Channel
 from .finding import Decay, Finding
-from .row import FLUX, Row
+from .ground import TWO_PHASES
+from .row import FLUX, NUMBERS, Row
 from .sandwich import Chain, Sandwich
+from .starts import backgrounds
 from .state import NEGLIGIBLE, State
 from .sweeps import ROOM
+from .symmetries import is_symmetric_in_charge
 
-_SEAM = 3
+_SEAM = 4
 #: The trace sees a dropped Schmidt value at first order, if only through a light partner.
 _LEAST_ERROR = 0.01 * NEGLIGIBLE
-_ROUNDS, _FITS, _SECTORS = 12, 3, 12
+_ROUNDS, _FITS, _SECTORS, _LEVELS = 12, 3, 12, 4
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -44,52 +49,120 @@ class _Tensors:
 def cylinder_finding(
     plain: Row, rows: int, is_periodic: bool, chi: int, announce: Callable[[str], None]
 ) -> Finding:
-    """The trace of `rows` rows, for fermions that are periodic or antiperiodic around it."""
-    row, random = _with_seam(plain), np.random.default_rng(0)
-    products: list[Chain] = [_unit_operator(row)]
+    """The trace of `rows` rows, for fermions that are periodic or antiperiodic around it.
+
+    A uniform state keeps only the fluxes that its own are joined to. Each likely one that it lacks
+    starts a product of its own, and is a level of the transfer matrix along the cylinder.
+    """
+    row, found, likely = _with_seam(plain), [], backgrounds(plain.fluxes)
+    fluxes = plain.fluxes.values[plain.fluxes.relative > 0] if plain.fluxes else [0]
+    waiting = {flux: _uniform(row, flux) for flux in fluxes}
+    for flux in (flux for flux in likely if flux in waiting):
+        unit, start = (
+            _unit_operator(row, list(waiting.values())),
+            State.product(row.physical, waiting[flux]),
+        )
+        if plain.fluxes and row.moduli[FLUX] and not is_symmetric_in_charge(plain):
+            # Matter may wind the flux through all of Z_K.
+            start = State(list(unit.centres), list(unit.bonds))
+        finding, held = _traced(plain, row, unit, start, rows, is_periodic, chi, announce)
+        found.append(finding)
+        waiting = {n: label for n, label in waiting.items() if label not in held}
+    best, *others = sorted(found, key=lambda finding: -round(finding.value, 12))
+    if not others or not np.isfinite(best.value):
+        return best
+    gap, doubt = best.value - others[0].value, best.floors[0] + others[0].floors[0]
+
+    def decay() -> Decay:
+        own, rate = best.decay(), max(gap, 0.0) * rows * row.height
+        return own if own.rate < rate else Decay(rate, 4 * doubt * rows * row.height, None)
+
+    is_tied = gap <= doubt
+    floors = best.floors[0], abs(best.slope - others[0].slope) if is_tied else best.floors[1]
+    return replace(best, floors=floors, decay=decay, warnings=(TWO_PHASES,) * is_tied)
+
+
+def _uniform(row: Row, flux: int) -> Label:
+    """The label of a bond with one flux all around the cylinder."""
+    return label_of((0, flux, 0, 0, flux), row.moduli)
+
+
+def _traced(
+    plain: Row,
+    row: Row,
+    unit: Chain,
+    state: State,
+    rows: int,
+    is_periodic: bool,
+    chi: int,
+    announce: Callable[[str], None],
+) -> tuple[Finding, set[Label]]:
+    """From one start. With it come the labels that the product holds."""
+    products: list[Chain] = [unit]
     logs, cuts, forgone = [0.0], [Cut(np.ones(1), 1, 0.0, False)], 0.0
-    likeliest = plain.fluxes.likeliest if plain.fluxes else 0
-    state = State.product(row.physical, label_of((0, likeliest, 0, likeliest), row.moduli))
+    random = np.random.default_rng(0)
     for step in range(rows // 2):
         announce(f"boundary state at χ = {chi}, row {step + 1} of {rows // 2}")
         state, log_value, cut = _times_row(row, products[-1], state, chi, random)
         products, logs = [products[-1], state], [logs[-1], logs[-1] + log_value]
         cuts.append(cut)
-        forgone += 2 * cut.discarded**2 / rows
+        forgone += (2 * cut.discarded**2 + state.mismatch() * (not cut.limited)) / rows
     lower = -1 if rows % 2 else -2
-    bottom = products[lower]
+    bottom, cut = products[lower], max(cuts, key=lambda cut: (cut.limited, cut.discarded))
+    held = set(products[-1].bonds[0].spaces[0].sectors)
     # A fermion that runs along the whole chain crosses the seam's bonds, which costs their parity.
     tops = [_turned_over(products[-1], plain, is_periodic != odd) for odd in (False, True)]
-    channels = {
-        total: Channel(tops[total[0]].left, row, bottom.left, True, total)
-        for total in _totals(tops[0], row, bottom)
-    }
-    sizes = {total: channel.moduli(1, 1e-4).max(initial=0) for total, channel in channels.items()}
-    best = max(sizes, key=lambda total: sizes[total] * (1 + 1e-3 * (not any(total))))
-    close = [total for total in sizes if sizes[total] >= 0.998 * sizes[best]]
+
+    @cache
+    def channel(total: Label) -> Channel:
+        return Channel(tops[total[0]].left, row, bottom.left, True, total)
+
+    sizes = _leading_sectors(_totals(tops[0], row, bottom), channel)
+    if not any(sizes.values()):
+        nothing = Decay(0.0, 0.0, None)
+        return Finding(
+            -np.inf, 0j, (np.inf, np.inf), cut, lambda: nothing, lambda: np.ones(1)
+        ), held
+    close = [total for total in sizes if sizes[total] >= 0.998 * max(sizes.values())]
     best, sandwich = max(
-        ((total, Sandwich(tops[total[0]], row, bottom, 1e-12, total=total)) for total in close),
+        ((t, Sandwich(tops[t[0]], row, bottom, 1e-12, total=t).paired()) for t in close),
         key=lambda pair: round(pair[1].log_value(), 11),
     )
 
     def decay() -> Decay:
-        levels = sorted(
-            size
-            for t in sorted(sizes, key=sizes.__getitem__)[-4:]
-            for size in channels[t].moduli(1 + (t == best), 1e-8)
-        )
-        rate = np.log(levels[-1] / levels[-2]) if len(levels) > 1 and levels[-2] else np.inf
-        return Decay(float(rate / row.width), 0.0, None)
+        largest = sorted(sizes, key=sizes.__getitem__)[-4:]
+        levels = {t: channel(t).moduli(_LEVELS, 1e-8) for t in dict.fromkeys([*largest, best])}
+        first, levels[best] = levels[best][0], levels[best][1:]
+        slowest = max(levels.values(), key=lambda level: level.max(initial=0))
+        rates = np.log(first / slowest[slowest > 1e-14 * first]) / row.width
+        found = Decay.of(np.maximum(rates, 0), None)
+        # Levels that the cuts have run together are told apart by no χ that is near.
+        return found if cut.discarded > _ROUNDING else replace(found, spacing=0.0)
 
     slope = sandwich.slope()
-    return Finding(
+    finding = Finding(
         (sandwich.log_value() + logs[-1] + logs[lower]) / rows,
         slope.real if row.is_real else slope,
         (2 * forgone + _LEAST_ERROR, 0.0),
-        max(cuts, key=lambda cut: (cut.limited, cut.discarded)),
+        cut,
         decay,
         sandwich.shares,
     )
+    return finding, held
+
+
+def _leading_sectors(
+    totals: Sequence[Label], channel: Callable[[Label], Channel]
+) -> dict[Label, float]:
+    """The largest modulus for the likeliest charges, and for all that lie around the best."""
+    sizes: dict[Label, float] = {}
+    wanted = list(totals[:_SECTORS])
+    while wanted:
+        sizes |= {total: channel(total).moduli(1, 1e-4).max(initial=0) for total in wanted}
+        best = max(sizes, key=sizes.__getitem__)
+        near = (t for t in totals if abs(np.subtract(t, best)[NUMBERS]).sum() <= 2)
+        wanted = [total for total in near if total not in sizes]
+    return sizes
 
 
 def _times_row(
@@ -99,10 +172,10 @@ def _times_row(
 
     def fitted(state: State, fits: int, tolerance: float) -> tuple[State, Sandwich]:
         forget_plans()
-        sandwich = Sandwich(state, row, bottom, tolerance)
+        sandwich = Sandwich(state, row, bottom, tolerance).paired()
         for _ in range(fits):
             state = sandwich.applied()
-            sandwich = Sandwich(state, row, bottom, tolerance, sandwich)
+            sandwich = Sandwich(state, row, bottom, tolerance, sandwich).paired()
         return state, sandwich
 
     reached, under = -np.inf, [bond.spaces[0] for bond in bottom.bonds]
@@ -114,11 +187,17 @@ def _times_row(
         state, sandwich = fitted(state, _FITS, min(1e-4, max(1e-12, 1e-2 * lightest)))
         sizes, cut = state.heaviest(chi)
         gain, reached = sandwich.log_value() - reached, sandwich.log_value()
-        wants_more = state.fills(sizes) and gain > max(cut.discarded**2, 1e-14)
+        wants_more = bool(state.full_sectors(sizes)) and gain > max(cut.discarded**2, 1e-14)
         state = state.resized(sizes, 0.0, random)
         if not wants_more:
             break
-    state, sandwich = fitted(state, 1, min(1e-8, max(1e-13, 1e-3 * cut.spectrum[cut.kept - 1])))
+    # The trace sees what is left of the fit at first order.
+    target = float(np.clip(1e-3 * cut.discarded, 1e-13, 1e-8))
+    state, sandwich = fitted(state, 1, target)
+    for _ in range(0 if cut.limited else _ROUNDS):
+        if state.mismatch() < 10 * target:
+            break
+        state, sandwich = fitted(state, _FITS, target)
     return state, sandwich.log_value(), cut
 
 
@@ -143,9 +222,9 @@ def _with_seam(row: Row) -> Row:
     return row.changed(beside)
 
 
-def _unit_operator(row: Row) -> Chain:
-    fluxes = row.fluxes.values[row.fluxes.relative > 0] if row.fluxes else [0]
-    outer = Space([(0, n, 0, n) for n in fluxes], row.moduli)
+def _unit_operator(row: Row, labels: Sequence[Label]) -> Chain:
+    """With these fluxes at the seam."""
+    outer = Space(labels, row.moduli)
     spaces, diagonals = [outer], []
     for link, pair in zip((*row.links[1:], row.links[0]), row.physical, strict=True):
         size = round(pair.dimension**0.5)
@@ -186,14 +265,14 @@ def _turned_over(chain: Chain, plain: Row, signed: bool) -> Chain:
 
 
 def _totals(top: Chain, row: Row, bottom: Chain) -> list[Label]:
-    """The likeliest charges that can run along the chain. The fluxes must match."""
+    """The charges that can run along the chain, the likeliest first. The fluxes must match."""
     weights: dict[Label, float] = {}
     above, below = (_sector_weights(chain.bonds[0]).items() for chain in (top, bottom))
     for (x, upper), (a, lower), w in product(above, below, row.links[0].steps.sectors):
         total = label_of(np.subtract(x, w) - a, row.moduli)
         if not (row.fluxes and (total[FLUX] or total[_SEAM])):
             weights[total] = weights.get(total, 0.0) + upper * lower * 0.3 ** any(w)
-    return sorted(weights, key=lambda total: -weights[total])[:_SECTORS]
+    return sorted(weights, key=lambda total: -weights[total])
 
 
 def _sector_weights(bond: Packed) -> dict[Label, float]:

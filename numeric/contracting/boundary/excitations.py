@@ -1,4 +1,4 @@
-"""The row on the states at rest that differ from the vacuum in one tensor.
+"""The row on the states of one momentum that differ from the vacuum in one tensor.
 
 Σ_n  --AL--AL--B--AR--AR--        With AL† B = 0 these states are orthonormal, and orthogonal to
         |   |  |n  |   |          the vacuum. B may carry a charge.
@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...algebra.krylov import arnoldi
 from ...algebra.legs import Array
 from ...algebra.packed import Packed, dot
 from .strip import Strip, times, total_of
@@ -33,10 +34,10 @@ class Levels:
 
 
 class Excitations:
-    """On a strip that has the vacuum on both sides, for tensors B on the layouts of `like`."""
+    """For tensors B on the layouts of `like`, which take the factor `phase` from cell to cell."""
 
-    def __init__(self, strip: Strip, like: Sequence[Packed]) -> None:
-        self.strip, self._like = strip, like
+    def __init__(self, strip: Strip, like: Sequence[Packed], phase: complex = 1) -> None:
+        self.strip, self._like, self._phase = strip, like, phase
         self._ends = np.cumsum([tensor.layout.size for tensor in like])[:-1]
         self._duals = [tensor.conj() for tensor in strip.bottom.left]
 
@@ -48,21 +49,24 @@ class Excitations:
         ]
         return np.concatenate(parts)
 
+    def tensors(self, vector: Array) -> list[Packed]:
+        parts = zip(self._like, np.split(vector, self._ends), strict=True)
+        return [like.holding(data) for like, data in parts]
+
     def advanced(self, vector: Array) -> Array:
         """One step in time."""
-        strip, state = self.strip, self.strip.bottom
-        parts = zip(self._like, np.split(vector, self._ends), strict=True)
-        tensors = list(enumerate(like.holding(data) for like, data in parts))
+        strip, tensors = self.strip, list(enumerate(self.tensors(vector)))
         lefts = {
             (n + 1) % strip.count: strip.absorbed(n, strip.left[n], b, True) for n, b in tensors
         }
         rights = {n: strip.absorbed(n, strip.right[n + 1], b, False) for n, b in tensors}
-        before, after = strip.summed(lefts, True, True), strip.summed(rights, False, True)
+        before = strip.summed(lefts, True, True, self._phase.conjugate())
+        after = strip.summed(rights, False, True, self._phase)
         holes = (
             total_of(
                 strip.hole(n, b),
-                strip.hole(n, state.right[n], left=before[n]),
-                strip.hole(n, state.left[n], right=after[n + 1]),
+                strip.hole(n, strip.below[False][n], left=before[n]),
+                strip.hole(n, strip.below[True][n], right=after[n + 1]),
             )
             for n, b in tensors
         )
@@ -73,19 +77,8 @@ class Excitations:
         # An operator's overall phase must not make the arithmetic complex.
         size = np.linalg.norm(source) * np.exp(1j * np.angle(source[abs(source).argmax()]))
         start = source / size
-        basis = [start.real if abs(start.imag).max() < 1e-14 else start]
-        matrix = np.zeros((1, 0), complex)
-        while True:
-            vector, known = self.advanced(basis[-1]), np.array(basis)
-            matrix = np.pad(matrix, ((0, 1), (0, 1)))
-            for _ in range(2):
-                overlaps = known.conj() @ vector
-                vector, matrix[:-1, -1] = vector - overlaps @ known, matrix[:-1, -1] + overlaps
-            matrix[-1, -1] = rest = np.linalg.norm(vector)
-            factors, vectors = np.linalg.eig(matrix[:-1])
-            amounts = np.linalg.solve(vectors, np.eye(len(basis))[0])
-            weights = size * (known @ sink.conj()) @ vectors * amounts
-            yield Levels(factors, weights, rest * abs(vectors[-1]))
-            if rest <= 10 * self.strip.tolerance * abs(factors).max():
-                return
-            basis.append(vector / rest)
+        start = start.real if abs(start.imag).max() < 1e-14 else start
+        for ritz in arnoldi(self.advanced, start, 10 * self.strip.tolerance):
+            amounts = np.linalg.solve(ritz.coordinates, np.eye(len(ritz.basis))[0])
+            weights = size * (ritz.basis @ sink.conj()) @ ritz.coordinates * amounts
+            yield Levels(ritz.values, weights, ritz.residuals)

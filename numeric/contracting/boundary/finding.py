@@ -10,7 +10,6 @@ import numpy as np
 from ...algebra.legs import Array
 from ...algebra.truncation import Cut
 from ..torus import Correlations
-from .state import NEGLIGIBLE
 
 #: Past this ratio of successive changes, a sequence is taken to converge no more slowly.
 _SLOWEST = 0.8
@@ -27,6 +26,15 @@ class Decay:
     spacing: float
     entropy: float | None
 
+    @staticmethod
+    def of(rates: Array, entropy: float | None) -> Decay:
+        """From the rates of one sector, in rising order."""
+        if not len(rates):
+            return Decay(np.inf, 0.0, entropy)
+        higher = rates[rates > 1.05 * abs(rates[0])]
+        spacing = higher[0] - rates[0] if len(higher) else rates[0]
+        return Decay(float(rates[0]), float(spacing), entropy)
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -40,6 +48,8 @@ class Finding:
     #: The part of Z that has each state on the first bond of the row.
     shares: Callable[[], Array]
     warnings: tuple[str, ...] = ()
+    #: Why it may be that of a wrong state. Its derivatives then have no known error.
+    doubts: tuple[str, ...] = ()
 
 
 def remainder(values: Sequence[complex]) -> float:
@@ -56,16 +66,17 @@ def remainder(values: Sequence[complex]) -> float:
     return float(found) if np.isfinite(values).all() else np.inf
 
 
-def correlations(findings: Sequence[Finding]) -> Correlations:
+def correlations(decays: Sequence[Decay], is_whole: bool) -> Correlations:
     """From the states at χ and at the stages before. A rate that may be 0 leaves no bound."""
-    decays = [finding.decay() for finding in findings]
     first = decays[0]
-    rate = max(first.rate - first.spacing / 4, first.rate / 2)
+    # A heavy particle's band is narrow: it ends within one hop of its mean.
+    hop = np.exp(-max(first.rate, 0))
+    rate = max(first.rate - min(first.spacing / 4, hop), first.rate / 2, 0)
     # A state with no correlations at all is right only if it has lost nothing.
-    doubt = np.inf if findings[0].cut.discarded > NEGLIGIBLE else 0.0
+    doubt = 0.0 if is_whole else np.inf
     if np.isfinite(rate):
         finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
-        doubt = max(first.rate - rate, remainder(finite), 1e-5 * rate)
+        doubt = max(min(first.spacing / 4, hop**0.5), remainder(finite), 1e-5 * rate)
     bounded = doubt < rate
     entropies = [decay.entropy for decay in decays if decay.entropy is not None]
     return Correlations(
@@ -74,3 +85,11 @@ def correlations(findings: Sequence[Finding]) -> Correlations:
         entropy=first.entropy,
         entropy_error=remainder(entropies) + 1e-9 if bounded else np.inf,
     )
+
+
+def with_flux_loop(found: Correlations, rate: float) -> Correlations:
+    """A cylinder's state may lack the loop of flux around it, which with no matter has this rate."""
+    length = 1 / rate if rate else np.inf
+    if not found.length:
+        return found._replace(length=length, length_error=found.length_error + 1e-9 * length)
+    return found._replace(length_error=max(found.length_error, length - found.length))

@@ -1,55 +1,131 @@
-"""Reading the plane that is infinite both ways from its boundary states."""
+"""The ground state of the plane that is infinite both ways, and reading ln Z from it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from ...algebra.spaces import Label, label_of
+from .candidate import Candidate, RowSource, two_sided
 from .channel import Channel
 from .finding import Decay, Finding
+from .purity import DEGENERATE
 from .row import FLUX, Row
 from .sandwich import Sandwich
-from .search import Rival, two_sided
+from .search import STAGE, Search
 from .state import State
 from .sweeps import settled
-from .symmetries import is_hermitian
+from .symmetries import is_hermitian, is_symmetric_in_charge
 
 _SECTORS, _LEVELS = 4, 4
-_TWO_VACUA = (
-    "Two different vacua have the same ln Z / V within its error, as at θ = π or at a first-order "
-    "transition. The observables are those of one, and their errors reach to the other."
+OTHER_VACUA = (
+    "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
+    "as at θ = π or where parity is broken. The observables are those of one."
+)
+TWO_PHASES = (
+    "Two different vacua have the same ln Z / V within its error, as at a first-order transition. "
+    "The observables are those of one, and their errors reach to the other."
 )
 _NO_PERIOD = (
     "The boundary state has not settled: the ground state may repeat over more sites than were "
     "tried. Compare with --scheme btrg."
 )
+_UNSTABLE = (
+    "The boundary state may not be the ground state: adding or removing fermions may lower its "
+    "energy, by up to {:.1e} for each, and no better state was found. That happens just beside a "
+    "threshold in μ. Raise --chi, or compare with --scheme btrg."
+)
+_NOT_POSITIVE = (
+    "The row has eigenvalues that are not positive, and no boundary state of a partly filled band "
+    "stands still under it. Compare with --scheme btrg."
+)
 
 
-def ground_finding(row: Row, rivals: Sequence[Rival], is_own: bool = True) -> Finding:
-    """From the rivals at one χ. Unless `is_own`, they were grown for a row that is slightly off."""
-    best = rivals[0]
-    found = _read(row, best, is_own)
-    reach = found.floors[0] + min(best.gain, 10 * found.floors[0])
-    for rival in rivals[1:] if is_own else ():
-        if best.value - rival.value <= reach + _floor(rival) + 1e-13:
-            slope = _read(row, rival, is_own).slope
-            floors = found.floors[0], max(found.floors[1], abs(slope - found.slope))
-            doubt = (_TWO_VACUA,) * (rival.differs_from(best) and rival.repeats == best.repeats)
-            found = replace(found, floors=floors, warnings=found.warnings + doubt)
-    return found
+@dataclass
+class Ground:
+    """The best state at one χ, and what the search could not rule out."""
+
+    search: Search
+    best: Candidate
+    #: Those that come as close to it as the errors.
+    ties: list[Candidate] = field(default_factory=list)
+    #: How far below it an excitation may lie.
+    depth: float = 0.0
+    _stages: dict[int, Candidate] = field(default_factory=dict)
+
+    @staticmethod
+    def of(search: Search, chi: int) -> Ground:
+        best, *others = search.candidates(chi)
+        reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
+        ties = [other for other in others if best.value - other.value <= reach + other.floor]
+        return Ground(search, best, ties, search.depth(chi))
+
+    def can_follow(self, row: Row) -> bool:
+        """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
+        was_tested = not self.search.is_symmetric or is_symmetric_in_charge(row)
+        return was_tested and row.physical == self.search.row.physical
+
+    def followed(self, search: Search, chi: int) -> Ground:
+        """The same vacuum for a row that is slightly off, on the same t bonds."""
+        best = self.best.grown(search.rows, chi, search.is_hermitian, np.random.default_rng(0))
+        return Ground(search, best, depth=self.depth)
+
+    def stage(self, number: int) -> Candidate:
+        """The same vacuum on ever fewer states. The error follows from the first three."""
+        if number not in self._stages:
+            states = max(1, round(self.best.below.state.dimension * STAGE**number))
+            is_whole = states == self.best.below.state.dimension or not np.isfinite(self.best.value)
+            where = self.search.rows, states, self.search.is_hermitian
+            self._stages[number] = self.best if is_whole else self.stage(number - 1).cut_to(*where)
+        return self._stages[number]
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether it has lost something, and is too small for stages that would tell how much."""
+        below = self.best.below
+        return bool(below.cut and below.cut.limited and below.state.dimension < 3)
+
+    @property
+    def phases(self) -> list[Candidate]:
+        """The ties that may be another phase, so that it is open which is the ground state."""
+        return [other for other in self.ties if not other.mirrors(self.best)]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        others = (x for x in self.ties if x.differs_from(self.best, self.search.row))
+        return tuple(TWO_PHASES if other in self.phases else OTHER_VACUA for other in others)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(self.depth)] * bool(
+            self.depth
+        )
+        if self.depth or self.best.sector.broken:
+            found += [_NOT_POSITIVE] * (not self.search.holds_gas)
+        return tuple(found)
+
+    def finding(self, rows: RowSource, stage: int = 0, is_own: bool = True) -> Finding:
+        """Unless `is_own`, the rows are slightly off those that the states were grown for."""
+        found = _read(rows, self.stage(stage), is_own)
+        if stage or not is_own:
+            return found
+        value, slope = found.floors
+        for other in self.phases:
+            slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
+        value += self.depth * len(self.search.row.links) / self.search.row.width
+        floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
+        return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
 
 
-def _read(whole: Row, rival: Rival, is_own: bool) -> Finding:
-    row, below, above = rival.fitted(whole), rival.below, rival.above
-    value, slope, drift = rival.value, 0j, 0.0
+def _read(rows: RowSource, candidate: Candidate, is_own: bool) -> Finding:
+    row, below, above = candidate.sector.row(rows), candidate.below, candidate.above
+    value, slope, drift = candidate.value, 0j, 0.0
     if row.moves and np.isfinite(value):
         # A state that is close enough for ln Z is not yet close enough for a derivative.
-        one_sided = above is None and (is_own or is_hermitian(whole))
-        precision = max(0.03 * _floor(rival), 1e-13) if is_own else 1e-3 * _floor(rival) + 1e-13
+        one_sided = above is None and (is_own or is_hermitian(rows(False)))
+        precision = (0.03 if is_own else 1e-3) * candidate.floor + 1e-13
         below = settled(row, below, precision, one_sided)
         slope, drift = below.slope, below.drift[1]
         if not one_sided:
@@ -57,46 +133,42 @@ def _read(whole: Row, rival: Rival, is_own: bool) -> Finding:
             slope, drift = two_sided(above.state, row, below.state)[1], drift + above.drift[1]
     top = (above or below).state
     assert below.cut is not None
+    # A state too small to be cut has fewer levels than the row between it and itself.
+    channel = row.unit() if below.cut.limited and below.state.dimension > _LEVELS else row.frozen
     return Finding(
         value,
         slope,
-        (_floor(rival), 2 * drift),
+        (candidate.floor, 2 * drift),
         below.cut,
-        partial(_decay, top, row, below.state),
+        partial(_decay, top, channel, below.state, bool(row.fluxes)),
         lambda: Sandwich(top, row, below.state, 1e-6).shares(),
-        (_NO_PERIOD,) * rival.below.is_sum,
     )
 
 
-def _floor(rival: Rival) -> float:
-    """A wider state is known to gain `forgone`. With no Hermiticity, the lost weight stands in."""
-    below = rival.below
-    assert below.cut is not None
-    lost = below.forgone if rival.above is None else below.cut.discarded**2
-    return 2 * lost + below.drift[0] + (rival.above.drift[0] if rival.above else 0.0)
-
-
-def _decay(top: State, row: Row, bottom: State) -> Decay:
-    """From the spectrum of the two states' overlap, in the sectors that hold no open flux line."""
+def _decay(top: State, row: Row, bottom: State, has_fluxes: bool) -> Decay:
+    """From the spectrum of a row between two states, in the sectors with no open flux line."""
     schmidt = bottom.schmidt()
     heaviest = sorted(schmidt, key=lambda label: -schmidt[label][0])
-    neutral: Label = (0,) * len(row.moduli)
-    totals = [neutral]
-    for label in heaviest:
-        total = label_of(np.subtract(label, heaviest[0]), row.moduli)
-        known = total in totals or label_of(np.negative(total), row.moduli) in totals
-        if not known and not (row.fluxes and total[FLUX]) and len(totals) < _SECTORS:
+    steps = sorted(row.links[0].steps.sectors, key=lambda label: np.abs(label).sum())
+    totals: list[Label] = [row.label(0)]
+    for flow in (*np.subtract(heaviest, heaviest[0]), *steps):
+        total = label_of(flow, row.moduli)
+        # With one state on both sides, opposite charges have the same levels.
+        known = total in totals or (
+            top is bottom and label_of(np.negative(total), row.moduli) in totals
+        )
+        if not known and not (has_fluxes and total[FLUX]) and len(totals) < _SECTORS:
             totals.append(total)
-    channels = (Channel(top.left, row.unit(), bottom.left, True, total) for total in totals)
+    channels = (Channel(top.left, row, bottom.left, True, total) for total in totals)
     levels = [channel.moduli(_LEVELS, 1e-5) for channel in channels]
     weights = np.concatenate(list(schmidt.values())) ** 2
     entropy = float(-weights[weights > 0] @ np.log(weights[weights > 0])) + 0.0
     if not len(levels[0]):
         return Decay(0.0, 0.0, entropy)
     largest, levels[0] = levels[0][0], levels[0][1:]
+    if (odd := (1, *totals[0][1:])) in totals and len(first := levels[n := totals.index(odd)]):
+        # The Majorana mode at a cut doubles the bond, and is no correlation.
+        if abs(first[0] / largest - 1) < DEGENERATE:
+            levels[n], entropy = first[1:], entropy - np.log(2)
     slowest = max(levels, key=lambda level: level.max(initial=0))
-    rates = -np.log(slowest[slowest > 1e-8 * largest] / largest) / row.width
-    if not len(rates):
-        return Decay(np.inf, 0.0, entropy)
-    higher = rates[rates > 1.05 * rates[0]]
-    return Decay(float(rates[0]), float(higher[0] - rates[0] if len(higher) else rates[0]), entropy)
+    return Decay.of(-np.log(slowest[slowest > 1e-14 * largest] / largest) / row.width, entropy)

@@ -18,11 +18,11 @@ import numpy as np
 from ...algebra import series
 from ...algebra.legs import Array
 from ...algebra.packed import Listed
-from ...algebra.spaces import Label, Space
+from ...algebra.spaces import Label, Space, label_of
 from ...building.plaquette import Fluxes
 
-#: The place of the gauge current, or of the flux, in a label.
-FLUX = 1
+#: A label holds the fermion parity, the gauge current or the flux, and the conserved numbers.
+FLUX, NUMBERS = 1, slice(2, None)
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ class Row:
     #: The logarithm, for each lattice site, of the factor that the tensors leave out.
     log_scale: float
     fluxes: Fluxes | None
-    #: Whether the tensors hold plaquettes that tie the charge `FLUX`, so that no state breaks it.
-    is_tied: bool = False
+    #: Whether the gauge field is inside the tensors, as for SU(N), and no label of a state.
+    holds_gauge_field: bool = False
 
     @property
     def area(self) -> int:
@@ -88,6 +88,10 @@ class Row:
     @property
     def moduli(self) -> Label:
         return self.links[0].tensor.spaces[0].moduli
+
+    def label(self, flux: int) -> Label:
+        """That of a bond with nothing but this flux."""
+        return label_of(flux * (np.arange(len(self.moduli)) == FLUX), self.moduli)
 
     @property
     def physical(self) -> list[Space]:
@@ -116,6 +120,26 @@ class Row:
 
         return replace(self, links=tuple(map(still, self.links)))
 
+    def equals(self, other: Row) -> bool:
+        """To rounding, and whatever their derivatives are."""
+
+        def numbers(link: Link) -> list[Array]:
+            tensor, present = link.tensor, np.flatnonzero(link.tensor.values)
+            order = present[np.lexsort(tensor.coordinates[:, present])]
+            factors = (factor.weights[0] for factor in link.plaquettes)
+            return [tensor.coordinates[:, order], tensor.values[order], *factors]
+
+        mine, others = ([x for link in row.links for x in numbers(link)] for row in (self, other))
+        is_alike = self.physical == other.physical and len(mine) == len(others)
+        return (
+            is_alike
+            and abs(self.log_scale - other.log_scale) < 1e-13
+            and all(
+                a.shape == b.shape and np.allclose(a, b, 1e-11, 0)
+                for a, b in zip(mine, others, strict=True)
+            )
+        )
+
     def repeated(self, times: int) -> Row:
         return replace(self, links=self.links * times, width=self.width * times)
 
@@ -135,6 +159,24 @@ class Row:
             return Listed(spaces, tensor.coordinates, tensor.values)
 
         return self.changed(relabelled)
+
+    def counted_from(self, filling: Array) -> Row:
+        """With the charges of each t bond counted from a background, which a state then keeps."""
+
+        def shifted(tensor: Listed, charges: Array) -> Listed:
+            left, down, up, right = tensor.spaces
+            down, up = (
+                Space(flows, up.moduli) for flows in (down.flows + charges, up.flows - charges)
+            )
+            return Listed((left, down, up, right), tensor.coordinates, tensor.values)
+
+        links = (
+            replace(
+                link, tensor=shifted(link.tensor, q), slope=link.slope and shifted(link.slope, q)
+            )
+            for link, q in zip(self.links, filling, strict=True)
+        )
+        return replace(self, links=tuple(links)) if filling.any() else self
 
     def unit(self) -> Row:
         """The row that does nothing, which makes a sandwich the overlap of two states."""

@@ -55,6 +55,21 @@ class Sandwich:
         stray = abs(left.imag) if self.left.dtype is float else 0.0
         return max(abs(left - right), stray) > 0.1 * abs(left)
 
+    def paired(self) -> Sandwich:
+        """With the left and the right vector of one eigenvalue, if several have its modulus."""
+        value, tolerance = self.left.value, 1e3 * self.tolerance * abs(self.left.value)
+        is_stray = self.left.dtype is float and abs(value.imag) > tolerance
+        if is_stray or abs(value - self.right.value) > tolerance:
+            # A positive one keeps real tensors real.
+            self.left.solve(None, self.tolerance, abs(value))
+            if abs(self.left.value - abs(value)) <= tolerance:
+                value = abs(value)
+            else:
+                value = value if is_stray or self.left.dtype is complex else value.real
+                self.left.solve(None, self.tolerance, value)
+            self.right.solve(None, self.tolerance, value)
+        return self
+
     def log_value(self) -> float:
         """For each lattice site. The quotient has only the square of the environments' error."""
         before, after = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,13 +16,14 @@ from .row import Link, Row
 
 @dataclass(frozen=True)
 class SourcedRow:
-    """A bond of `whole` is (state of the chain) × (one of `queue` states of the x bonds).
+    """A bond of `whole` is (state of the chain) × (state of the x bonds).
 
     On the left of a lattice site that chain is the source leg.
     """
 
     whole: Row
-    queue: int
+    #: The number of states of the x bonds, on the left of each site of the chain.
+    queues: Sequence[int]
 
     @property
     def layers(self) -> int:
@@ -31,7 +33,10 @@ class SourcedRow:
     def plain(self) -> Row:
         """With no insertion, and without the states of the chain that only one would reach."""
         links = self.whole.links
-        kept = [self._states(np.unique(x.tensor.coordinates[0] // self.queue)) for x in links]
+        kept = [
+            self._states(n, np.unique(link.tensor.coordinates[0] // self._queue(n)))
+            for n, link in enumerate(links)
+        ]
         parts = (
             Link(
                 _restricted(link.tensor, left, right),
@@ -51,13 +56,19 @@ class SourcedRow:
             values = np.concatenate([part.values for part in parts])
             summed = Listed(link.tensor.spaces, coordinates, values)
             left, right = (np.arange(summed.spaces[leg].dimension) for leg in (0, 3))
-            left = left if number else self._states(np.array([source]))
-            right = right if number + 1 < self.layers else right[: self.queue]
+            left = left if number else self._states(x * self.layers, np.array([source]))
+            right = (
+                right if number + 1 < self.layers else right[: self._queue((x + 1) * self.layers)]
+            )
             found.append(_restricted(summed, left, right))
         return found
 
-    def _states(self, chain: Array) -> Array:
-        return np.asarray(np.add.outer(self.queue * chain, np.arange(self.queue)).ravel())
+    def _queue(self, bond: int) -> int:
+        return self.queues[bond % len(self.queues)]
+
+    def _states(self, bond: int, chain: Array) -> Array:
+        queue = self._queue(bond)
+        return np.asarray(np.add.outer(queue * chain, np.arange(queue)).ravel())
 
 
 def _restricted(tensor: Listed, left: Array, right: Array) -> Listed:

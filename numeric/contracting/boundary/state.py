@@ -31,13 +31,14 @@ class State:
     bonds: list[Packed]
 
     @staticmethod
-    def product(physical: Sequence[Space], label: Label) -> State:
-        """Every link empty, and the same label on each bond."""
-        bond = Space([label], physical[0].moduli)
-        empty = [np.eye(1, space.dimension)[:, :, None] for space in physical]
-        return State.from_dense(
-            empty, [np.ones((1, 1))] * len(empty), [bond] * len(empty), physical
-        )
+    def product(physical: Sequence[Space], label: Label, states: Sequence[int] = ()) -> State:
+        """From the label of its first bond, and the state of each t bond if they are not empty."""
+        spaces, centres = [], []
+        for space, state in zip(physical, states or [0] * len(physical), strict=True):
+            spaces.append(Space([label], space.moduli))
+            centres.append(np.eye(1, space.dimension, state)[:, :, None])
+            label = label_of(label + space.flows[state], space.moduli)
+        return State.from_dense(centres, [np.ones((1, 1))] * len(spaces), spaces, physical)
 
     @staticmethod
     def from_dense(
@@ -97,15 +98,29 @@ class State:
 
         return State(mixed(self.centres, other.centres), mixed(self.bonds, other.bonds))
 
-    def shaken(self, strength: float, random: np.random.Generator) -> State:
-        """With noise in proportion to the Schmidt values, in a basis where C is diagonal."""
-        roots = [np.sqrt(abs(bond.dense().diagonal())) for bond in self.bonds]
-        centres = []
-        for centre, left, right in zip(self.centres, roots, [*roots[1:], roots[0]], strict=True):
-            a, _, b = centre.layout.coordinates
-            noise = strength * left[a] * right[b] * random.standard_normal(len(a))
-            centres.append(unit(centre.holding(centre.data + noise)))
-        return State(centres, self.bonds)
+    def on(self, physical: Sequence[Space]) -> State:
+        """The same state for a row with fewer charges, another filling or a longer cell."""
+        times, moduli = len(physical) // len(self.centres), physical[0].moduli
+        steps = [
+            new.flows[0] - old.flows[0]
+            for old, new in zip(self.physical * times, physical, strict=True)
+        ]
+        offsets = np.cumsum(steps, axis=0) - steps
+        spaces = [
+            Space(s.flows + q, moduli) for s, q in zip(self.spaces * times, offsets, strict=True)
+        ]
+        centres, bonds = ([t.dense() for t in part] * times for part in (self.centres, self.bonds))
+        return State.from_dense(centres, bonds, spaces, physical)
+
+    def shifted(self, sites: int) -> State:
+        """Its cell begins so many sites later."""
+        centres, bonds = ([*part[sites:], *part[:sites]] for part in (self.centres, self.bonds))
+        return State(centres, bonds)
+
+    def cut_to(self, chi: int) -> tuple[State, Cut]:
+        """On its heaviest states, in a basis where C is diagonal."""
+        sizes, cut = self.heaviest(chi)
+        return self.resized(sizes, 0.0, np.random.default_rng(0)), cut
 
     def occupations(self) -> list[Array]:
         """For each site, the probability of each state of its t bond."""
@@ -174,10 +189,12 @@ class State:
             cuts.append(Cut(spectrum / spectrum[0], count, lost, limited))
         return sizes, max(cuts, key=lambda cut: (cut.limited, cut.discarded))
 
-    def fills(self, sizes: Sequence[Mapping[Label, int]]) -> bool:
-        """Whether a cut to these sizes keeps all of a sector, which may then want more states."""
-        pairs = zip(self.sizes, sizes, strict=True)
-        return any(have[q] == count for have, kept in pairs for q, count in kept.items())
+    def full_sectors(self, sizes: Sequence[Mapping[Label, int]]) -> list[tuple[int, Label]]:
+        """Those that a cut to these sizes keeps whole, by bond. They may want more states."""
+        pairs = enumerate(zip(self.sizes, sizes, strict=True))
+        return [
+            (n, q) for n, (have, kept) in pairs for q, count in kept.items() if have[q] == count
+        ]
 
     def roomier(
         self, row: Row, chi: int, under: Sequence[Space] | None = None

@@ -7,6 +7,7 @@ L ---- defect ---- ... ---- X        X on a bond holds one defect anywhere to it
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -33,19 +34,20 @@ def times(tensor: Packed, factor: complex | Array) -> Packed:
     return tensor.holding(tensor.data * factor)
 
 
-def with_plaquettes(link: Link, bottom: Packed, environment: Packed) -> Packed:
-    """An environment on the left bond of a link, under which the state has the tensor `bottom`."""
+def with_plaquettes(link: Link, environment: Packed, is_left: bool) -> Packed:
+    """An environment on the left bond of a link. Its last leg has the flux under the row."""
     if not link.plaquettes:
         return environment
     _, w, a = environment.layout.coordinates
-    return times(environment, link.weights(bottom.spaces[0].flows[:, FLUX])[0][w, a])
+    under = environment.spaces[2].dual if is_left else environment.spaces[2]
+    return times(environment, link.weights(under.flows[:, FLUX])[0][w, a])
 
 
 class Strip:
     """`left[n]` and `right[n]` are the environments on the bond before site n, with plaquettes."""
 
     def __init__(self, top: State, row: Row, bottom: State, tolerance: float) -> None:
-        self.top, self.bottom, self.tolerance = top, bottom, tolerance
+        self.top, self._unscaled, self.bottom, self.tolerance = top, row, bottom, tolerance
         rough = Sandwich(top, row, bottom, 0.01 * tolerance)
         value = rough.left.value
         #: The factor on the first site of each cell.
@@ -54,39 +56,54 @@ class Strip:
         scaled = Listed(first.spaces, first.coordinates, first.values * self.scale)
         self.row = replace(row, links=(replace(row.links[0], tensor=scaled), *row.links[1:]))
         self.count = len(row.links)
-        self._sandwich = both = Sandwich(top, self.row, bottom, 0.01 * tolerance, rough)
+        both = Sandwich(top, self.row, bottom, 0.01 * tolerance, rough)
+        self._sides = {True: both.left, False: both.right}
         self.left, self.right = (
-            [side.weighed(bond) for bond in range(self.count + 1)]
-            for side in (both.left, both.right)
+            [side.weighed(bond) for bond in range(self.count + 1)] for side in self._sides.values()
         )
-        self._weights: dict[tuple[int, Layout], Array] = {}
+        #: The tensors of the state below, to the left of a defect and to its right.
+        self.below = {True: bottom.left, False: bottom.right}
+        self._is_wall = False
+        self._weights: dict[tuple[int, Layout, bool], Array] = {}
         self._vacua: dict[tuple[bool, bool], tuple[Array, Array]] = {}
         #: What the strip comes to with no defect.
         self.norm = np.vdot(top.centres[0].data, self.hole(0, bottom.centres[0]).data)
         #: The largest residual that a sum has been left with.
         self.residual = 0.0
 
+    def with_wall(self, shift: int) -> Strip:
+        """For a defect that has the state on its left, and on its right the state `shift` sites on."""
+        moved = self.bottom.shifted(shift)
+        other, wall = Strip(moved, self._unscaled, moved, self.tolerance), copy(self)
+        wall._sides = self._sides | {False: other._sides[False]}
+        wall.right, wall.below = other.right, self.below | {False: moved.right}
+        # Both right environments are one, if every site takes an equal part of the scale.
+        part = 1 - shift % self.count / self.count
+        wall.norm /= np.linalg.norm(self.bare(shift, False).data) * abs(self.scale) ** part
+        wall._is_wall = True
+        return wall
+
     def bare(self, bond: int, is_left: bool) -> Packed:
         """An environment without the plaquettes of its bond."""
-        side = self._sandwich.left if is_left else self._sandwich.right
-        return side.environments[bond % self.count]
+        return self._sides[is_left].environments[bond % self.count]
 
-    def weighed(self, bond: int, environment: Packed) -> Packed:
+    def weighed(self, bond: int, environment: Packed, is_left: bool) -> Packed:
         bond %= self.count
         if not (link := self.row.links[bond]).plaquettes:
             return environment
-        if (key := (bond, environment.layout)) not in self._weights:
+        if (key := (bond, environment.layout, is_left)) not in self._weights:
             ones = environment.holding(np.ones(environment.layout.size))
-            self._weights[key] = with_plaquettes(link, self.bottom.centres[bond], ones).data
+            self._weights[key] = with_plaquettes(link, ones, is_left).data
         return times(environment, self._weights[key])
 
     def absorbed(
         self, site: int, near: Packed, bottom: Packed, is_left: bool, tensor: Listed | None = None
     ) -> Packed:
         """One site further, from an environment that has its plaquettes to one that has not."""
-        side = self._sandwich.left if is_left else self._sandwich.right
         absorb = absorbed_left if is_left else absorbed_right
-        return absorb(near, side.top[site], tensor or self.row.links[site].tensor, bottom)
+        return absorb(
+            near, self._sides[is_left].top[site], tensor or self.row.links[site].tensor, bottom
+        )
 
     def hole(
         self, site: int, bottom: Packed, left: Packed | None = None, right: Packed | None = None
@@ -95,18 +112,23 @@ class Strip:
         sides = left or self.left[site], right or self.right[site + 1]
         return on_site(sides[0], self.row.links[site].tensor, sides[1], bottom)
 
-    def summed(self, defects: Mapping[int, Packed], is_left: bool, crossed: bool) -> list[Packed]:
+    def summed(
+        self, defects: Mapping[int, Packed], is_left: bool, crossed: bool, phase: complex = 1
+    ) -> list[Packed]:
         """On each bond, with plaquettes, the sum over all defects on one side.
 
         `defects` holds the bare environment on the bond just past each one in the cell. If
-        `crossed`, the bottom state has the other side's gauge there, as past an excitation.
+        `crossed`, the bottom state has the other side's gauge there, as past an excitation. A
+        defect takes the factor `phase` for each cell that it lies further away.
         """
-        bottom = self.bottom.left if is_left != crossed else self.bottom.right
+        bottom = self.below[is_left != crossed]
         bonds = [(n if is_left else -n) % self.count for n in range(self.count + 1)]
 
         def carried(environment: Packed, near: int, far: int) -> Packed:
             site = near if is_left else far
-            return self.absorbed(site, self.weighed(near, environment), bottom[site], is_left)
+            return self.absorbed(
+                site, self.weighed(near, environment, is_left), bottom[site], is_left
+            )
 
         def across(start: Packed | None, added: Mapping[int, Packed]) -> list[Packed | None]:
             found = [start]
@@ -114,13 +136,15 @@ class Strip:
                 terms = [found[-1] and carried(found[-1], near, far), added.get(far)]
                 present = [term for term in terms if term]
                 found.append(total_of(*present) if present else None)
-            return found
+            return found if phase == 1 else [*found[:-1], found[-1] and times(found[-1], phase)]
 
         given = across(None, defects)[-1]
         assert given is not None
         start = given.holding(self._series(given, is_left, crossed, lambda x: across(x, {})[-1]))
         found = dict(zip(bonds, across(start, defects)[:-1], strict=False))
-        return [self.weighed(n, found[n % self.count] or start) for n in range(self.count + 1)]
+        return [
+            self.weighed(n, found[n % self.count] or start, is_left) for n in range(self.count + 1)
+        ]
 
     def _series(self, given: Packed, is_left: bool, crossed: bool, advance: Advance) -> Array:
         """Σ advanceⁿ given, without the part along the vacuum, which would not decay."""
@@ -128,7 +152,7 @@ class Strip:
 
         size, dtype = given.layout.size, np.result_type(given.dtype, self.left[0].dtype)
         vacuum, dual = np.zeros((2, size))
-        if not any(given.layout.total):
+        if not any(given.layout.total) and not self._is_wall:
             vacuum, dual = self._vacuum(is_left, crossed)
 
         def apply(data: Array) -> Array:

@@ -23,6 +23,8 @@ _ROUNDS, _TRIAL_SWEEPS, _MAX_SWEEPS = 2, 4, 60
 #: New states start this far below the lightest old one.
 _NOISE = 1e-2
 _ROUNDING = 1e-14
+#: A gas gains little in each sweep, so even a small state must not stop at changes of this size.
+_COARSEST = 3e-4
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,21 @@ def grown(
     row: Row, old: Settled, chi: int, is_hermitian: bool, random: np.random.Generator
 ) -> Settled:
     """A settled state with up to `chi` states on each bond."""
+    if old.state.dimension == 1 and (exact := _as_eigenstate(row, old.state, random)):
+        return exact
+    found = old
+    for _ in range(_ROUNDS):
+        start = _widened_and_cut(row, found, chi, random)
+        precision = precision_of(start, old)
+        found = _pruned(settled(row, start, precision, is_hermitian), chi)
+        # A state that overtakes the wider one was cut before it knew which sectors it needs.
+        if not is_hermitian or not found.value > start.value + precision:
+            break
+    return replace(found, forgone=max(0.0, start.value - found.value) if is_hermitian else 0.0)
+
+
+def _widened_and_cut(row: Row, old: Settled, chi: int, random: np.random.Generator) -> Settled:
+    """The `chi` heaviest states of a wider state, with the value of that."""
     lightest, state = min(old.lightest, 0.3), old.state
     accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
     for _ in range(_ROUNDS):
@@ -105,20 +122,41 @@ def grown(
         del sandwich
         sizes, cut = state.heaviest(chi)
         # Fewer than χ states are all that there are only if each sector has some to spare.
-        is_cramped = not cut.limited and state.fills(sizes)
-        state, cut = (
-            state.resized(sizes, 0.0, random),
-            replace(cut, limited=cut.limited or is_cramped),
-        )
+        full = [] if cut.limited else state.full_sectors(sizes)
+        state = state.resized(sizes, 0.0, random)
+        wider = state.roomier(row, round(ROOM * chi)) if full else []
+        is_cramped = any(wider[bond].get(q, 0) > sizes[bond][q] for bond, q in full)
+        cut = replace(cut, limited=cut.limited or is_cramped)
         if not is_cramped:
             break
     forget_plans()
-    start = Settled(state, roomy, cut=cut)
-    found = settled(row, start, precision_of(start, old), is_hermitian)
-    return replace(found, forgone=max(0.0, roomy - found.value) if is_hermitian else 0.0)
+    return Settled(state, roomy, cut=cut)
+
+
+def _pruned(found: Settled, chi: int) -> Settled:
+    """Without the states that the sweeps have emptied, whose tensors are now anything at all."""
+    if not found.cut or found.state.heaviest(chi)[0] == found.state.sizes:
+        return found
+    state, rest = found.state.cut_to(chi)
+    return replace(
+        found, state=state, cut=replace(found.cut, spectrum=rest.spectrum, kept=rest.kept)
+    )
+
+
+def _as_eigenstate(row: Row, product: State, random: np.random.Generator) -> Settled | None:
+    """A product state that the row keeps, as a full lattice. Sweeps would fill spare room at random."""
+    roomy = product.resized(product.roomier(row, 2), _NOISE, random)
+    image = Sandwich(roomy, row, product, _ROUNDING).applied()
+    sizes, cut = image.heaviest(roomy.dimension)
+    if sizes != product.sizes:
+        return None
+    pairs = zip(image.resized(sizes, 0.0, random).centres, product.centres, strict=True)
+    if any(abs(np.vdot(a.data, b.data)) < 1 - _ROUNDING for a, b in pairs):
+        return None
+    return Settled(product, Sandwich(product, row, product, _ROUNDING).log_value(), cut=cut)
 
 
 def precision_of(new: Settled, old: Settled) -> float:
     """Well under the error that is left, which the lightest state and the last gain both bound."""
     gain = abs(new.value - old.value) if np.isfinite(old.value) else np.inf
-    return max(0.1 * min(new.lightest**2, 0.3 * gain), NEGLIGIBLE**2)
+    return max(0.1 * min(new.lightest**2, 0.3 * gain, _COARSEST), NEGLIGIBLE**2)

@@ -1,12 +1,11 @@
 """The symmetries of a row that the solver may lean on. They are tested, and never assumed."""
 
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 
 import numpy as np
 
 from ...algebra.legs import Array
-from ...algebra.spaces import label_of
-from .row import Row
+from .row import NUMBERS, Row
 from .sandwich import Sandwich
 from .state import State
 
@@ -19,7 +18,7 @@ def is_hermitian(row: Row) -> bool:
     """Up to a phase. Two small random states tell, whatever the gauge of the row's bond."""
     random = np.random.default_rng(0)
     flux = row.fluxes.likeliest if row.fluxes else 0
-    state = State.product(row.physical, label_of((0, flux, 0), row.moduli))
+    state = State.product(row.physical, row.label(flux))
     sizes = state.roomier(row, 2)
     top, bottom = (state.resized(sizes, 0.1, random) for _ in range(2))
     values = [Sandwich(top, one, bottom, 1e-12).log_value() for one in (row, row.adjoint())]
@@ -31,23 +30,21 @@ def is_symmetric_in_charge(row: Row) -> bool:
     has_numbers = False
     for link in row.links:
         (_, d, u, _), (_, down, up, _) = link.tensor.coordinates, link.tensor.spaces
-        numbers = up.flows[u, 2] - down.flows[d, 2]
-        levels, which = np.unique([*numbers, *-numbers], return_inverse=True)
-        weights = np.bincount(which[: len(u)], abs(link.tensor.values) ** 2, len(levels))
+        numbers = up.flows[u, NUMBERS] - down.flows[d, NUMBERS]
+        levels, which = np.unique([*numbers, *-numbers], axis=0, return_inverse=True)
+        weights = np.bincount(which.ravel()[: len(u)], abs(link.tensor.values) ** 2, len(levels))
         if not np.allclose(weights, weights[::-1], rtol=1e-9, atol=0):
             return False
-        has_numbers |= bool(up.flows[:, 2].any()) or up.dimension == 1
+        has_numbers |= bool(up.flows[:, NUMBERS].any()) or up.dimension == 1
     return has_numbers
 
 
-def needs_two_rows(row: Row) -> bool:
-    """A state with an open filling stands still only if the modes that fill are positive.
-
-    SU(N), whose labels are tied, is too wide for two rows.
-    """
-    if row.is_tied or row.height > 1 or is_symmetric_in_charge(row):
-        return False
-    return bool(abs(phases_of_levels(row)).max() > ON_THE_AXIS)
+def is_parity_free(row: Row) -> bool:
+    """Whether the fermion parity is a label of its own, which no sum of the others gives."""
+    flows = np.vstack([space.flows for space in row.physical])
+    even = [n for n, modulus in enumerate(row.moduli) if n and modulus % 2 == 0]
+    sums = product((0, 1), repeat=len(even))
+    return all(((flows[:, even] @ np.array(x, int) + flows[:, 0]) % 2).any() for x in sums)
 
 
 def phases_of_levels(row: Row) -> Array:

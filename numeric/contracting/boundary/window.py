@@ -6,7 +6,7 @@ AL--[ margin | loop | margin ]--AR       Inside the loop a flux n weighs f_{n−
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...algebra.packed import Packed
 from ...algebra.spaces import Space, label_of
 from ...building.plaquette import Fluxes
 from .channel import absorbed_left, absorbed_right, on_site
-from .row import FLUX, Link, plaquettes_of
+from .row import FLUX, Link, Row, plaquettes_of
 from .state import State
 from .strip import Strip, times, with_plaquettes
 
@@ -26,7 +26,13 @@ _MAX_SWEEPS = 12
 
 
 def wilson_loop(
-    below: Strip, both: Strip, fluxes: Fluxes, rectangle: Site, charge: int, first: int
+    below: Strip,
+    both: Strip,
+    fluxes: Fluxes,
+    rectangle: Site,
+    charge: int,
+    first: int,
+    announce: Callable[[str], None],
 ) -> tuple[complex, float]:
     """Its value with `first` lattice sites of the window to its left, and the error of the fits.
 
@@ -47,8 +53,9 @@ def wilson_loop(
         return found
 
     tensors, value, doubt = _window(below.bottom, cells), 1.0, 0.0
-    guess = _roomier(tensors, row.links[0].steps, charge)
+    guess = _roomier(tensors, row.links[0].steps, screened(row, rectangle, charge))
     for step in range(height):
+        announce(f"row {step + 1} of {height}")
         tensors, size, change = _fitted(
             below, links(below, charge * (step > 0), charge), tensors, guess
         )
@@ -57,10 +64,20 @@ def wilson_loop(
     for top, link, bottom in zip(
         _window(both.top, cells), links(both, charge, 0), tensors, strict=True
     ):
-        near = with_plaquettes(link, bottom, left)
+        near = with_plaquettes(link, left, True)
         left = absorbed_left(near, top.conj(), link.tensor, bottom)
     value *= np.sum(left.dense() * both.right[0].dense()) / both.norm
     return value, doubt * abs(value)
+
+
+def screened(row: Row, rectangle: Site, charge: int) -> int:
+    """As much of the charge as matter can screen on its way from the likely fluxes to the centre."""
+    assert row.fluxes
+    if order := row.moduli[FLUX]:
+        return (charge + order // 2) % order - order // 2 if abs(charge) > order // 2 else charge
+    jump = int(abs(row.links[0].steps.flows[:, FLUX]).max())
+    reach = jump and jump * ((min(rectangle) + 1) // 2) + len(row.fluxes.values) // 2
+    return int(np.clip(charge, -reach, reach))
 
 
 def _window(state: State, cells: int) -> list[Packed]:
@@ -71,9 +88,7 @@ def _window(state: State, cells: int) -> list[Packed]:
 def _roomier(tensors: Sequence[Packed], steps: Space, charge: int) -> list[Packed]:
     """Noisy copies whose inner bonds also hold the vacuum with the charge screened."""
     moduli, random = steps.moduli, np.random.default_rng(0)
-    wanted = {
-        label_of((0, n * np.sign(charge), 0), moduli)[FLUX] for n in range(1, abs(charge) + 1)
-    }
+    wanted = {label_of([n * np.sign(charge)], [moduli[FLUX]])[0] for n in range(1, abs(charge) + 1)}
     shifts, reached = {(0,) * len(moduli)}, np.array(list(steps.sectors))
     for flux in sorted(wanted - {0}, key=abs):
         reached = (
@@ -117,7 +132,7 @@ def _fitted(
     def leftwards(n: int, tensor: Packed) -> None:
         top[n] = tensor.arranged((0, 1, 2), 1).each_matrix(_isometry)
         far = absorbed_right(rights[n + 1], top[n].conj(), links[n].tensor, bottom[n])
-        rights[n] = with_plaquettes(links[n], bottom[n], far)
+        rights[n] = with_plaquettes(links[n], far, False)
 
     for n in range(count - 1, 0, -1):
         leftwards(n, top[n])
@@ -126,7 +141,7 @@ def _fitted(
         for n in range(count - 1):
             isometry = centre(n).each_matrix(_isometry).conj()
             far = absorbed_left(lefts[n], isometry, links[n].tensor, bottom[n])
-            lefts[n + 1] = with_plaquettes(links[n + 1], bottom[n + 1], far)
+            lefts[n + 1] = with_plaquettes(links[n + 1], far, True)
         for n in range(count - 1, 0, -1):
             leftwards(n, centre(n))
         top[0] = times(centre(0), 1 / strip.norm)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
-from math import isinf
+from math import isinf, log2, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...asking.observables.insertions import Correlator, Loop
 from ...asking.observables.observable import Answer, Question
 from ...building.altered import AlteredSites
 from ...building.bases import flattener
+from ...building.cost import Budget, Stage
 from ...building.evaluate import Point
 from ...building.flatten import LayerFlattener, Limits
 from ...building.sourced import require_plain_layers, sourced_stack
@@ -32,6 +33,8 @@ _LOWER = ((0.7, 2.0), (0.5, 1.0))
 #: An infinite extent is this long. The lower runs halve it, and so show what that leaves out.
 _LONG, _LONGEST = 2**12, 2**16
 _ALTERED = "altered"
+#: A contraction holds its operand, a reordered copy of it, and the same of its result.
+_COPIES = 4
 
 
 def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | None:
@@ -39,12 +42,45 @@ def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | 
     lattice = job.settings.lattice
     if not isinstance(question, Correlator | Loop) or isinf(min(lattice)):
         return None
-    require_plain_layers(job.graph, question.refusal)
+    require_plain_layers(job.graph, question.refusal, has_exact=True)
     if "open" in job.settings.boundary:
         raise question.refusal("is not built for open edges")
     if any(_LONGEST < extent < np.inf for extent in lattice):
         raise question.refusal(f"takes an extent of at most {_LONGEST}, or inf")
     return partial(_answer, job, question)
+
+
+def cost(job: Job, question: Question, point: Point, rung: Rung) -> list[Stage]:
+    """The steps are those of `hotrg`, with many altered tensors beside the plain one."""
+    if not isinstance(question, Correlator | Loop) or isinf(min(job.settings.lattice)):
+        return []
+    budget, lattice = Budget(), job.settings.lattice
+    if isinstance(question, Loop):
+        stack, first, later = (
+            job.stacks[0],
+            10 if question.rectangle else 2,
+            24 if question.rectangle else 4,
+        )
+    else:
+        stack = sourced_stack(job.graph, question.tensors(job.graph.graph), marked=False)
+        first, later = 4, 4 * len(question.separations(lattice)) + 4
+    bond = flattener(job.graph, stack, point, lattice).cost(rung.limits, budget)
+    coarse = bond.coarse.cut(min(rung.chi, bond.dimension ** max(1, min(lattice) // 2)))
+    # One sector of a new bond is made at a time, from a product with five legs.
+    widest = max(bond, coarse, key=lambda shape: shape.elements)
+    between = widest.elements * coarse.dimension * max(coarse.shares.values())
+    held = (first * bond.elements + later * coarse.elements) * prod(job.graph.graph["period"])
+    operations = later * between * widest.dimension**2 * log2(min(max(lattice), _LONG) + 1)
+    remedy = "lower --chi, or --chi-compress"
+    budget.add(
+        f"measure {question.name}",
+        coarse.dimension,
+        between,
+        _COPIES + 2 * held / between,
+        operations,
+        remedy,
+    )
+    return budget.stages[-1:]
 
 
 def _answer(job: Job, question: Correlator | Loop, point: Point, rung: Rung) -> Answer:

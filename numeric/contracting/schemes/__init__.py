@@ -23,8 +23,8 @@ def known_schemes() -> dict[str, Scheme]:
     return {scheme.name: scheme for scheme in sorted(found, key=lambda s: (-s.rank, s.name))}
 
 
-def choose_scheme(settings: Settings, period: Site) -> Scheme:
-    """The scheme that is asked for, or else the best one that takes the lattice."""
+def choose_scheme(settings: Settings, period: Site, kind: type = Scheme) -> Scheme:
+    """The scheme that is asked for, or else the best one of a kind that takes the lattice."""
     check_lattice(settings.lattice, period, finite=False)
 
     def fitted(scheme: Scheme) -> Scheme:
@@ -32,7 +32,9 @@ def choose_scheme(settings: Settings, period: Site) -> Scheme:
             return Limit(scheme.name, scheme.rank, finite=scheme)
         return scheme
 
-    known = {name: fitted(scheme) for name, scheme in known_schemes().items()}
+    known = {
+        name: fitted(scheme) for name, scheme in known_schemes().items() if isinstance(scheme, kind)
+    }
     asked = settings.scheme and fitted(settings.scheme)
     closed = "open" not in settings.boundary
     able = [s for s in known.values() if s.rank and not s.refusal(settings, period)]

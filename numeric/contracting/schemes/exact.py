@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import isinf
 from typing import Protocol
 
@@ -75,6 +76,20 @@ class Exact(Scheme):
             return quotients.correlator(question)
 
         return answer
+
+    def question_cost(self, job: Job, question: Question, point: Point, rung: Rung) -> list[Stage]:
+        """One whole contraction for each place of the insertion."""
+        (plain,), lattice = self.cost(job, point, rung, 0), job.settings.lattice
+        is_series = isinstance(question, Correlator)
+        count = (
+            lattice[0] * len(question.separations(lattice))
+            if isinstance(question, Correlator)
+            else 1
+        )
+        # A charged source's leg joins its two places, and doubles the tensors between them.
+        memory = BASE_MEMORY + (plain.memory - BASE_MEMORY) * (1 + is_series)
+        name, operations = f"measure {question.name}", count * plain.operations
+        return [replace(plain, name=name, memory=memory, operations=operations)]
 
     def _contraction(self, job: Job, point: Point, marked: Network | None = None) -> Contraction:
         """`marked` is the tiled network with an insertion."""

@@ -106,8 +106,11 @@ def coarse_grain(
         axis = int(block[1] < block[0])
         announce(f"coarse-graining {counts[0]}x{counts[1]} tensors")
         around = environment if block[0] * block[1] < _WEIGHED_BELOW else None
+        made = len(plane.cuts)
         grid, logs = _halved(grid, counts[axis], axis, chi, plane, around)
-        losses += (Loss(plane.cuts[-1].discarded, block[0] * block[1]),)
+        # The last column at an open edge loses far less than the bulk.
+        lost = max(cut.discarded for cut in plane.cuts[made:])
+        losses += (Loss(lost, block[0] * block[1]),)
         counts[axis], block[axis] = (counts[axis] + 1) // 2, 2 * block[axis]
         actual = series.total((1, actual), (1, whole(logs)))
         ordinary = series.total((1, ordinary), (1 / (block[0] * block[1]), logs[0][0]))

@@ -1,0 +1,166 @@
+"""One candidate for the ground state: its cell, the charges that it keeps, and its value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.legs import Array
+from ...algebra.spaces import Label
+from .row import FLUX, NUMBERS, Row
+from .sandwich import Sandwich
+from .state import State
+from .sweeps import Settled, grown, precision_of, settled
+from .symmetries import is_parity_free
+
+#: A theory's row, or with the argument True that of two rows at once.
+RowSource = Callable[[bool], Row]
+#: States whose probabilities of fluxes and of t bonds differ by more are different vacua.
+_DISTINCT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """What no sweep can change: the charges that a state conserves, their values, and its cell."""
+
+    moduli: Label
+    #: For each site of the chain in the cell, the charges from which its t bond is counted.
+    filling: Array
+    is_doubled: bool = False
+
+    def fitted(self, row: Row) -> Row:
+        repeats = len(self.filling) // len(row.links)
+        return row.conserving(self.moduli).repeated(repeats).counted_from(self.filling)
+
+    def row(self, rows: RowSource) -> Row:
+        return self.fitted(rows(self.is_doubled))
+
+    def repeated(self, times: int) -> Sector:
+        return replace(self, filling=np.tile(self.filling, (times, 1)))
+
+    @property
+    def with_true_parity(self) -> Sector:
+        """The sign of a fermion operator needs the parity of all that is to its left."""
+        sector = self.repeated(1 + int(self.filling[:, 0].sum()) % 2)
+        return replace(sector, filling=sector.filling * [0, 1, 1, 1])
+
+    @property
+    def broken(self) -> int:
+        """How many of the conserved numbers it leaves open."""
+        return self.moduli[NUMBERS].count(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    sector: Sector
+    below: Settled
+    #: The state above the lattice, if the row is not Hermitian, and ln Z / V from both.
+    above: Settled | None = None
+    value: float = -np.inf
+    #: What its last stage changed of that.
+    gain: float = np.inf
+
+    def grown(
+        self, rows: RowSource, chi: int, is_hermitian: bool, random: np.random.Generator
+    ) -> Candidate:
+        row = self.sector.row(rows)
+        below = grown(row, self.below, states_at(row, chi), is_hermitian, random)
+        return self._with(row, below, precision_of(below, self.below), is_hermitian)
+
+    def cut_to(self, rows: RowSource, states: int, is_hermitian: bool) -> Candidate:
+        """The same vacuum on fewer states."""
+        row, (state, cut) = self.sector.row(rows), self.below.state.cut_to(states)
+        start = Settled(state, self.below.value, cut=cut)
+        precision = 0.1 * min(start.lightest, 0.1) * start.lightest**2
+        return self._with(
+            row, settled(row, start, precision, is_hermitian), precision, is_hermitian
+        )
+
+    def polished(self, rows: RowSource, precision: float, is_hermitian: bool) -> Candidate:
+        row = self.sector.row(rows)
+        found = self._with(
+            row, settled(row, self.below, precision, is_hermitian), precision, is_hermitian
+        )
+        return replace(found, gain=self.gain)
+
+    def _with(self, row: Row, below: Settled, precision: float, is_hermitian: bool) -> Candidate:
+        above, value = None, below.value
+        if not is_hermitian and np.isfinite(value):
+            # It starts from the state below, so that both lie in the same vacuum.
+            above = settled(row.adjoint(), below, precision, False)
+            value = two_sided(above.state, row, below.state)[0]
+        gain = abs(value - self.value) if np.isfinite([value, self.value]).all() else np.inf
+        return replace(self, below=below, above=above, value=value, gain=gain)
+
+    @property
+    def floor(self) -> float:
+        """The least error of its value. A wider state is known to gain `forgone`.
+
+        With no Hermiticity, the lost weight stands in for that.
+        """
+        below, above = self.below, self.above
+        lost = below.cut.discarded**2 if above and below.cut else below.forgone
+        return 2 * lost + below.drift[0] + (above.drift[0] if above else 0.0)
+
+    def numbers(self, row: Row) -> Array:
+        """The conserved numbers of the theory's own row, for each lattice site."""
+        chances = self.below.state.occupations()
+        repeats = len(chances) // len(row.links)
+        pairs = zip(chances, row.physical * repeats, strict=True)
+        return np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], 0) / repeats / row.width
+
+    def differs_from(self, other: Candidate, row: Row) -> bool:
+        """Whether the two are different vacua, and not two approximations of one."""
+        if abs(self._signature(row) - other._signature(row)).max() >= _DISTINCT:
+            return True
+        # Two vacua can differ in signs alone, and only their overlap shows that.
+        if len(self.sector.filling) != len(row.links) or len(other.sector.filling) != len(
+            row.links
+        ):
+            return False
+        unit = row.conserving((1, row.moduli[FLUX], 1, 1)).unit()
+        top, bottom = (x.below.state.on(unit.physical) for x in (self, other))
+        loss = -Sandwich(top, unit, bottom, 1e-6).log_value()
+        return loss > _DISTINCT**2 + max(self.below.lightest, other.below.lightest)
+
+    def mirrors(self, other: Candidate) -> bool:
+        """Whether both have the same entanglement, as two vacua that a symmetry exchanges have."""
+        count = min(len(self._spectrum), len(other._spectrum))
+        return bool(np.allclose(self._spectrum[:count], other._spectrum[:count], 0, _DISTINCT / 10))
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        state = self.below.state
+        values = [x for n in range(len(state.bonds)) for x in state.schmidt(n).values()]
+        return np.sort(np.concatenate(values))[::-1]
+
+    def _signature(self, row: Row) -> Array:
+        state, sites = self.below.state, len(row.links)
+        repeats = len(state.centres) // sites
+        fluxes = np.zeros(len(row.fluxes.values) if row.fluxes else 1)
+        for bond in range(0, len(state.bonds), sites):
+            for label, values in state.schmidt(bond).items():
+                fluxes[row.fluxes.index(np.array(label[FLUX])) if row.fluxes else 0] += (
+                    values @ values
+                )
+        occupied = np.concatenate(state.occupations()).reshape(repeats, -1).sum(0)
+        return np.concatenate([fluxes, occupied]) / repeats
+
+
+def states_at(row: Row, chi: int) -> int:
+    """Where the fermion parity is a label of its own, χ counts the states of either parity.
+
+    With one Fermi sea the two are copies of each other, and a state can drop the parity and halve its
+    bond. So χ states with no parity are the same state as 2χ with it.
+    """
+    return chi * (1 + is_parity_free(row))
+
+
+def two_sided(above: State, row: Row, below: State) -> tuple[float, complex]:
+    """ln Z / V and its derivative, with an error that is the product of the two states' errors."""
+    sandwich = Sandwich(above, row, below, 1e-10)
+    overlap = Sandwich(above, row.unit(), below, 1e-10)
+    return sandwich.log_value() - overlap.log_value(), sandwich.slope()

@@ -1,0 +1,73 @@
+"""Taking a sum of vacua apart. Every observable has to be that of one."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from ...algebra.krylov import spectrum
+from ...algebra.legs import Array
+from ...algebra.packed import Packed
+from .candidate import Candidate, RowSource
+from .channel import Channel
+from .row import Row
+from .state import NEGLIGIBLE, State
+from .sweeps import Settled
+
+#: A level of the overlap that is this close to the first is taken for another vacuum.
+DEGENERATE = 1e-4
+_LONGEST_PERIOD = 4
+
+
+def parts_of(candidate: Candidate, rows: RowSource) -> list[Candidate]:
+    """Nothing for a pure state. A sum of shifted copies gives one of them, on a longer cell."""
+    sector, state = candidate.sector, candidate.below.state
+    level, _ = _second_level(state, sector.row(rows).unit())
+    turn = Fraction(abs(np.angle(level)) / (2 * np.pi)).limit_denominator(_LONGEST_PERIOD)
+    if abs(abs(level) * np.exp(1j * abs(np.angle(level))) - np.exp(2j * np.pi * turn)) > DEGENERATE:
+        return []
+    sector = sector.repeated(turn.denominator)
+    row = sector.row(rows)
+    state = state.on(row.physical)
+    _, markers = _second_level(state, row.unit())
+    parts = (_projected(state, markers, sign) for sign in (1, -1)[: 1 + (turn == 0)])
+    return [
+        Candidate(sector, Settled(part, -np.inf, cut=candidate.below.cut)) for part in parts if part
+    ]
+
+
+def _second_level(state: State, unit: Row) -> tuple[complex, list[Packed]]:
+    """Of the state's overlap with itself, and its left vector on each bond."""
+    channel = Channel(state.left, unit, state.left, True)
+    layout, bond = channel.layouts[0], state.bonds[0].dense()
+    x, _, a = layout.coordinates
+    identity, density = x == a, (bond.conj() @ bond.T)[x, a]
+    apply = channel.operator()
+    start = np.random.default_rng(0).standard_normal(layout.size).astype(channel.dtype)
+
+    def deflated(vector: Array) -> Array:
+        image = apply(vector)
+        return np.asarray(image - identity * (density @ image))
+
+    values, vectors = spectrum(deflated, start, 1, 0.1 * DEGENERATE)
+    vector = vectors[:, 0] / vectors[abs(vectors[:, 0]).argmax(), 0]
+    return values[0], channel.across(
+        Packed(layout, vector if channel.dtype is complex else vector.real)
+    )[:-1]
+
+
+def _projected(state: State, markers: list[Packed], sign: int) -> State | None:
+    """A marker commutes with the tensors of a sum, and has another sign in each of two parts."""
+    centres, bonds = [], []
+    for marker, centre, bond in zip(markers, state.centres, state.bonds, strict=True):
+        matrix = marker.dense()[:, 0]
+        values, vectors = np.linalg.eigh(matrix + matrix.conj().T)
+        kept = vectors[:, sign * values > 0]
+        projector = kept @ kept.conj().T
+        centres.append(np.tensordot(projector, centre.dense(), 1))
+        bonds.append(projector @ bond.dense())
+    if min(np.linalg.norm(bond) for bond in bonds) < NEGLIGIBLE:
+        return None
+    part = State.from_dense(centres, bonds, state.spaces, state.physical)
+    return part.cut_to(state.dimension)[0]

@@ -1,0 +1,199 @@
+"""Whether any excitation lies below a state, and the better state that such a one leads to.
+
+A variational state can settle to rounding in the wrong place: an empty Fermi pocket withstands
+every small change that is even. One added fermion shows it at once, by a negative energy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice, product
+from math import gcd
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.krylov import arnoldi
+from ...algebra.legs import Array
+from ...algebra.packed import Packed
+from ...algebra.spaces import Label, Space, layout_of
+from .candidate import Candidate, RowSource, Sector
+from .excitations import Excitations
+from .row import FLUX, NUMBERS, Row
+from .state import State
+from .strip import Strip
+from .sweeps import sweeps
+
+#: The tolerance of the sums over the chain. An energy is not told from zero more finely.
+RESOLUTION = 2e-4
+_LEAST_STEPS, _MOST_STEPS, _SWEEPS = 6, 40, 20
+#: One tensor, with a unit of flux on either bond, holds a bound state of so many fermions.
+_LARGEST_MOLECULE = 3
+#: The amplitude of a seed, which makes a gas of about one particle in ten cells.
+_SEED = 0.3
+
+
+class Mode(NamedTuple):
+    """A kind of excitation. One with a `shift` is a wall to the state that many sites further on."""
+
+    parity: int
+    #: For each cell, in units of π.
+    momentum: float
+    #: That of one fermion of a Z_K baryon that is too large for the state to hold.
+    current: int = 0
+    shift: int = 0
+
+
+@dataclass(frozen=True)
+class Level:
+    """The lowest energy in a mode. Its error is unknown until two stages have found it."""
+
+    energy: float
+    error: float
+    #: Which conserved numbers it changes, and its tensors.
+    changes: Array
+    tensors: Sequence[Array]
+
+    @property
+    def is_safe(self) -> bool:
+        return self.energy > self.error
+
+
+def modes_of(candidate: Candidate, row: Row, is_symmetric: bool) -> list[Mode]:
+    """ln Z is convex in each μ. So if the row weighs opposite charges alike, none can condense."""
+    if is_symmetric:
+        return [Mode(0, 1)]
+    momenta = (0, 1, 0.5) if row.is_real else (0, 1, 0.5, -0.5)
+    modes = [Mode(parity, k) for parity in (0, 1) for k in momenta]
+    layers, sector = len(row.links), candidate.sector
+    if row.fluxes and (order := row.moduli[FLUX]) and not sector.broken:
+        if len(sector.filling) > layers:
+            return modes + [Mode(0, k, shift=n * layers) for n in (1, -1) for k in (0, 1)]
+        fermions = {int(q[FLUX]) for space in row.physical for q in space.flows if q[0]}
+        large = [q for q in sorted(fermions) if order // gcd(order, q) > _LARGEST_MOLECULE]
+        modes += [Mode(1, k, current=q) for q in large for k in (0, 1)]
+    return modes
+
+
+def lowest_levels(
+    candidate: Candidate, rows: RowSource, modes: Sequence[Mode], known: Mapping[Mode, Level]
+) -> tuple[State, dict[Mode, Level]]:
+    """The state that their tensors belong to, and the levels; `known` has those of the last stage."""
+    sector, own = candidate.sector, candidate.sector.row(rows)
+    for state, _ in islice(sweeps(own, candidate.below.state, 10 * RESOLUTION), 1, _SWEEPS):
+        if state.mismatch() < RESOLUTION:
+            break
+    state = state.cut_to(state.dimension)[0]
+
+    @cache
+    def strip(shift: int) -> Strip:
+        """With no numbers as labels, so that one Krylov space holds all of their sectors."""
+        moduli = (1 if shift else 2, sector.moduli[FLUX], 1, 1)
+        row = replace(sector, moduli=moduli).row(rows)
+        plain = state.on(row.physical)
+        found = Strip(plain, row, plain, RESOLUTION)
+        return found.with_wall(shift) if shift else found
+
+    levels = {}
+    for mode in modes:
+        if level := _lowest(strip(mode.shift), state, mode, sector):
+            change = abs(level.energy - known[mode].energy) if mode in known else np.inf
+            levels[mode] = replace(level, error=level.error + 2 * change)
+    return state, levels
+
+
+def between(levels: Mapping[Mode, Level]) -> Iterator[Mode]:
+    """Where a band may have its minimum, if that is at none of the momenta that were tried."""
+    for parity, sign in product((0, 1), (1, -1)):
+        modes = [Mode(parity, k) for k in (0, sign / 2, 1)]
+        if all(mode in levels for mode in modes):
+            energies = [levels[mode].energy for mode in modes]
+            curvature, slope, _ = np.polyfit([1, 0, -1], energies, 2)
+            if abs(slope) < 2 * curvature and energies[1] < max(energies) / 2:
+                yield Mode(parity, round(sign * np.arccos(-slope / (2 * curvature)) / np.pi, 2))
+
+
+def _lowest(strip: Strip, state: State, mode: Mode, sector: Sector) -> Level | None:
+    right, moduli = state.shifted(mode.shift), strip.row.moduli
+    total = (mode.parity, mode.current, 0, 0)
+    random, like, charges = np.random.default_rng(0), [], []
+    for n, physical in enumerate(state.physical):
+        bonds = state.bonds[n], right.bonds[(n + 1) % strip.count]
+        legs = bonds[0].spaces[0], physical, bonds[1].spaces[1]
+        layout = layout_of([Space(leg.flows, moduli) for leg in legs], 2, total)
+        # Noise in proportion to the Schmidt values is what a local operator would make.
+        sizes = [np.sqrt(abs(bond.dense().diagonal())) for bond in bonds]
+        a, _, b = layout.coordinates
+        like.append(Packed(layout, sizes[0][a] * sizes[1][b] * random.standard_normal(len(a))))
+        charges.append(
+            sum(x.flows[i, NUMBERS] for x, i in zip(legs, layout.coordinates, strict=True))
+        )
+    is_charged = np.concatenate(charges) != 0
+    phase = np.exp(1j * np.pi * mode.momentum) if mode.momentum % 1 else 1 - 2 * mode.momentum
+    space = Excitations(strip, like, phase)
+    start = space.vector(like)
+    # A gas has sound waves down to zero energy, and the sweeps themselves follow those.
+    start = start * is_charged.any(1) if sector.broken and not mode.parity else start
+    if np.linalg.norm(start) < RESOLUTION**2:
+        return None
+    for ritz in islice(arnoldi(space.advanced, start, RESOLUTION), _MOST_STEPS):
+        best = abs(ritz.values).argmax()
+        size = max(abs(ritz.values[best]), 1e-300)
+        energy, residual = -np.log(size), ritz.residuals[best] / size
+        if len(ritz.basis) >= _LEAST_STEPS and residual < 0.1 * min(abs(energy), 1):
+            break
+    vector = ritz.coordinates[:, best] @ ritz.basis
+    vector *= np.exp(-1j * np.angle(vector[abs(vector).argmax()]))
+    energy = energy / strip.row.height + _string_energy(strip.row, mode.current)
+    changes = abs(vector) ** 2 @ is_charged > 0.1
+    tensors = [tensor.dense() for tensor in space.tensors(vector)]
+    return Level(float(energy), float(RESOLUTION + min(residual, 1) ** 2), changes, tensors)
+
+
+def _string_energy(row: Row, current: int) -> float:
+    """The least that each fermion of a baryon pays for its flux, which winds once through Z_K."""
+    if not current or not row.fluxes:
+        return 0.0
+    order, layers = row.moduli[FLUX], len(row.links) // row.width
+    count = order // gcd(order, current)
+    places = row.fluxes.index(row.fluxes.likeliest + current * np.arange(count))
+    costs = -np.log(np.maximum(np.append(row.fluxes.relative, 0)[places], 1e-300))
+    # A site can hold one fermion of each layer, and the fluxes between those cost nothing.
+    paid = list(np.zeros(layers))
+    for cost in costs[1:]:
+        paid.append(min(paid[-layers:]) + cost)
+    return float(min(paid[-layers:]) / count)
+
+
+def seeded(
+    state: State, sector: Sector, row: Row, mode: Mode, level: Level
+) -> tuple[Sector, State]:
+    """A dilute gas of the excitation, in `sector` or on a multiple of its cell.
+
+    Fermions come in pairs. So an odd one doubles the bond, which then tells whether a pair is open.
+    """
+    turn = round(2 * mode.momentum) / 2
+    # The sign of a doubled bond can turn from cell to cell, which saves half of the cell.
+    repeats = max(1, {0: 1, 1: 2}.get(abs(turn), 4) // (1 + mode.parity))
+    sector = sector.repeated(repeats)
+    physical, count = sector.fitted(row).physical, len(state.centres)
+    stay, swap = np.eye(1 + mode.parity), np.eye(1 + mode.parity)[::-1]
+    twist = np.diag([1, -1]) if mode.parity and turn else stay
+    centres = []
+    for n in range(len(physical)):
+        added = _SEED * level.tensors[n % count] * np.exp(1j * np.pi * turn * (n // count))
+        sign = twist if n + 1 == len(physical) else stay
+        parts = (stay @ sign, state.centres[n % count].dense()), (swap @ sign, added)
+        centre = sum(np.kron(matrix[:, None], tensor) for matrix, tensor in parts)
+        centres.append(np.real(centre) if row.is_real else centre)
+    bonds = [np.kron(stay, bond.dense()) for bond in state.bonds] * repeats
+    parities = Space(np.outer(range(len(stay)), [1, 0, 0, 0]), sector.moduli)
+    spaces = [parities.times(Space(space.flows, sector.moduli)) for space in state.spaces]
+    return sector, State.from_dense(centres, bonds, spaces * repeats, physical)
+
+
+def without(moduli: Label, changes: Array) -> Label:
+    """The charges that are left once some of the numbers are open."""
+    return (*moduli[: NUMBERS.start], *np.where(changes, 1, moduli[NUMBERS]).tolist())

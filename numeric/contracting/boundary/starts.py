@@ -1,0 +1,156 @@
+"""The product states from which the search for the ground state begins.
+
+The diagonal elements of the row are the edges of a graph, whose nodes are the flux on a bond and the
+state of the row's own bond. A cycle in it is a product state, of any period, and its mean log weight
+is close to its ln Z / V. Karp's algorithm finds the best: Discrete Math. 23, 309 (1978).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.legs import Array
+from ...algebra.spaces import label_of
+from ...building.plaquette import Fluxes
+from .candidate import Candidate, Sector
+from .row import FLUX, Link, Row
+from .state import State
+from .sweeps import Settled
+
+#: So many peaks of the gauge weight are tried. Matter can lift a lower one above the highest.
+_PEAKS = 3
+#: The size of the perturbation, of either sign, that lets a start fall into either of two vacua.
+_PUSH = 0.2
+
+
+class _Edge(NamedTuple):
+    """Across one lattice site. A node is (x in the cell, flux, state of the row's bond)."""
+
+    start: tuple[int, int, int]
+    end: tuple[int, int, int]
+    log_weight: float
+    states: tuple[int, ...]
+
+
+def product_starts(row: Row) -> list[Candidate]:
+    """The empty lattice on each likely flux, and the best cycles."""
+    empty = (0,) * len(row.links)
+    found = [(flux, empty) for flux in backgrounds(row.fluxes)]
+    edges = list(_edges(row))
+    for _ in range(_PEAKS if row.holds_gauge_field else 1):
+        if cycle := _best_cycle(edges):
+            found.append((cycle[0].start[1], sum((edge.states for edge in cycle), ())))
+            used = {edge.start for edge in cycle}
+            edges = [edge for edge in edges if edge.start not in used]
+    starts = list(filter(None, (_start(row, *product) for product in dict.fromkeys(found))))
+    return [*_pushed(row, starts[0]), *starts[1:]]
+
+
+def backgrounds(fluxes: Fluxes | None) -> list[int]:
+    """The likeliest flux, its two neighbours, and the other peaks of the weight."""
+    if fluxes is None:
+        return [0]
+    weights = np.append(fluxes.relative, 0)
+    beside = np.max([weights[fluxes.index(fluxes.values + step)] for step in (-1, 1)], axis=0)
+    peaks = [n for n in np.argsort(-fluxes.relative, kind="stable") if weights[n] >= beside[n]]
+    places = [*fluxes.index(fluxes.likeliest + np.array([0, 1, -1])), *peaks[:_PEAKS]]
+    return [int(fluxes.values[n]) for n in dict.fromkeys(places) if weights[n] > 0]
+
+
+def winding_start(row: Row, sector: Sector, random: np.random.Generator) -> State | None:
+    """A gas whose flux runs through all of Z_K, which no change of one tensor can make."""
+    if not row.fluxes or not (order := row.moduli[FLUX]):
+        return None
+    fitted = sector.fitted(row)
+    state = State.product(fitted.physical, fitted.label(row.fluxes.likeliest))
+    for _ in range(order):
+        sizes = [dict.fromkeys(counts, 1) for counts in state.roomier(fitted, 1)]
+        state = state.resized(sizes, 1.0, random)
+    return State([centre.holding(abs(centre.data)) for centre in state.centres], state.bonds)
+
+
+def _start(row: Row, flux: int, states: Sequence[int]) -> Candidate | None:
+    physical = row.physical * (len(states) // len(row.links))
+    filling = np.array([space.flows[n] for space, n in zip(physical, states, strict=True)])
+    if label_of(filling.sum(0), row.moduli)[FLUX]:
+        return None
+    filling[:, FLUX] = 0
+    sector = Sector(row.moduli, filling)
+    state = State.product(sector.fitted(row).physical, row.label(flux), states)
+    return Candidate(sector, Settled(state, -np.inf))
+
+
+def _pushed(row: Row, start: Candidate) -> Iterator[Candidate]:
+    state = start.below.state
+    for push in (_PUSH, -_PUSH):
+        moved = state.resized(state.sizes, push, np.random.default_rng(0))
+        yield Candidate(start.sector, Settled(moved, -np.inf))
+
+
+def _edges(row: Row) -> Iterator[_Edge]:
+    layers = len(row.links) // row.width
+    sites = [row.links[x * layers :][:layers] for x in range(row.width)]
+    # Unless it holds the gauge field, the row's bond is taken empty between two lattice sites.
+    ends = [_neutral(site[0])[: None if row.holds_gauge_field else 1] for site in sites]
+    fluxes = row.fluxes.values if row.fluxes else np.zeros(1, int)
+    for x, site in enumerate(sites):
+        weights = abs(site[0].weights(fluxes)[0]) if row.fluxes else None
+        following = (x + 1) % row.width
+        for (w, v, current), (log_weight, states) in _paths(site, ends[x]).items():
+            places = row.fluxes.index(fluxes + current) if row.fluxes else [0]
+            for n, place in enumerate(places if v in ends[following] else ()):
+                if (weight := 1.0 if weights is None else weights[w, n]) and place >= 0:
+                    nodes = (x, int(fluxes[n]), w), (following, int(fluxes[place]), v)
+                    yield _Edge(*nodes, log_weight + np.log(weight), states)
+
+
+def _neutral(link: Link) -> list[int]:
+    return [int(w) for w in np.flatnonzero(~link.tensor.spaces[0].flows.any(1))]
+
+
+def _paths(
+    site: Sequence[Link], starts: Sequence[int]
+) -> dict[tuple[int, int, int], tuple[float, tuple[int, ...]]]:
+    """The heaviest way through a site's layers, by the bond's two ends and by the current."""
+    best: dict[tuple[int, int, int], tuple[float, tuple[int, ...]]]
+    best = {(w, w, 0): (0.0, ()) for w in starts}
+    for link in site:
+        (left, down, up, right), values = link.tensor.coordinates, link.tensor.values
+        diagonal, currents = (
+            np.flatnonzero((down == up) & (values != 0)),
+            link.tensor.spaces[2].flows,
+        )
+        before, best = best, {}
+        for (first, w, current), (total, states) in before.items():
+            for n in diagonal[left[diagonal] == w]:
+                key = first, int(right[n]), current + int(currents[up[n], FLUX])
+                path = total + float(np.log(abs(values[n]))), (*states, int(up[n]))
+                best[key] = max(best.get(key, path), path)
+    return best
+
+
+def _best_cycle(edges: Sequence[_Edge]) -> list[_Edge]:
+    """That of the largest mean weight, from the first site of a cell on."""
+    nodes = {node: n for n, node in enumerate(sorted({x for edge in edges for x in edge[:2]}))}
+    count = len(nodes)
+    starts, ends = (np.array([nodes[edge[side]] for edge in edges], int) for side in (0, 1))
+    weights = np.array([edge.log_weight for edge in edges])
+    # The heaviest walk of each length that ends at each node.
+    walks: Array = np.full((count + 1, count), -np.inf)
+    walks[0] = 0
+    for length in range(count):
+        np.maximum.at(walks[length + 1], ends, walks[length, starts] + weights)
+    if not len(reached := np.flatnonzero(np.isfinite(walks[-1]))):
+        return []
+    means = (walks[-1, reached] - walks[:-1, reached]) / np.arange(count, 0, -1)[:, None]
+    visited, taken = [reached[means.min(0).argmax()]], list[int]()
+    while visited[-1] not in visited[:-1]:
+        totals = walks[count - len(visited), starts] + weights
+        taken.append(int(np.where(ends == visited[-1], totals, -np.inf).argmax()))
+        visited.append(starts[taken[-1]])
+    cycle = [edges[n] for n in taken[visited.index(visited[-1]) :][::-1]]
+    first = cycle.index(min(cycle))
+    return cycle[first:] + cycle[:first]
