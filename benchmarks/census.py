@@ -35,7 +35,7 @@ FAILURES = "broke", "wrong"
 class Outcome:
     number: int
     command: str
-    #: right, flagged (not converged), off (and flagged), wrong (and converged), refused, slow, broke
+    #: right, or flagged if not converged; wrong, or off if not converged; refused, slow or broke
     verdict: str = "right"
     seconds: float = 0.0
     #: For each number with a truth: its name, its distance from that, and the error of both.
@@ -122,7 +122,7 @@ def summary(outcomes):
     seconds = np.array([outcome.seconds for outcome in outcomes])
     return (
         f"{len(outcomes)} jobs: {', '.join(f'{n} {word}' for word, n in verdicts.most_common())}\n"
-        f"{len(ratios)} numbers with an error and a truth: {(ratios <= 2).sum()} within two errors, "
+        f"{len(ratios)} numbers with a truth: {(ratios <= 2).sum()} within two errors, "
         f"{(ratios <= ERRORS_ALLOWED).sum()} within four\n"
         f"CPU seconds of a job: median {np.median(seconds):.1f}, longest {seconds.max():.0f}, "
         f"{(seconds > 30).sum()} over 30"

@@ -109,6 +109,8 @@ def _from_log_z(log_z, options, source):
     yield Truth(LOG_Z, log_z(options), 1e-12, source)
     symbols = ("mass", "mu", "beta", "theta")
     is_complex = any(np.iscomplex(options.get(name, 0)).any() for name in symbols)
+    # An even Z_K has the angle π and not −π, so its θ term is complex.
+    is_complex |= source == "characters"
     for name in DERIVATIVES.keys() & options["observables"]:
         symbol, order, constant = DERIVATIVES[name]
         value, error = known.derivative(
@@ -289,7 +291,7 @@ def small_torus(dice, kind):
 
 
 def identities(dice, kind):
-    """An interacting theory on a large lattice, against runs that a symmetry or a slope ties to it."""
+    """An interacting theory on a large lattice, against runs that an identity ties to it."""
     options, names = _interacting(dice)
     is_staggered = options.get("model") == "staggered"
     where = dice.lattice(kind, is_staggered)

@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from closed_forms import free_log_z
 from harness import flavortn, main, show
 from matplotlib.figure import Figure
 
@@ -28,12 +29,7 @@ GAUGED = (
 
 
 def free(mass, mu=0.0, staggered=False):
-    """ln Z / V of one flavor, with the energy integral done. A filled mode adds μ."""
-    p = (np.arange(2_000_000) + 0.5) * np.pi / 2_000_000
-    if staggered:
-        return np.maximum(np.arcsinh(np.hypot(mass, np.sin(p))), mu).mean() - np.log(2)
-    b = mass + 2 - np.cos(p)
-    return (np.log(b) + np.maximum(np.arccosh((1 + b**2 + np.sin(p) ** 2) / (2 * b)), mu)).mean()
+    return free_log_z("staggered" if staggered else "wilson", mass, mu)
 
 
 def _row(options, known, *more):

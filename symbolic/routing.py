@@ -96,8 +96,9 @@ class Router:
             raise ActionError(f"{term.source} holds closed loops of two flavors; use one's links")
         if prod(abs(power) + 1 for power in loops.values()) > _MOST_MONOMIALS:
             raise TooLargeError(
-                f"too large to expand: a term of {term.origin} encloses {sum(map(abs, loops.values()))} plaquettes, and each widens "
-                "the bonds by a factor; use smaller loops"
+                f"too large to expand: a term of {term.origin} goes around "
+                f"{sum(map(abs, loops.values()))} plaquettes, and each widens the bonds by a "
+                "factor; use smaller loops"
             )
         for (_, (x, t)), power in loops.items():
             coefficient *= loop_factor((x - centre[0], t - centre[1]), power)

@@ -114,7 +114,7 @@ def test_the_diquark_is_as_light_as_the_pion_and_sets_the_onset():
         ("correlator:fermion", {}, "carries colour"),
         ("correlator:pion", {"flavors": 2}, "beyond the first flavor"),
         ("correlator:diquark", {"group": "SU3"}, "only for SU"),
-        ("wilson_loop:1x1", {"lattice": "inf", "scheme": None}, "try --scheme exact"),
+        ("wilson_loop:1x1", {"lattice": "inf", "scheme": None}, "on a small finite one"),
         ("string_tension", {"lattice": "inf", "scheme": None}, "not built for SU"),
     ],
 )

@@ -1,8 +1,12 @@
 """Error estimates, warnings and --tolerance."""
 
+from dataclasses import replace
+
 import pytest
 
 from flavortn.numeric import momentum_sum, reference, run
+from flavortn.numeric.contracting.passes import Pass
+from flavortn.numeric.reporting.report import _notes
 from flavortn.numeric.result import with_error
 
 
@@ -69,7 +73,8 @@ def test_only_supported_digits_are_printed(value, error, text):
     assert with_error(value, error) == text
 
 
-def test_a_phase_from_truncation_alone_does_not_make_z_complex():
-    result = run(model="domain-wall", flavors=2, mass=0.3, group="Z2", beta=1, lattice=16, chi=12)
-    assert 1e-6 < abs(result.phase) <= result.phase_error
-    assert "zero within its error" in result.warnings[0]
+@pytest.mark.parametrize(("error", "words"), [(2e-3, "zero within its error"), (5e-4, "complex")])
+def test_a_phase_from_truncation_alone_does_not_make_z_complex(error, words):
+    volume = replace(run(mass=1, lattice=1).volumes[-1], phase=1e-3, phase_error=error)
+    (note,) = _notes(volume, Pass([], [], []))
+    assert words in note

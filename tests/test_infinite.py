@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from closed_forms import free_log_z
 from scipy.special import ive
 
 from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
@@ -16,13 +17,7 @@ slow = pytest.mark.slow
 
 
 def free(mass, mu=0.0, model="wilson"):
-    """ln Z / V with the energy integral done: each mode adds its energy, or μ once it is filled."""
-    p = (np.arange(200_000) + 0.5) * np.pi / 200_000
-    if model == "staggered":
-        return np.maximum(np.arcsinh(np.hypot(mass, np.sin(p))), abs(mu)).mean() - np.log(2)
-    b = abs(mass + 2 - np.cos(p))
-    energy = np.arccosh((1 + b**2 + np.sin(p) ** 2) / (2 * b))
-    return (np.log(b) + np.maximum(energy, abs(mu))).mean()
+    return free_log_z(model, mass, mu)
 
 
 def covers(estimate, right, within):
@@ -111,8 +106,9 @@ def test_bands_fill_although_the_row_has_negative_eigenvalues(model, mass, mu):
 
 
 def test_complex_eigenvalues_at_finite_density_are_owned_up_to():
-    result = run(mass=1, mu="0.2+0.3j", lattice="inf", chi=4, error=False)
-    assert "not positive" in result.warnings[0]
+    empty, dense = (run(mass=1, mu=mu + 0.3j, lattice="inf", chi=4, error=False) for mu in (0.2, 1))
+    assert not empty.warnings
+    assert "not positive" in dense.warnings[-1]
 
 
 def test_a_filled_band_winds_the_flux_through_the_group():
@@ -134,7 +130,9 @@ def test_the_lower_vacuum_on_either_side_of_theta_pi():
     assert at.log_z_density < below.log_z_density - 1e-4
     slopes = [result.observables["topological_charge"] for result in (below, at, above)]
     assert slopes[0].value == pytest.approx(-slopes[2].value, abs=1e-5)
-    assert slopes[1].error > slopes[2].value > 0.01
+    assert slopes[2].value > 0.01
+    assert abs(slopes[1].value) == pytest.approx(slopes[2].value, abs=5e-4)
+    assert slopes[1].error < 1e-5
     assert "Two different vacua" in at.warnings[0]
 
 

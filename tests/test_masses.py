@@ -2,31 +2,15 @@
 
 import numpy as np
 import pytest
+from closed_forms import wilson_correlators
 from scipy.special import iv
-from test_insertions import G1, G2, G5, ONE, numbers
+from test_insertions import numbers
 
 from flavortn import InputError, run
 
 
 def plane(words, chi=10, **theory):
     return run(lattice="inf", observables=words, chi=chi, **theory)
-
-
-def free_correlators(mass, mu, lx=96, lt=96, shift=0.0):
-    """By momentum sums. `shift` is ½ if time is antiperiodic."""
-    p = 2 * np.pi * np.arange(lx)[:, None, None, None] / lx
-    e = 2 * np.pi * (np.arange(lt)[:, None, None] + shift) / lt - 1j * mu
-    inverse = np.linalg.inv(
-        (mass + 2 - np.cos(p) - np.cos(e)) * ONE + 1j * np.sin(p) * G1 + 1j * np.sin(e) * G2
-    )
-    turn = np.exp(2j * np.pi * shift * np.arange(lt) / lt)[:, None, None]
-    there = np.fft.ifft2(inverse, axes=(0, 1)) * turn
-    back = np.fft.fft2(inverse, axes=(0, 1)) / turn / lx / lt
-    mesons = {"scalar": (ONE, ONE), "pseudoscalar": (1j * G5, 1j * G5), "vector": (G1, -G1)}
-    return {"fermion": np.einsum("xtaa->t", there)} | {
-        name: -np.einsum("ab,xtbc,cd,xtda->t", sink, there, source, back)
-        for name, (sink, source) in mesons.items()
-    }
 
 
 def assert_covers(correlator, expected, relative):
@@ -37,7 +21,7 @@ def assert_covers(correlator, expected, relative):
 
 def test_a_free_fermion_and_its_pairs():
     words = "mass:fermion,mass:pseudoscalar,correlator:fermion:6,correlator:pseudoscalar:6"
-    found, expected = plane(words, 14, mass=0.5), free_correlators(0.5, 0)
+    found, expected = plane(words, 14, mass=0.5), wilson_correlators(0.5, 0)
     fermion, pair = found.observables.values()
     assert abs(fermion.value - np.log(1.5)) < 2 * fermion.error < 1e-6
     assert abs(pair.value - 2 * np.log(1.5)) < 2 * pair.error < 0.2
@@ -49,7 +33,7 @@ def test_a_free_fermion_and_its_pairs():
 def test_a_fermion_below_the_onset_feels_the_chemical_potential():
     found = plane("mass:fermion,correlator:fermion:3", mass=1, mu=0.2)
     assert found.observables["mass:fermion"].value == pytest.approx(np.log(2) + 0.2, abs=1e-5)
-    assert_covers(found.correlators["fermion"], free_correlators(1, 0.2)["fermion"], 1e-2)
+    assert_covers(found.correlators["fermion"], wilson_correlators(1, 0.2)["fermion"], 1e-2)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +93,7 @@ def test_the_errors_of_a_truncated_torus_cover_the_momentum_sums():
     found = run(
         mass=0.3, mu=0.1, lattice=8, chi=16, observables="correlator:scalar,correlator:fermion"
     )
-    expected = free_correlators(0.3, 0.1, 8, 8, 0.5)
+    expected = wilson_correlators(0.3, 0.1, (8, 8), ("periodic", "antiperiodic"))
     for name, correlator in found.correlators.items():
         assert_covers(correlator, expected[name], 0.15)
 

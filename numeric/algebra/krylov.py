@@ -69,7 +69,7 @@ def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tup
 
 
 class Ritz(NamedTuple):
-    """Eigenvalues within a Krylov space. The columns of `coordinates` refer to the rows of `basis`."""
+    """Eigenvalues in a Krylov space, and as columns their vectors in the rows of `basis`."""
 
     values: Array
     coordinates: Array

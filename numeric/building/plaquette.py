@@ -16,7 +16,7 @@ from .evaluate import Point
 
 #: The largest |n| ever kept. Only tiny lattices at large β, or with a θ term, reach it.
 MAX_FLUX = 100
-_NOISE = 2e-16
+NOISE = 2e-16
 _MAX_PANELS = 1024
 _MAX_CYCLIC = 1 << 16
 _RINGS = 40
@@ -138,7 +138,7 @@ def fluxes(weight: Expr, share: float, point: Point, group: Group) -> Fluxes:
                 "lower β or use a Z_K group"
             )
     # The phases n φ carry a rounding error that grows with n.
-    noise = _NOISE * (4 + abs(values))
+    noise = NOISE * (4 + abs(values))
     return Fluxes(group, values, [_denoised(term, noise * abs(term).max()) for term in terms])
 
 

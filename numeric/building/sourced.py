@@ -14,15 +14,13 @@ from ...symbolic.channels import Channel
 
 #: With this symbol at 0 a marked stack is the plain one, and its derivative holds the insertions.
 MARK = "insertion mark"
+ONLY_FINITE = " on an infinite lattice; only the exact scheme takes it, on a small finite one"
 
 
 def require_plain_layers(
-    cell: Network, refusal: Callable[[str], InputError], has_exact: bool, with_colour: bool = False
+    cell: Network, refusal: Callable[[str], InputError], way_out: str, with_colour: bool = False
 ) -> None:
-    """Refuse a network whose layers are tied by more than one plane of Abelian fluxes.
-
-    `has_exact` says that the exact scheme would answer.
-    """
+    """Refuse a network whose layers are tied by more than one plane of Abelian fluxes."""
     facts, group = cell.graph, group_of(cell)
     obstacles = {
         "SU(N)": group.colours > 1 and not with_colour,
@@ -31,8 +29,7 @@ def require_plain_layers(
         "several gauge fields": sum(stack.gauged for stack in stacks(cell)) > 1,
     }
     for obstacle in (words for words, is_there in obstacles.items() if is_there):
-        way_out = " with this scheme; use a small, finite --lattice and --scheme exact"
-        raise refusal(f"is not built for {obstacle}" + way_out * has_exact)
+        raise refusal(f"is not built for {obstacle}{way_out}")
 
 
 def sourced_stack(cell: Network, channel: Channel, marked: bool) -> Stack:

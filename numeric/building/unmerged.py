@@ -35,7 +35,7 @@ def unmerged(flattener: Flattener, limits: Limits, announce: Announce) -> Layers
     record = Record()
     if not isinstance(flattener, FluxFlattener):
         return Layers(_placed(flattener, flattener.balanced()), None, record)
-    kept = flattener.kept_fluxes(limits.flux_tolerance, record)
+    kept = flattener.with_winding(flattener.kept_fluxes(limits.flux_tolerance, record), record)
     return Layers(_placed(flattener, flattener.neutralised(kept, record)), kept, record)
 
 

@@ -160,7 +160,7 @@ class _Probe:
             sides = [self._there(moving, h, moving, order) for h in (step, -step)]
             if not any(record.steep for done in sides for record in done.records):
                 reading.steep = False
-                return [sum(self._term(x, n) / 2 for x in sides) for n in range(1, order + 1)]
+                return [np.mean([self._term(x, n) for x in sides], 0) for n in range(1, order + 1)]
         up, down = (self._change(moving, h) for h in (step, -step))
         # Where only the neighbours are cut, states must have appeared on the way to them.
         reading.steep |= not self.main.truncated

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..algebra.legs import Array
+from ..asking.observables import Observable
 from ..contracting.measure import Measurement, Reading
 from ..contracting.passes import Pass
 from . import losses
@@ -14,24 +16,32 @@ from . import losses
 #: The error falls at least as this power of the discarded weights' sum, and a rung's distance
 #: counts at most this often. `benchmarks/calibration.py` tests these.
 _POWER, _MOST_DISTANCES = 0.25, 2.0
+#: Up to this χ the error jumps with each multiplet, and the nearer rung's distance counts in full.
+_ERRATIC = 12
 #: The change of a parameter over which the error made on single sites is taken to change.
 _SCALE = 0.2
+#: No error of ln Z / V is taken to stay as it is over more than this part of a symbol's own scale.
+_WIDEST_SCALE = 0.5
 #: How far the ladder may lower an observable's gain from the one that this scale gives.
 _GAIN_RANGE = 0.1, 1.0
 
 
 def log_z_error(main: Measurement, rungs: Sequence[Measurement]) -> Array:
     """On each torus. It is infinite where a rung found Z = 0."""
+    known = losses.rounding(main.main) + [torus.errors[0] for torus in main.main.tori]
+    return np.asarray(_truncation_error(main, rungs) + known)
+
+
+def _truncation_error(main: Measurement, rungs: Sequence[Measurement]) -> Array:
     least = [losses.least_error(m.main) for m in (main, *rungs)]
     distances = _distances([m.log_z.real for m in (main, *rungs)])
-    known = losses.rounding(main.main) + [torus.errors[0] for torus in main.main.tori]
-    return np.asarray(np.maximum(_remainder(distances, least), least[0]) + known)
+    return np.asarray(np.maximum(_remainder(distances, least, main), least[0]))
 
 
 def observable_error(
-    main: Measurement, rungs: Sequence[Measurement], name: str, gain: Callable[[float], float]
+    main: Measurement, rungs: Sequence[Measurement], observable: Observable
 ) -> Array:
-    """`gain(scale)` turns an error of ln Z / V that varies over `scale` into the observable's."""
+    name, gain = observable.name, partial(observable.gain, main.values)
     reading, readings = main.readings[name], [m.readings[name] for m in (main, *rungs)]
     # At a complex point the error covers the imaginary part too.
     is_complex = any(map(np.iscomplex, main.values.values()))
@@ -41,7 +51,10 @@ def observable_error(
     floor = least[0] * _seen_gain(distances, moved, gain(_SCALE)) + _sudden(reading, gain)
     noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
     known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
-    return np.asarray(np.maximum(_remainder(distances, least), floor) + known)
+    # An observable can stand still on the ladder by chance, while ln Z moves.
+    widest = _WIDEST_SCALE * observable.natural_scale(main.values)
+    floor = np.maximum(floor, _truncation_error(main, rungs) * gain(widest))
+    return np.asarray(np.maximum(_remainder(distances, least, main), floor) + known)
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:
@@ -49,7 +62,7 @@ def _kink(readings: Sequence[Reading]) -> Array | float:
     if len(readings) < 2 or not (readings[0].step and readings[1].step):
         return 0.0
     stretch = readings[1].step / readings[0].step
-    return abs(stretch * readings[0].bend - readings[1].bend) / (stretch - 1)
+    return np.asarray(np.abs(stretch * readings[0].bend - readings[1].bend) / (stretch - 1))
 
 
 def _distances(values: Sequence[Array]) -> Array:
@@ -60,14 +73,15 @@ def _distances(values: Sequence[Array]) -> Array:
         )
 
 
-def _remainder(distances: Array, least: Sequence[Array]) -> Array:
+def _remainder(distances: Array, least: Sequence[Array], main: Measurement) -> Array:
     """What is left at the top, if the error shrinks with the discarded weights as on the way up."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         growth = np.nan_to_num(np.array(least) / least[0], nan=1, posinf=1e16)
         counts = np.minimum(_POWER / (np.maximum(growth, 1) ** _POWER - 1), _MOST_DISTANCES)
         # Rungs that are equally far away show no convergence to rely on.
         stalled = np.nan_to_num(np.minimum(2 * distances[1:2] / distances.max(0), 1), nan=1)
-    counts[1:2] = np.maximum(counts[1:2], stalled**2)
+    kept = max((cut.kept for cut in main.main.plane_cuts if cut.limited), default=np.inf)
+    counts[1:2] = np.maximum(counts[1:2], np.maximum(stalled, min(_ERRATIC / kept, 1)) ** 2)
     return np.asarray((counts * distances).max(0))
 
 

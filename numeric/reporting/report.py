@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
-from functools import partial
 from math import isfinite, isinf
 from typing import Any
 
@@ -77,7 +76,7 @@ def report(
     measured = {}
     single, correlators, remarks = answers(main, rungs, wanted, settings.error)
     for o in (o for o in wanted if not main.readings[o.name].answer):
-        errors = observable_error(main, rungs, o.name, partial(o.gain, main.values))
+        errors = observable_error(main, rungs, o)
         measured[o.name] = stated(main.readings[o.name].values, errors)
     spectra = spectrum.spectra(main.main, [other.main for other in rungs], floor)
     volumes = [

@@ -61,6 +61,9 @@ class Derivative(Observable):
     def gain(self, values: Mapping[str, float], scale: float) -> float:
         return sum(abs(w) / scale**n for n, w in enumerate(self._weights(values), start=1))
 
+    def natural_scale(self, values: Mapping[str, float]) -> float:
+        return 2 * np.pi if self.symbol == "theta" else max(1, abs(values.get(self.symbol, 1)))
+
     def remark(self, facts: Mapping[str, Any]) -> str | None:
         if self.name == "plaquette" and "open" in facts["boundary"]:
             return (

@@ -92,6 +92,10 @@ class Observable(ABC):
         """By how much it magnifies an error of ln Z / V that varies over this range."""
         return 1.0
 
+    def natural_scale(self, values: Mapping[str, float]) -> float:
+        """The change of its symbol that makes another theory of this one."""
+        return 1.0
+
     def remark(self, facts: Mapping[str, Any]) -> str | None:
         """What a user should be told about it, given the attributes of the graph."""
         return None

@@ -13,7 +13,7 @@ from ..currents import drift, gauge_weight, largest_jump, shifted_potential, wit
 from ..dress import dress, dress_cost
 from ..evaluate import is_steep
 from ..flatten import Announce, LayerFlattener, Limits, Record, planar
-from ..plaquette import Fluxes, fluxes
+from ..plaquette import NOISE, Fluxes, fluxes
 from ..sheet import Sheet
 
 #: Volumes down to this one are reported, so the fluxes that matter there are kept if there is room.
@@ -82,15 +82,35 @@ class FluxFlattener(LayerFlattener):
                 lambda n: shifted_potential(sheets[n], shift, order) if shift else sheets[n]
             )
         sheets = self.balanced()
-        if order > len(kept.values) and self._may_wind(sheets):
-            record.warnings.append(
+        if order > len(kept.values) and (gain := self._winding_gain(sheets)):
+            record.flux_error += gain
+            record.doubts.append(
                 f"At this μ the matter may carry a net current through all {order} flux values, "
                 "some of which are too light to keep; the result leaves such states out."
             )
         return sheets
 
-    def _may_wind(self, sheets: Sequence[Sheet]) -> bool:
+    def with_winding(self, kept: Fluxes, record: Record) -> Fluxes:
+        """All fluxes of Z_K in place of the `kept` ones, if matter may wind through them."""
+        every, order = self.all_fluxes, self.group.order
+        if (
+            not len(kept.values)
+            < order
+            <= min(len(every.values), self.jump * max(2, self.lattice[0]))
+        ):
+            return kept
+        if not every.relative.all() or not self._winding_gain(self.balanced()):
+            return kept
+        # The lightest weights have few digits, and every one of them then counts.
+        record.fluxes, record.flux_error = (
+            every.values.tolist(),
+            float(np.mean(NOISE / every.relative)),
+        )
+        return every
+
+    def _winding_gain(self, sheets: Sequence[Sheet]) -> float:
+        """The most that a net current through all fluxes adds to ln Z / V."""
         relative = self.all_fluxes.relative
         cost = -np.log(np.maximum(relative, 1e-16)).mean()
         gain = abs(drift(sheets, self.group.order)) * self.jump
-        return bool(relative[relative > 0].size > 1 and gain > cost)
+        return float(max(gain - cost, 0)) if relative[relative > 0].size > 1 else 0.0

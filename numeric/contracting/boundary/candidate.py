@@ -110,7 +110,8 @@ class Candidate:
         chances = self.below.state.occupations()
         repeats = len(chances) // len(row.links)
         pairs = zip(chances, row.physical * repeats, strict=True)
-        return np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], 0) / repeats / row.width
+        total: Array = np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], axis=0)
+        return total / (repeats * row.width)
 
     def differs_from(self, other: Candidate, row: Row) -> bool:
         """Whether the two are different vacua, and not two approximations of one."""
@@ -153,8 +154,8 @@ class Candidate:
 def states_at(row: Row, chi: int) -> int:
     """Where the fermion parity is a label of its own, χ counts the states of either parity.
 
-    With one Fermi sea the two are copies of each other, and a state can drop the parity and halve its
-    bond. So χ states with no parity are the same state as 2χ with it.
+    With one Fermi sea the two are copies of each other: χ states that break the parity are the same
+    state as 2χ that keep it. Two seas need the parity kept, and would lose on a narrower bond.
     """
     return chi * (1 + is_parity_free(row))
 

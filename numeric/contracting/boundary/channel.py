@@ -119,7 +119,7 @@ class Channel:
         return abs(spectrum(self.operator(), start.astype(self.dtype), count, tolerance)[0])
 
     def solve(self, guess: Array | None, tolerance: float, near: complex = 0) -> None:
-        """Of several eigenvalues with the largest modulus, `near` picks the one in its direction."""
+        """Of several eigenvalues of the largest modulus, `near` picks that in its direction."""
         start, apply = self.guess() if guess is None else guess, self.operator()
         self.dtype = complex if near.imag else self.dtype
         shift = near if near.imag else near.real

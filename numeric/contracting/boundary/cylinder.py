@@ -33,6 +33,10 @@ _SEAM = 4
 #: The trace sees a dropped Schmidt value at first order, if only through a light partner.
 _LEAST_ERROR = 0.01 * NEGLIGIBLE
 _ROUNDS, _FITS, _SECTORS, _LEVELS = 12, 3, 12, 4
+#: The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones. Free
+#: cylinders are off by up to this multiple of the discarded weight to the power 3/2, and their
+#: derivatives by this share of the weight itself.
+_CROSS_SHARE, _SLOPE_SHARE = 0.3, 0.05
 _ROUNDING = 1e-14
 
 
@@ -75,7 +79,7 @@ def cylinder_finding(
 
     def decay() -> Decay:
         own, rate = best.decay(), max(gap, 0.0) * rows * row.height
-        return own if own.rate < rate else Decay(rate, 4 * doubt * rows * row.height, None)
+        return own if own.rate < rate else Decay(rate, 0.0, None, doubt * rows * row.height)
 
     is_tied = gap <= doubt
     floors = best.floors[0], abs(best.slope - others[0].slope) if is_tied else best.floors[1]
@@ -129,6 +133,7 @@ def _traced(
         key=lambda pair: round(pair[1].log_value(), 11),
     )
 
+    @cache
     def decay() -> Decay:
         largest = sorted(sizes, key=sizes.__getitem__)[-4:]
         levels = {t: channel(t).moduli(_LEVELS, 1e-8) for t in dict.fromkeys([*largest, best])}
@@ -136,14 +141,18 @@ def _traced(
         slowest = max(levels.values(), key=lambda level: level.max(initial=0))
         rates = np.log(first / slowest[slowest > 1e-14 * first]) / row.width
         found = Decay.of(np.maximum(rates, 0), None)
-        # Levels that the cuts have run together are told apart by no χ that is near.
-        return found if cut.discarded > _ROUNDING else replace(found, spacing=0.0)
+        # Levels as close as those of neighbouring momenta are single ones, and no continuum.
+        is_single = found.spacing * rows * row.height < 2 * np.pi or cut.discarded < _ROUNDING
+        return replace(found, spacing=found.spacing * (not is_single), doubt=cut.discarded**0.5)
 
-    slope = sandwich.slope()
+    slope, crossed = sandwich.slope(), _CROSS_SHARE * cut.discarded**1.5
+    if cut.limited:
+        # Such errors add up over a correlation length, of which a narrow cylinder feels its width.
+        crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
     finding = Finding(
         (sandwich.log_value() + logs[-1] + logs[lower]) / rows,
         slope.real if row.is_real else slope,
-        (2 * forgone + _LEAST_ERROR, 0.0),
+        (max(2 * forgone, crossed) + _LEAST_ERROR, _SLOPE_SHARE * cut.discarded * cut.limited),
         cut,
         decay,
         sandwich.shares,

@@ -25,6 +25,8 @@ class Decay:
     rate: float
     spacing: float
     entropy: float | None
+    #: The least error of the rate.
+    doubt: float = 0.0
 
     @staticmethod
     def of(rates: Array, entropy: float | None) -> Decay:
@@ -76,7 +78,7 @@ def correlations(decays: Sequence[Decay], is_whole: bool) -> Correlations:
     doubt = 0.0 if is_whole else np.inf
     if np.isfinite(rate):
         finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
-        doubt = max(min(first.spacing / 4, hop**0.5), remainder(finite), 1e-5 * rate)
+        doubt = max(min(first.spacing / 4, hop**0.5), first.doubt, remainder(finite), 1e-5 * rate)
     bounded = doubt < rate
     entropies = [decay.entropy for decay in decays if decay.entropy is not None]
     return Correlations(
@@ -88,7 +90,7 @@ def correlations(decays: Sequence[Decay], is_whole: bool) -> Correlations:
 
 
 def with_flux_loop(found: Correlations, rate: float) -> Correlations:
-    """A cylinder's state may lack the loop of flux around it, which with no matter has this rate."""
+    """A cylinder's state may lack the loop of flux around it. With no matter that has this rate."""
     length = 1 / rate if rate else np.inf
     if not found.length:
         return found._replace(length=length, length_error=found.length_error + 1e-9 * length)

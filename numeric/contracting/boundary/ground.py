@@ -166,9 +166,10 @@ def _decay(top: State, row: Row, bottom: State, has_fluxes: bool) -> Decay:
     if not len(levels[0]):
         return Decay(0.0, 0.0, entropy)
     largest, levels[0] = levels[0][0], levels[0][1:]
-    if (odd := (1, *totals[0][1:])) in totals and len(first := levels[n := totals.index(odd)]):
+    for n, total in enumerate(totals):
         # The Majorana mode at a cut doubles the bond, and is no correlation.
-        if abs(first[0] / largest - 1) < DEGENERATE:
-            levels[n], entropy = first[1:], entropy - np.log(2)
+        is_odd = total[0] and not any(total[1:])
+        if is_odd and abs(levels[n].max(initial=0) / largest - 1) < DEGENERATE:
+            levels[n], entropy = levels[n][1:], entropy - np.log(2)
     slowest = max(levels, key=lambda level: level.max(initial=0))
     return Decay.of(-np.log(slowest[slowest > 1e-14 * largest] / largest) / row.width, entropy)

@@ -21,7 +21,7 @@ from ...building.cost import BASE_MEMORY, Stage
 from ...building.evaluate import Point
 from ...building.flatten import Flattener, Record
 from ...building.plaquette import fluxes
-from ...building.sourced import MARK, require_plain_layers, sourced_stack
+from ...building.sourced import MARK, ONLY_FINITE, require_plain_layers, sourced_stack
 from ..passes import Job, Rung
 from .assembly import Rows
 from .candidate import RowSource
@@ -53,12 +53,8 @@ def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | 
     }
     if type(question) not in ways or not isinf(min(job.settings.lattice)):
         return None
-    require_plain_layers(
-        job.graph,
-        question.refusal,
-        isinstance(question, Correlator | Loop),
-        isinstance(question, InChannel),
-    )
+    way_out = ONLY_FINITE * isinstance(question, Correlator | Loop)
+    require_plain_layers(job.graph, question.refusal, way_out, isinstance(question, InChannel))
     if job.graph.graph["period"][1] > 1:
         raise question.refusal(
             "is not built for an action that alternates in time, on this lattice"

@@ -223,7 +223,7 @@ class Search:
         return kept[: 2 if chi >= _CROWDED_CHI else None]
 
     def _ranked_images(self, pair: list[Entry]) -> list[Entry]:
-        """Mirror images lose the same to truncation, so a small χ tells which a weak field favours."""
+        """Mirror images lose alike to truncation, so a small χ tells which a field favours."""
         first, second = (entry.candidate for entry in pair)
         if first.value - second.value > first.floor + second.floor + _ROUNDING:
             return [replace(entry, is_image=False) for entry in pair]

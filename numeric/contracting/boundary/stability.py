@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache
 from itertools import islice, product
 from math import gcd
@@ -36,7 +37,7 @@ _SEED = 0.3
 
 
 class Mode(NamedTuple):
-    """A kind of excitation. One with a `shift` is a wall to the state that many sites further on."""
+    """A kind of excitation. One with a `shift` is a wall to the state that many sites on."""
 
     parity: int
     #: For each cell, in units of π.
@@ -80,7 +81,7 @@ def modes_of(candidate: Candidate, row: Row, is_symmetric: bool) -> list[Mode]:
 def lowest_levels(
     candidate: Candidate, rows: RowSource, modes: Sequence[Mode], known: Mapping[Mode, Level]
 ) -> tuple[State, dict[Mode, Level]]:
-    """The state that their tensors belong to, and the levels; `known` has those of the last stage."""
+    """The state that their tensors belong to, and the levels. `known` has the last stage's."""
     sector, own = candidate.sector, candidate.sector.row(rows)
     for state, _ in islice(sweeps(own, candidate.below.state, 10 * RESOLUTION), 1, _SWEEPS):
         if state.mismatch() < RESOLUTION:
@@ -176,7 +177,7 @@ def seeded(
     """
     turn = round(2 * mode.momentum) / 2
     # The sign of a doubled bond can turn from cell to cell, which saves half of the cell.
-    repeats = max(1, {0: 1, 1: 2}.get(abs(turn), 4) // (1 + mode.parity))
+    repeats = max(1, Fraction(turn / 2).denominator // (1 + mode.parity))
     sector = sector.repeated(repeats)
     physical, count = sector.fitted(row).physical, len(state.centres)
     stay, swap = np.eye(1 + mode.parity), np.eye(1 + mode.parity)[::-1]
@@ -185,8 +186,8 @@ def seeded(
     for n in range(len(physical)):
         added = _SEED * level.tensors[n % count] * np.exp(1j * np.pi * turn * (n // count))
         sign = twist if n + 1 == len(physical) else stay
-        parts = (stay @ sign, state.centres[n % count].dense()), (swap @ sign, added)
-        centre = sum(np.kron(matrix[:, None], tensor) for matrix, tensor in parts)
+        centre = np.kron(sign[:, None], state.centres[n % count].dense())
+        centre = centre + np.kron((swap @ sign)[:, None], added)
         centres.append(np.real(centre) if row.is_real else centre)
     bonds = [np.kron(stay, bond.dense()) for bond in state.bonds] * repeats
     parities = Space(np.outer(range(len(stay)), [1, 0, 0, 0]), sector.moduli)

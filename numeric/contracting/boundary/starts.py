@@ -1,8 +1,8 @@
 """The product states from which the search for the ground state begins.
 
-The diagonal elements of the row are the edges of a graph, whose nodes are the flux on a bond and the
-state of the row's own bond. A cycle in it is a product state, of any period, and its mean log weight
-is close to its ln Z / V. Karp's algorithm finds the best: Discrete Math. 23, 309 (1978).
+The diagonal elements of the row are the edges of a graph, whose nodes are the flux on a bond and
+the state of the row's own bond. A cycle in it is a product state of any period, and its mean log
+weight is close to its ln Z / V. Karp's algorithm finds the best.
 """
 
 from __future__ import annotations
@@ -134,9 +134,10 @@ def _paths(
 
 def _best_cycle(edges: Sequence[_Edge]) -> list[_Edge]:
     """That of the largest mean weight, from the first site of a cell on."""
-    nodes = {node: n for n, node in enumerate(sorted({x for edge in edges for x in edge[:2]}))}
-    count = len(nodes)
-    starts, ends = (np.array([nodes[edge[side]] for edge in edges], int) for side in (0, 1))
+    names = sorted({edge.start for edge in edges} | {edge.end for edge in edges})
+    nodes, count = {node: n for n, node in enumerate(names)}, len(names)
+    starts = np.array([nodes[edge.start] for edge in edges], np.intp)
+    ends = np.array([nodes[edge.end] for edge in edges], np.intp)
     weights = np.array([edge.log_weight for edge in edges])
     # The heaviest walk of each length that ends at each node.
     walks: Array = np.full((count + 1, count), -np.inf)

@@ -72,7 +72,7 @@ class Strip:
         self.residual = 0.0
 
     def with_wall(self, shift: int) -> Strip:
-        """For a defect that has the state on its left, and on its right the state `shift` sites on."""
+        """For a defect with the state on its left, and on its right that `shift` sites on."""
         moved = self.bottom.shifted(shift)
         other, wall = Strip(moved, self._unscaled, moved, self.tolerance), copy(self)
         wall._sides = self._sides | {False: other._sides[False]}

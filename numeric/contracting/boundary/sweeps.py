@@ -144,7 +144,7 @@ def _pruned(found: Settled, chi: int) -> Settled:
 
 
 def _as_eigenstate(row: Row, product: State, random: np.random.Generator) -> Settled | None:
-    """A product state that the row keeps, as a full lattice. Sweeps would fill spare room at random."""
+    """A product state that the row keeps, as a full lattice. Sweeps would only add noise."""
     roomy = product.resized(product.roomier(row, 2), _NOISE, random)
     image = Sandwich(roomy, row, product, _ROUNDING).applied()
     sizes, cut = image.heaviest(roomy.dimension)

@@ -71,7 +71,7 @@ def wilson_loop(
 
 
 def screened(row: Row, rectangle: Site, charge: int) -> int:
-    """As much of the charge as matter can screen on its way from the likely fluxes to the centre."""
+    """As much of the charge as matter can screen between the likely fluxes and the centre."""
     assert row.fluxes
     if order := row.moduli[FLUX]:
         return (charge + order // 2) % order - order // 2 if abs(charge) > order // 2 else charge

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
 from math import isinf, log2, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from ...asking.observables.observable import Answer, Question
 from ...building.altered import AlteredSites
 from ...building.bases import flattener
 from ...building.cost import Budget, Stage
+from ...building.environment import unless_lossless
 from ...building.evaluate import Point
 from ...building.flatten import LayerFlattener, Limits
-from ...building.sourced import require_plain_layers, sourced_stack
+from ...building.sourced import ONLY_FINITE, require_plain_layers, sourced_stack
 from ..passes import Job, Rung
 from .grid import PLAIN, Block, Grid, Kind, Product
 
@@ -33,6 +34,8 @@ _LOWER = ((0.7, 2.0), (0.5, 1.0))
 #: An infinite extent is this long. The lower runs halve it, and so show what that leaves out.
 _LONG, _LONGEST = 2**12, 2**16
 _ALTERED = "altered"
+#: A cut to fewer states may drop what the insertion needs, and then so do the smaller runs.
+_FEWEST = 6
 #: A contraction holds its operand, a reordered copy of it, and the same of its result.
 _COPIES = 4
 
@@ -42,7 +45,8 @@ def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | 
     lattice = job.settings.lattice
     if not isinstance(question, Correlator | Loop) or isinf(min(lattice)):
         return None
-    require_plain_layers(job.graph, question.refusal, has_exact=True)
+    way_out = ONLY_FINITE if isinf(max(lattice)) else " with this scheme; try --scheme exact"
+    require_plain_layers(job.graph, question.refusal, way_out)
     if "open" in job.settings.boundary:
         raise question.refusal("is not built for open edges")
     if any(_LONGEST < extent < np.inf for extent in lattice):
@@ -115,10 +119,14 @@ def _answer(job: Job, question: Correlator | Loop, point: Point, rung: Rung) -> 
         distance = weight * abs(measured(share, _LONG >> step)[0] - values)
         errors = np.maximum(errors, np.nan_to_num(distance, nan=np.inf))
     # The runs can cross at one separation, but hardly at its neighbours too.
-    beside = np.pad(errors, 1, mode="wrap" if len(errors) == job.settings.lattice[1] else "edge")
-    errors = np.maximum(errors, 0.5 * np.maximum(beside[:-2], beside[2:]))
+    mode: Any = "wrap" if len(errors) == job.settings.lattice[1] else "edge"
+    for _ in range(2):
+        beside = np.pad(errors, 1, mode=mode)
+        errors = np.maximum(errors, 0.5 * np.maximum(beside[:-2], beside[2:]))
     lost = max((cut.discarded for cut in every if cut.limited), default=0.0)
-    return Answer(values, np.maximum(errors, lost**2 * abs(values)) + first.noise)
+    if any(cut.limited and cut.kept < _FEWEST for cut in every):
+        errors += np.inf
+    return Answer(values, np.maximum(errors, lost * abs(values)) + first.noise)
 
 
 class _Key(NamedTuple):
@@ -235,12 +243,19 @@ class _Run:
         )
         kinds = product(dict.fromkeys(columns), dict.fromkeys(rows))
         blocks = {pair: block(*pair) for pair in kinds}
-        grid = Grid((columns, rows), blocks, joined, self.period, self.boundary)
-        found = grid.quotients(
-            self.chi, sites.flattener.environment(self.limits), self.job.announce
-        )
+        environment, tried = sites.flattener.environment(self.limits), []
+
+        def attempt(weighted: bool) -> tuple[dict[Hashable, complex], list[Cut]]:
+            grid = Grid((columns, rows), blocks, joined, self.period, self.boundary)
+            around = environment if weighted else None
+            tried.append(grid.quotients(self.chi, around, self.job.announce))
+            return tried[-1], grid.cuts
+
+        found, cuts = unless_lossless(attempt, lambda outcome: outcome[1], bool(environment))
+        # Weights can hide a state in the rounding noise, where no cut counts as a loss.
+        self.noise += max(abs(value - tried[-1][key]) for key, value in found.items())
         record = sites.record
-        self.cuts += grid.cuts
+        self.cuts += cuts
         merges = [cut for _, cuts in record.merges for cut in cuts]
         self.site_cuts = record.compress_cuts, merges + record.inner_cuts
         # The projectors come from Gram matrices, which lose some digits.

@@ -19,13 +19,14 @@ from ...building.unmerged import merging, unmerged_cost
 from ...machine.threads import one_thread
 from ..boundary.assembly import Rows
 from ..boundary.cylinder import cylinder_finding
-from ..boundary.finding import Finding, correlations, remainder, with_flux_loop
+from ..boundary.finding import Decay, Finding, correlations, remainder, with_flux_loop
 from ..boundary.ground import Ground
 from ..boundary.questions import answerer, question_stage
 from ..boundary.search import STAGE
 from ..boundary.sharing import ground_for
 from ..boundary.state import NEGLIGIBLE
 from ..boundary.sweeps import ROOM
+from ..boundary.symmetries import is_symmetric_in_charge
 from ..passes import Job, Pass, Rung
 from ..scheme import Scheme
 from ..torus import Plane, Torus
@@ -135,6 +136,11 @@ class _Stack:
         remainders = [
             remainder(x) if best.cut.limited or n > 1 else 0 for n, x in enumerate(series)
         ]
+        errors = np.maximum(remainders, floors)
+        if self.along and decays and not is_symmetric_in_charge(self.rows()):
+            errors[1:] = np.maximum(
+                errors[1:], self._ring_floors(errors[0], decays[0])[: len(errors) - 1]
+            )
         found = correlations(decays, best.cut.discarded <= NEGLIGIBLE) if decays else None
         if found and record.runner_up and not isinf(self.around):
             found = with_flux_loop(found, -self.around * np.log(record.runner_up))
@@ -144,10 +150,18 @@ class _Stack:
             self.job.settings.lattice,
             np.array([series[n][0] for n in orders], complex),
             1.0,
-            errors=np.maximum(remainders, floors)[: len(orders)],
+            errors=errors[: len(orders)],
             correlations=found,
         )
         return Plane([torus], [], state_cuts=[best.cut])
+
+    def _ring_floors(self, error: float, decay: Decay) -> list[float]:
+        """For the derivatives on a ring, whose levels cross as μ changes."""
+        if decay.rate > 2 * error * self.around + decay.doubt**2:
+            return [error * min(1 / decay.rate, self.around), 0.0]
+        # The error hides which is the lowest. A further n of density costs about n² for each site.
+        layers = len(self.rows().links) / self.rows().width
+        return [layers * (1 / self.around + error**0.5), np.inf]
 
     def _at(self, point: Point) -> _Stack:
         return _Stack(self.job, point, self.number, self.rung)
