@@ -6,8 +6,6 @@ import os
 import pkgutil
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -76,16 +74,8 @@ def test_the_python_example(capsys):
     "study", sorted(CHECKOUT.glob("examples/paper/*.toml")), ids=os.path.basename
 )
 def test_the_study_files_of_the_paper(cli, study):
-    # Two values of the long axis; the quick reproduction runs them all.
+    # Two values of the long axis; benchmarks/paper.py runs them all.
     *_, axis = tomllib.loads(study.read_text("utf-8"))["vary"]
     tiny = f"--vary {axis}=0.3,0.35 --lattice 1 --chi 4 --chi-flavor 4 --no-error"
     done = cli(f"scan '{study}' {tiny} --out s --json").json
     assert done["computed"] == done["total"] >= 2
-
-
-@pytest.mark.slow
-def test_the_quick_reproduction_of_the_paper(tmp_path):
-    script = CHECKOUT / "examples" / "paper" / "reproduce.py"
-    subprocess.run([sys.executable, script, "quick", "--out", tmp_path], check=True)
-    assert len(list(tmp_path.glob("quick/*.png"))) == 5
-    assert "| Z2 | 0.33" in (tmp_path / "quick" / "tables.md").read_text("utf-8")
