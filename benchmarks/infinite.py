@@ -2,11 +2,12 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import closed_forms
 import numpy as np
-from closed_forms import free_log_z
 from harness import flavortn, main, show
 from matplotlib.figure import Figure
 
@@ -29,7 +30,7 @@ GAUGED = (
 
 
 def free(mass, mu=0.0, staggered=False):
-    return free_log_z("staggered" if staggered else "wilson", mass, mu)
+    return closed_forms.free_log_z("staggered" if staggered else "wilson", mass, mu)
 
 
 def _row(options, known, *more):
@@ -52,6 +53,42 @@ def free_fermions():
     cylinder = flavortn("run --lattice infx16 --mass 0.5 --mu 0.3 --chi 48 --json")
     off = cylinder.json["log_z_density"] - momentum_sum(0.5, 0.3, "4096x16")
     show("infx16", f"off by {off:.1e}, estimate {cylinder.json['error']:.1e}", cylinder)
+
+
+def thresholds():
+    """The density of one free flavor at χ = 32, just beside each threshold in μ and between them."""
+    worst = {}
+    for model, masses in (("wilson", (-1.6, -0.4, 0.05, 1)), ("staggered", (0.03, 0.15, 0.4, 1))):
+        for mass in masses:
+            low, high = sorted(closed_forms.thresholds(model, mass))
+            for mu in (
+                low - 0.01,
+                low + 0.01,
+                low + 0.03,
+                (low + high) / 2,
+                high - 0.01,
+                high + 0.01,
+            ):
+                start = time.process_time()
+                result = run(model=model, mass=mass, mu=mu, lattice="inf", observables="density")
+                found = result.observables["density"]
+                right = closed_forms.derivative(partial(_shifted, model, mass, mu), 1)[0].real
+                off, seconds = found.value - right, time.process_time() - start
+                show(
+                    model,
+                    mass,
+                    f"{mu:.4f}",
+                    found,
+                    f"{off:.1e}",
+                    result.converged,
+                    f"{seconds:.0f} s",
+                )
+                worst[model] = max(worst.get(model, 0), abs(off))
+    show("off by at most", worst)
+
+
+def _shifted(model, mass, mu, shift):
+    return closed_forms.free_log_z(model, mass, mu + shift)
 
 
 def eight_flavors():
@@ -163,6 +200,7 @@ if __name__ == "__main__":
     main(
         gauged,
         free_fermions,
+        thresholds,
         eight_flavors,
         condensates,
         against_the_torus,

@@ -24,6 +24,7 @@ def test_a_sample(number):
 @pytest.mark.parametrize(("shift", "verdict"), [(0, "right"), (1e-6, "wrong")])
 def test_the_census_sees_a_wrong_number_and_its_command_repeats_it(cli, shift, verdict):
     options = {"mass": [-0.3, 1], "mu": [0.2j, 0.4], "lattice": (2, 2), "factorise": False}
+    options["scheme"] = "exact"
     right = cli(census.command(options).removeprefix("flavortn ") + " --json").json
     truth = census_jobs.Truth(census_jobs.LOG_Z, right["log_z_density"] + shift, 0, "itself")
     assert census.judged(census_jobs.Job(options, lambda: [truth])).verdict == verdict

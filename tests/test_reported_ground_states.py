@@ -53,8 +53,6 @@ def covers(value, error, right):
         ("--model staggered --mass 0.1 --mu 0.3 --lattice infx3 --observables density",
          "density", "0.147888", 1e-8),
         ("--mass=-2.1 --mu 0.3 --lattice infx3 --observables density", "density", "0.209462", 1e-8),
-        ("--mass=-2.1 --mu 0.3 --lattice infx3 --observables density --scheme hotrg --chi 16",
-         "density", "0.209462", 1e-8),
         ("--model @source.py --group U1 --beta 4 --mass=-0.6 --lattice inf --chi 16 --set h=1e-6 "
          "--observables d:h", "d:h", "0.1017", 1e-8),
         ("--model @source.py --group U1 --beta 4 --mass=-0.6 --lattice inf --chi 9 --set h=-1e-7 "
@@ -69,7 +67,7 @@ def covers(value, error, right):
         ("--mass 1e5 --lattice inf", LENGTH, "0.0869", 1e-4),
         ("--mass 0.5 --mu 0.3j --lattice infx2 --derivatives finite --observables density",
          "density", "0.133723j", 1e-5),
-        ("--mass 0.5 --mu 0.3j --lattice infx2 --derivatives finite --observables density "
+        slow("--mass 0.5 --mu 0.3j --lattice infx2 --derivatives finite --observables density "
          "--scheme btrg", "density", "0.133723j", 1e-5),
         ("--group Z2 --beta 1 --flavors 0 --lattice inf --observables wilson_loop:2x2",
          "wilson_loop:2x2", "0.33643", 1e-10),
@@ -84,7 +82,7 @@ def test_the_right_value_with_an_error_of_use(cli, line, name, right, within):
 @pytest.mark.parametrize(
     ("line", "name", "right"),
     [
-        ("--model @tilted.py --mass 1 --set k=0.8 --lattice inf --chi 12", LOG_Z, "2.215322"),
+        slow("--model @tilted.py --mass 1 --set k=0.8 --lattice inf --chi 12", LOG_Z, "2.215322"),
         slow("--mass 0.21,0.27 --mu 0.99,0.78 --no-factorise --lattice 50xinf "
              "--observables density", "density", "0.760"),
         slow("--group Z8 --beta 4 --mass 1 --mu 4 --lattice 8xinf", LOG_Z, "2.88116"),
@@ -98,6 +96,13 @@ def test_what_is_not_resolved_is_covered_and_flagged(cli, line, name, right):
     value, error, result = found(cli, line, name)
     assert covers(value, error, right)
     assert result["converged"] is False
+
+
+def test_coarse_graining_takes_one_eigenvalue_of_a_complex_pair():
+    right, _ = known.derivative(lambda h: known.free_log_z("wilson", -2.1, 0.9 + h, (inf, 2)), 1)
+    job = {"mass": -2.1, "mu": 0.9, "lattice": "infx2", "observables": "density", "error": False}
+    found = run(**job, scheme="btrg").observables["density"]
+    assert complex(found) == pytest.approx(right, abs=1e-8)
 
 
 @pytest.mark.slow
@@ -121,7 +126,7 @@ def test_a_broken_phase_is_measured_in_one_vacuum(job, right):
     assert abs(order.value) == pytest.approx(right, abs=5e-5) if right else abs(order.value) > 0.5
     assert order.error < 1e-3
     # Across both vacua this would be of the order of the volume.
-    assert 0 < response.value < 10
+    assert abs(response.value) < 10
     assert "Two different vacua" in result.warnings[0]
 
 

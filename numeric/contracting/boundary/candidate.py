@@ -29,6 +29,9 @@ class Sector:
     moduli: Label
     #: For each site of the chain in the cell, the charges from which its t bond is counted.
     filling: Array
+    #: The product state that it began as: the flux on its first bond, and each t bond's state.
+    flux: int
+    states: tuple[int, ...]
     is_doubled: bool = False
 
     def fitted(self, row: Row) -> Row:
@@ -39,7 +42,7 @@ class Sector:
         return self.fitted(rows(self.is_doubled))
 
     def repeated(self, times: int) -> Sector:
-        return replace(self, filling=np.tile(self.filling, (times, 1)))
+        return replace(self, filling=np.tile(self.filling, (times, 1)), states=self.states * times)
 
     @property
     def with_true_parity(self) -> Sector:

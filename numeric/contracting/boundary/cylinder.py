@@ -21,7 +21,8 @@ from ...algebra.spaces import Label, Space, label_of
 from ...algebra.truncation import Cut
 from .channel import Channel
 from .finding import Decay, Finding
-from .ground import TWO_PHASES
+from .ground import OTHER_VACUA, TWO_PHASES
+from .purity import halves
 from .row import FLUX, NUMBERS, Row
 from .sandwich import Chain, Sandwich
 from .starts import backgrounds
@@ -37,7 +38,7 @@ _ROUNDS, _FITS, _SECTORS, _LEVELS = 12, 3, 12, 4
 #: cylinders are off by up to this multiple of the discarded weight to the power 3/2, and their
 #: derivatives by this share of the weight itself.
 _CROSS_SHARE, _SLOPE_SHARE = 0.3, 0.05
-_ROUNDING = 1e-14
+_ROUNDING, _EXACTLY = 1e-14, 1e-11
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,17 @@ def cylinder_finding(
         own, rate = best.decay(), max(gap, 0.0) * rows * row.height
         return own if own.rate < rate else Decay(rate, 0.0, None, doubt * rows * row.height)
 
-    is_tied = gap <= doubt
-    floors = best.floors[0], abs(best.slope - others[0].slope) if is_tied else best.floors[1]
-    return replace(best, floors=floors, decay=decay, warnings=(TWO_PHASES,) * is_tied)
+    return _beside(replace(best, decay=decay), others[0].value, others[0].slope)
+
+
+def _beside(best: Finding, value: float, slope: complex) -> Finding:
+    """With what follows if another vacuum comes as close as its error."""
+    if best.value - value < _EXACTLY:
+        return replace(best, warnings=(OTHER_VACUA,))
+    if best.value - value > 2 * best.floors[0]:
+        return best
+    floors = best.floors[0], max(best.floors[1], abs(slope - best.slope))
+    return replace(best, floors=floors, warnings=(TWO_PHASES,))
 
 
 def _uniform(row: Row, flux: int) -> Label:
@@ -108,6 +117,9 @@ def _traced(
     for step in range(rows // 2):
         announce(f"boundary state at χ = {chi}, row {step + 1} of {rows // 2}")
         state, log_value, cut = _times_row(row, products[-1], state, chi, random)
+        if plain.fluxes and not step and (parts := halves(state, row, _EXACTLY)):
+            # No matter joins these two vacua, so the other gets a product of its own.
+            state = parts[0]
         products, logs = [products[-1], state], [logs[-1], logs[-1] + log_value]
         cuts.append(cut)
         forgone += (2 * cut.discarded**2 + state.mismatch() * (not cut.limited)) / rows

@@ -8,16 +8,16 @@ at the last stage is reported.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
 
-from .candidate import Candidate, RowSource, states_at
+from .candidate import Candidate, RowSource, Sector, states_at
 from .purity import parts_of
 from .stability import RESOLUTION, Level, Mode, between, lowest_levels, modes_of, seeded, without
-from .starts import product_starts, winding_start
+from .starts import baryon_crystal, baryon_fluid, fermions_of, product_starts, with_wall
 from .state import State
 from .sweeps import Settled
 from .symmetries import ON_THE_AXIS, is_hermitian, is_symmetric_in_charge, phases_of_levels
@@ -31,6 +31,8 @@ _CROWDED_CHI = 16
 _SEEDS = 4
 #: A gas with fewer particles on a site has fallen back into the state that it came from.
 _EMPTY = 1e-3
+#: A gas that trails by more is not merely too thin for this χ.
+_HIDDEN = 1e-3
 _ROUNDING = 1e-13
 
 
@@ -66,15 +68,25 @@ class Search:
     def depth(self, chi: int) -> float:
         """How far below the best one an excitation may still lie. It is 0 if that is stable."""
         best = self._stage(chi)[0]
-        depths = [0.0]
-        for mode, level in best.levels.items():
-            error = level.error if np.isfinite(level.error) else best.candidate.below.lightest
-            if level.changes.any() or mode.current or mode.shift:
-                depths.append(error - level.energy)
-            elif mode.parity and level.energy < -min(error, best.candidate.below.lightest):
-                # A gas has levels down to zero of itself, so here only a clear sign counts.
-                depths.append(-2 * level.energy)
-        return max(depths)
+        candidate, levels = best.candidate, best.levels
+        # These would change a conserved number, so that no sweep can have found them.
+        barred = [
+            mode for mode, x in levels.items() if x.changes.any() or mode.current or mode.shift
+        ]
+        errors = {mode: levels[mode].error for mode in barred}
+        if new := [mode for mode in barred if np.isinf(errors[mode])]:
+            errors |= dict.fromkeys(new, RESOLUTION + candidate.below.lost)
+            if candidate.below.lost:
+                states = max(1, round(STAGE * candidate.below.state.dimension))
+                smaller = candidate.cut_to(self.rows, states, self.is_hermitian)
+                again = lowest_levels(smaller, self.rows, new, levels)[1]
+                errors |= {mode: level.error for mode, level in again.items()}
+        depths = [errors[mode] - levels[mode].energy for mode in barred]
+        # A gas has levels down to zero of itself, so of the others only a negative one counts.
+        depths += [
+            -2 * x.energy for mode, x in levels.items() if mode.parity and x.energy < -RESOLUTION
+        ]
+        return max([0.0, *depths])
 
     @property
     def holds_gas(self) -> bool:
@@ -129,7 +141,9 @@ class Search:
         modes = modes_of(entry.candidate, self.row, self.is_symmetric)
         if not entry.levels:
             return modes
-        return [] if self.is_symmetric else [m for m, x in entry.levels.items() if not x.is_safe]
+        lost = entry.candidate.below.lost
+        near = [mode for mode, level in entry.levels.items() if level.energy < level.error + lost]
+        return [] if self.is_symmetric else near
 
     def _stabilised(self, entries: list[Entry], chi: int) -> list[Entry]:
         """With the leader tested, and replaced for as long as that leads to a better one."""
@@ -154,38 +168,50 @@ class Search:
 
     def _gas(self, entry: Entry, state: State, mode: Mode, chi: int) -> list[Entry]:
         """What an unstable mode leads to, unless that falls back or is clearly worse."""
-        parent, level = entry.candidate, entry.levels[mode]
-        sector = replace(parent.sector, moduli=without(parent.sector.moduli, level.changes))
-        if level.changes.any() or mode.shift:
-            is_negative, is_complex = self._phases
-            if is_complex and not self.row.holds_gauge_field:
-                return []
-            # A gas stands still only under a positive row.
-            sector = replace(sector, is_doubled=is_negative and self._may_double)
-        if mode.current or mode.shift:
-            filling = 0 * sector.filling[: len(self.row.links)]
-            sector = replace(sector, moduli=without(sector.moduli, np.ones(2)), filling=filling)
-            start = winding_start(self.row, sector, self._random)
-            if start is None or start.dimension > states_at(sector.fitted(self.row), chi):
-                return []
-            below = Settled(start, -np.inf)
-        else:
-            sector, start = seeded(state, sector, self.row, mode, level)
-            below = replace(parent.below, state=start, value=-np.inf)
+        parent, depth, found = entry.candidate, -entry.levels[mode].energy, []
         self.announce(f"boundary state at χ = {chi}, with a gas of excitations")
-        found = []
-        for gas in self._grown(Entry(Candidate(sector, below)), chi):
-            candidate = gas.candidate
-            if (added := self._added(candidate, parent)) > _EMPTY:
+        seeds = self._seeds(parent, state, mode, entry.levels[mode], chi)
+        for gas in (gas for seed in seeds if seed for gas in self._grown(Entry(seed), chi)):
+            new = gas.candidate
+            if (added := self._added(new, parent)) > _EMPTY:
                 # A gas loses more to truncation, which may hide a gain as small as its own.
-                if candidate.value + min(candidate.floor, -level.energy * added) > parent.value:
+                if new.value + min(new.floor, depth * added, _HIDDEN) > parent.value:
                     found.append(replace(gas, parent=entry))
             elif (
-                sector.moduli == parent.sector.moduli
-                and _surely(candidate) > parent.value + parent.floor / 2
+                new.sector.moduli == parent.sector.moduli
+                and _surely(new) > parent.value + parent.floor / 2
             ):
                 found.append(replace(gas, parent=entry.parent))
         return found
+
+    def _seeds(
+        self, parent: Candidate, state: State, mode: Mode, level: Level, chi: int
+    ) -> Iterator[Candidate | None]:
+        sector = replace(parent.sector, moduli=without(parent.sector.moduli, level.changes))
+        if level.changes.any():
+            is_negative, is_complex = self._phases
+            if is_complex and not self.row.holds_gauge_field:
+                return
+            # A gas stands still only under a positive row.
+            sector = replace(sector, is_doubled=is_negative and self._may_double)
+        if not (mode.current or mode.shift):
+            sector, start = seeded(state, sector, self.row, mode, level)
+            yield Candidate(sector, replace(parent.below, state=start, value=-np.inf))
+            return
+        # Z_K baryons make a crystal if they are heavy, and a fluid if they are light.
+        if mode.shift:
+            fermions = np.reshape(sector.states, (-1, len(self.row.links))).max(0).tolist()
+            yield with_wall(self.row, sector, mode.shift < 0)
+        else:
+            fermions = fermions_of(self.row, mode.current, level.changes)
+            yield baryon_crystal(self.row, fermions)
+        sites, moduli = len(self.row.links), without(sector.moduli, np.ones(2))
+        sector = Sector(
+            moduli, 0 * sector.filling[:sites], sector.flux, (0,) * sites, sector.is_doubled
+        )
+        start = baryon_fluid(self.row, sector, fermions)
+        if start.dimension <= states_at(sector.fitted(self.row), chi):
+            yield Candidate(sector, Settled(start, -np.inf))
 
     def _survivors(self, entries: Sequence[Entry], chi: int) -> list[Entry]:
         def left(candidate: Candidate) -> float:

@@ -57,10 +57,6 @@ class Level:
     changes: Array
     tensors: Sequence[Array]
 
-    @property
-    def is_safe(self) -> bool:
-        return self.energy > self.error
-
 
 def modes_of(candidate: Candidate, row: Row, is_symmetric: bool) -> list[Mode]:
     """ln Z is convex in each μ. So if the row weighs opposite charges alike, none can condense."""
@@ -97,11 +93,15 @@ def lowest_levels(
         found = Strip(plain, row, plain, RESOLUTION)
         return found.with_wall(shift) if shift else found
 
-    levels = {}
+    levels, lost = {}, candidate.below.lost
     for mode in modes:
-        if level := _lowest(strip(mode.shift), state, mode, sector):
+        if mode.current and mode in known:
+            # It is a rough bound, and the light states of a larger bond only blur it.
+            levels[mode] = known[mode]
+        elif level := _lowest(strip(mode.shift), state, mode, sector):
             change = abs(level.energy - known[mode].energy) if mode in known else np.inf
-            levels[mode] = replace(level, error=level.error + 2 * change)
+            change = lost / 2 if mode.current else change
+            levels[mode] = replace(level, error=level.error + 2 * change + lost**2)
     return state, levels
 
 
@@ -137,6 +137,7 @@ def _lowest(strip: Strip, state: State, mode: Mode, sector: Sector) -> Level | N
     start = space.vector(like)
     # A gas has sound waves down to zero energy, and the sweeps themselves follow those.
     start = start * is_charged.any(1) if sector.broken and not mode.parity else start
+    start = start * (abs(np.concatenate(charges)).sum(1) == 1) if mode.current else start
     if np.linalg.norm(start) < RESOLUTION**2:
         return None
     for ritz in islice(arnoldi(space.advanced, start, RESOLUTION), _MOST_STEPS):
@@ -165,7 +166,8 @@ def _string_energy(row: Row, current: int) -> float:
     paid = list(np.zeros(layers))
     for cost in costs[1:]:
         paid.append(min(paid[-layers:]) + cost)
-    return float(min(paid[-layers:]) / count)
+    # The ansatz has put the charge that screens the fermion one plaquette away from it.
+    return float(min(paid[-layers:]) / count - costs[[1, -1]].max())
 
 
 def seeded(

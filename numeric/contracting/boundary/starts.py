@@ -8,15 +8,16 @@ weight is close to its ln Z / V. Karp's algorithm finds the best.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
 
 from ...algebra.legs import Array
-from ...algebra.spaces import label_of
+from ...algebra.spaces import Space, label_of
 from ...building.plaquette import Fluxes
 from .candidate import Candidate, Sector
-from .row import FLUX, Link, Row
+from .row import FLUX, NUMBERS, Link, Row
 from .state import State
 from .sweeps import Settled
 
@@ -24,6 +25,8 @@ from .sweeps import Settled
 _PEAKS = 3
 #: The size of the perturbation, of either sign, that lets a start fall into either of two vacua.
 _PUSH = 0.2
+#: The amplitude of a fermion in a fluid that starts a third full, far from empty and from full.
+_FLUID = 0.7
 
 
 class _Edge(NamedTuple):
@@ -60,16 +63,60 @@ def backgrounds(fluxes: Fluxes | None) -> list[int]:
     return [int(fluxes.values[n]) for n in dict.fromkeys(places) if weights[n] > 0]
 
 
-def winding_start(row: Row, sector: Sector, random: np.random.Generator) -> State | None:
-    """A gas whose flux runs through all of Z_K, which no change of one tensor can make."""
-    if not row.fluxes or not (order := row.moduli[FLUX]):
+def fermions_of(row: Row, current: int, changes: Array) -> list[int]:
+    """For each site, the state of its t bond with this current and these numbers; or else 0."""
+    found = []
+    for space in row.physical:
+        has_number = space.flows[:, NUMBERS][:, changes].any(1)
+        found.append(int((has_number & (space.flows[:, FLUX] == current)).argmax()))
+    return found
+
+
+def baryon_fluid(row: Row, sector: Sector, fermions: Sequence[int]) -> State:
+    """Free fermions, whose flux runs through all of Z_K. No change of one tensor makes that."""
+    assert row.fluxes
+    physical = sector.fitted(row).physical
+    labels = [{label_of(row.label(row.fluxes.likeliest), sector.moduli)} for _ in physical]
+    for n in list(range(len(physical))) * 2 * row.moduli[FLUX]:
+        moved = {label_of(q + physical[n].flows[fermions[n]], sector.moduli) for q in labels[n]}
+        labels[(n + 1) % len(labels)] |= labels[n] | moved
+    spaces = [Space(sorted(bond), sector.moduli) for bond in labels]
+    centres = []
+    for left, right, space, fermion in zip(
+        spaces, [*spaces[1:], spaces[0]], physical, fermions, strict=True
+    ):
+        centres.append(np.zeros((left.dimension, space.dimension, right.dimension)))
+        centres[-1][:, fermion], centres[-1][:, 0] = _FLUID, 1
+    return State.from_dense(
+        centres, [np.eye(space.dimension) for space in spaces], spaces, physical
+    )
+
+
+def baryon_crystal(row: Row, fermions: Sequence[int]) -> Candidate | None:
+    """One Z_K baryon in each cell, and a gap as long as itself."""
+    assert row.fluxes
+    site, order = int(np.argmax(np.array(fermions) > 0)), row.moduli[FLUX]
+    count = order // gcd(order, int(row.physical[site].flows[fermions[site], FLUX]))
+    filled = [state * (n == site) for n, state in enumerate(fermions)]
+    return _start(row, row.fluxes.likeliest, filled * count + [0] * len(filled) * count)
+
+
+def with_wall(row: Row, crystal: Sector, is_longer: bool) -> Candidate | None:
+    """A crystal with one more empty cell of the row on its likeliest flux, or with one fewer."""
+    assert row.fluxes
+    sites = len(row.links)
+    cells = np.reshape(crystal.states, (-1, sites)).tolist()
+    steps = [
+        sum(x.flows[n, FLUX] for x, n in zip(row.physical, cell, strict=True)) for cell in cells
+    ]
+    fluxes = crystal.flux + np.cumsum(steps) - steps
+    if is_longer:
+        cells.insert(row.fluxes.relative[row.fluxes.index(fluxes)].argmax(), [0] * sites)
+    elif [0] * sites in cells:
+        cells.remove([0] * sites)
+    else:
         return None
-    fitted = sector.fitted(row)
-    state = State.product(fitted.physical, fitted.label(row.fluxes.likeliest))
-    for _ in range(order):
-        sizes = [dict.fromkeys(counts, 1) for counts in state.roomier(fitted, 1)]
-        state = state.resized(sizes, 1.0, random)
-    return State([centre.holding(abs(centre.data)) for centre in state.centres], state.bonds)
+    return _start(row, crystal.flux, [n for cell in cells for n in cell])
 
 
 def _start(row: Row, flux: int, states: Sequence[int]) -> Candidate | None:
@@ -78,7 +125,7 @@ def _start(row: Row, flux: int, states: Sequence[int]) -> Candidate | None:
     if label_of(filling.sum(0), row.moduli)[FLUX]:
         return None
     filling[:, FLUX] = 0
-    sector = Sector(row.moduli, filling)
+    sector = Sector(row.moduli, filling, flux, tuple(states))
     state = State.product(sector.fitted(row).physical, row.label(flux), states)
     return Candidate(sector, Settled(state, -np.inf))
 

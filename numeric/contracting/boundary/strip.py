@@ -16,13 +16,15 @@ import numpy as np
 from ...algebra.legs import Array
 from ...algebra.packed import Listed, Packed
 from ...algebra.spaces import Layout
-from .channel import absorbed_left, absorbed_right, on_site
+from .channel import Channel, absorbed_left, absorbed_right, on_site
 from .row import FLUX, Link, Row
 from .sandwich import Sandwich
 from .state import State
 
 Advance = Callable[[Packed], Packed | None]
 _BASIS, _RESTARTS = 60, 10
+#: A level that decays so much more slowly than the next is 1 but for the truncation.
+_APART = 0.1
 
 
 def total_of(*terms: Packed) -> Packed:
@@ -66,6 +68,7 @@ class Strip:
         self._is_wall = False
         self._weights: dict[tuple[int, Layout, bool], Array] = {}
         self._vacua: dict[tuple[bool, bool], tuple[Array, Array]] = {}
+        self._majorana: dict[bool, tuple[Array, Array] | None] = {}
         #: What the strip comes to with no defect.
         self.norm = np.vdot(top.centres[0].data, self.hole(0, bottom.centres[0]).data)
         #: The largest residual that a sum has been left with.
@@ -154,6 +157,8 @@ class Strip:
         vacuum, dual = np.zeros((2, size))
         if not any(given.layout.total) and not self._is_wall:
             vacuum, dual = self._vacuum(is_left, crossed)
+        elif crossed and not any(given.layout.total[1:]) and not self._is_wall:
+            vacuum, dual = self._majorana_mode(is_left) or (vacuum, dual)
 
         def apply(data: Array) -> Array:
             moved = advance(given.holding(data))
@@ -170,6 +175,24 @@ class Strip:
         if failed:
             self.residual = max(self.residual, float(np.linalg.norm(apply(found) - wanted) / scale))
         return np.asarray(found)
+
+    def _majorana_mode(self, is_left: bool) -> tuple[Array, Array] | None:
+        """The odd fixed point of a state whose two parities are copies, and its linear form."""
+        if is_left not in self._majorana:
+            top, odd = self.top.left if is_left else self.top.right, (1, *self.row.label(0)[1:])
+            own, other = (
+                Channel(top, self.row, self.below[not is_left], side, odd)
+                for side in (is_left, not is_left)
+            )
+            self._majorana[is_left] = None
+            first, second, *_ = abs(1 - np.append(own.moduli(2, 1e-4), [0, 0]))
+            if first < _APART * second:
+                own.solve(None, 0.01 * self.tolerance)
+                other.solve(None, 0.01 * self.tolerance)
+                vector, far = own.environments[0], other.environments[0]
+                dual = self.weighed(0, far, not is_left).dense()[tuple(vector.layout.coordinates)]
+                self._majorana[is_left] = vector.data, dual / (dual @ vector.data)
+        return self._majorana[is_left]
 
     def _vacuum(self, is_left: bool, crossed: bool) -> tuple[Array, Array]:
         """The fixed point on the first bond, and the linear form that measures it."""

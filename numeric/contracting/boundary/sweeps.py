@@ -19,7 +19,7 @@ from .state import NEGLIGIBLE, State
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
 ROOM = 1.3
-_ROUNDS, _TRIAL_SWEEPS, _MAX_SWEEPS = 2, 4, 60
+_ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
 #: New states start this far below the lightest old one.
 _NOISE = 1e-2
 _ROUNDING = 1e-14
@@ -45,6 +45,11 @@ class Settled:
     def lightest(self) -> float:
         """Its smallest Schmidt value."""
         return 1.0 if self.cut is None else float(self.cut.spectrum[self.cut.kept - 1])
+
+    @property
+    def lost(self) -> float:
+        """A bound on the Schmidt values that were cut off."""
+        return self.lightest if self.cut and self.cut.limited else 0.0
 
 
 def sweeps(row: Row, state: State, accuracy: float) -> Iterator[tuple[State, Sandwich]]:
@@ -115,8 +120,7 @@ def _widened_and_cut(row: Row, old: Settled, chi: int, random: np.random.Generat
         forget_plans()
         state = state.resized(state.roomier(row, round(ROOM * chi)), _NOISE * lightest, random)
         # The power method finds the leading state from afar, where a sweep might find another.
-        for _ in range(0 if old.cut else _TRIAL_SWEEPS):
-            state = Sandwich(state, row, state, accuracy).applied()
+        state = state if old.cut else _powered(row, state, accuracy)
         *_, (state, sandwich) = islice(sweeps(row, state, accuracy), _TRIAL_SWEEPS + 1)
         roomy = sandwich.log_value()
         del sandwich
@@ -131,6 +135,17 @@ def _widened_and_cut(row: Row, old: Settled, chi: int, random: np.random.Generat
             break
     forget_plans()
     return Settled(state, roomy, cut=cut)
+
+
+def _powered(row: Row, state: State, accuracy: float) -> State:
+    """After as many steps of the power method as still gain much."""
+    last = -np.inf
+    for step in range(_MAX_POWERS):
+        sandwich = Sandwich(state, row, state, accuracy)
+        if step >= _TRIAL_SWEEPS and not sandwich.log_value() > last + _COARSEST / 3:
+            break
+        state, last = sandwich.applied(), sandwich.log_value()
+    return state
 
 
 def _pruned(found: Settled, chi: int) -> Settled:
