@@ -56,7 +56,7 @@ def free_fermions():
 
 
 def thresholds():
-    """The density of one free flavor at χ = 32, just beside each threshold in μ and between them."""
+    """The density of one free flavor at χ = 32, beside each threshold in μ and between them."""
     worst = {}
     for model, masses in (("wilson", (-1.6, -0.4, 0.05, 1)), ("staggered", (0.03, 0.15, 0.4, 1))):
         for mass in masses:

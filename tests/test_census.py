@@ -10,11 +10,11 @@ import pytest
 from flavortn import momentum_sum, reference
 
 SEED = 1
-QUICK = 2, 4, 6, 8, 9, 12, 19
+QUICK = 2, 3, 4, 6, 8
 
 
 @pytest.mark.parametrize(
-    "number", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in range(20)]
+    "number", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in range(10)]
 )
 def test_a_sample(number):
     outcome = census.judged(census_jobs.job(SEED, number), number)

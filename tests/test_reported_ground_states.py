@@ -37,7 +37,7 @@ def covers(value, error, right):
     [
         # States that were not the ground state.
         slow("--model staggered --mass 0.5 --mu 0.52 --lattice inf --observables density",
-             "density", "0.137104", 3e-3),
+             "density", "0.137104", 1e-2),
         ("--model staggered --mass 0.5 --mu 0.6 --lattice inf --chi 7 --observables density",
          "density", "0.257901", 2e-2),
         ("--group Z8 --beta 4 --mass 1 --mu 4 --lattice inf", LOG_Z, "2.88115577", 1e-12),

@@ -44,6 +44,15 @@ class Sector:
     def repeated(self, times: int) -> Sector:
         return replace(self, filling=np.tile(self.filling, (times, 1)), states=self.states * times)
 
+    def opened(self, numbers: Array) -> Sector:
+        """With some of the conserved numbers left open."""
+        moduli = *self.moduli[: NUMBERS.start], *np.where(numbers, 1, self.moduli[NUMBERS]).tolist()
+        return replace(self, moduli=moduli)
+
+    @property
+    def with_parity(self) -> Sector:
+        return replace(self, moduli=(2, *self.moduli[1:]))
+
     @property
     def with_true_parity(self) -> Sector:
         """The sign of a fermion operator needs the parity of all that is to its left."""
@@ -157,8 +166,8 @@ class Candidate:
 def states_at(row: Row, chi: int) -> int:
     """Where the fermion parity is a label of its own, χ counts the states of either parity.
 
-    With one Fermi sea the two are copies of each other: χ states that break the parity are the same
-    state as 2χ that keep it. Two seas need the parity kept, and would lose on a narrower bond.
+    A state with one Fermi sea breaks the parity, and its χ states are the same as 2χ that keep it.
+    Two seas keep the parity, and on a narrower bond they would lose to one.
     """
     return chi * (1 + is_parity_free(row))
 

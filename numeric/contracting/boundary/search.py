@@ -14,13 +14,20 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from .candidate import Candidate, RowSource, Sector, states_at
+from .candidate import Candidate, RowSource, states_at
 from .purity import parts_of
-from .stability import RESOLUTION, Level, Mode, between, lowest_levels, modes_of, seeded, without
+from .seeding import seeded
+from .stability import RESOLUTION, Level, Mode, between, lowest_levels, modes_of
 from .starts import baryon_crystal, baryon_fluid, fermions_of, product_starts, with_wall
 from .state import State
 from .sweeps import Settled
-from .symmetries import ON_THE_AXIS, is_hermitian, is_symmetric_in_charge, phases_of_levels
+from .symmetries import (
+    ON_THE_AXIS,
+    is_hermitian,
+    is_parity_free,
+    is_symmetric_in_charge,
+    phases_of_levels,
+)
 
 #: Each stage of the growth has this part of the next one's χ.
 STAGE = 2 / 3
@@ -160,7 +167,8 @@ class Search:
             best = replace(best, levels=best.levels | dict.fromkeys(modes, nothing) | levels)
             entries = [best, *entries[1:]]
             unstable = [mode for mode in levels if levels[mode].energy < -RESOLUTION]
-            unstable.sort(key=lambda mode: (bool(mode.current), levels[mode].energy))
+            # A pair of fermions lies below one, but their sea starts from one.
+            unstable.sort(key=lambda m: (bool(m.current), -m.parity, levels[m].energy))
             if not (unstable and seeds_left and (gas := self._gas(best, state, unstable[0], chi))):
                 break
             entries = self._survivors([*gas, *entries[1:]], chi)
@@ -175,19 +183,20 @@ class Search:
             new = gas.candidate
             if (added := self._added(new, parent)) > _EMPTY:
                 # A gas loses more to truncation, which may hide a gain as small as its own.
-                if new.value + min(new.floor, depth * added, _HIDDEN) > parent.value:
-                    found.append(replace(gas, parent=entry))
-            elif (
-                new.sector.moduli == parent.sector.moduli
-                and _surely(new) > parent.value + parent.floor / 2
-            ):
-                found.append(replace(gas, parent=entry.parent))
+                is_back = entry.parent and self._added(new, entry.parent.candidate) <= _EMPTY
+                hidden = 0.0 if is_back else min(new.floor, depth * added, _HIDDEN)
+                found += [replace(gas, parent=entry)] * bool(new.value + hidden > parent.value)
+            elif new.sector.broken == parent.sector.broken:
+                # With the same filling it has to be lower, or else as low on half of the bond.
+                is_half = new.sector.moduli[0] < parent.sector.moduli[0]
+                least = parent.value + parent.floor * (-0.1 if is_half else 0.5)
+                found += [replace(gas, parent=entry.parent)] * bool(_surely(new) > least)
         return found
 
     def _seeds(
         self, parent: Candidate, state: State, mode: Mode, level: Level, chi: int
     ) -> Iterator[Candidate | None]:
-        sector = replace(parent.sector, moduli=without(parent.sector.moduli, level.changes))
+        sector = parent.sector.opened(level.changes)
         if level.changes.any():
             is_negative, is_complex = self._phases
             if is_complex and not self.row.holds_gauge_field:
@@ -196,6 +205,7 @@ class Search:
             sector = replace(sector, is_doubled=is_negative and self._may_double)
         if not (mode.current or mode.shift):
             sector, start = seeded(state, sector, self.row, mode, level)
+            start = start.cut_to(states_at(sector.fitted(self.row), chi))[0]
             yield Candidate(sector, replace(parent.below, state=start, value=-np.inf))
             return
         # Z_K baryons make a crystal if they are heavy, and a fluid if they are light.
@@ -205,12 +215,14 @@ class Search:
         else:
             fermions = fermions_of(self.row, mode.current, level.changes)
             yield baryon_crystal(self.row, fermions)
-        sites, moduli = len(self.row.links), without(sector.moduli, np.ones(2))
-        sector = Sector(
-            moduli, 0 * sector.filling[:sites], sector.flux, (0,) * sites, sector.is_doubled
+        sites = len(self.row.links)
+        sector = replace(
+            sector.opened(np.ones(2)), filling=0 * sector.filling[:sites], states=(0,) * sites
         )
+        if is_parity_free(sector.fitted(self.row)):
+            sector = replace(sector, moduli=(1, *sector.moduli[1:]))
         start = baryon_fluid(self.row, sector, fermions)
-        if start.dimension <= states_at(sector.fitted(self.row), chi):
+        if start.dimension <= chi:
             yield Candidate(sector, Settled(start, -np.inf))
 
     def _survivors(self, entries: Sequence[Entry], chi: int) -> list[Entry]:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 from itertools import islice, product
 from math import gcd
@@ -19,7 +18,7 @@ import numpy as np
 from ...algebra.krylov import arnoldi
 from ...algebra.legs import Array
 from ...algebra.packed import Packed
-from ...algebra.spaces import Label, Space, layout_of
+from ...algebra.spaces import Space, label_of, layout_of
 from .candidate import Candidate, RowSource, Sector
 from .excitations import Excitations
 from .row import FLUX, NUMBERS, Row
@@ -32,12 +31,13 @@ RESOLUTION = 2e-4
 _LEAST_STEPS, _MOST_STEPS, _SWEEPS = 6, 40, 20
 #: One tensor, with a unit of flux on either bond, holds a bound state of so many fermions.
 _LARGEST_MOLECULE = 3
-#: The amplitude of a seed, which makes a gas of about one particle in ten cells.
-_SEED = 0.3
 
 
 class Mode(NamedTuple):
-    """A kind of excitation. One with a `shift` is a wall to the state that many sites on."""
+    """A kind of excitation. One with a `shift` is a wall to the state that many sites on.
+
+    Above a state that breaks the fermion parity, a fermion is a wall to the state's other image.
+    """
 
     parity: int
     #: For each cell, in units of π.
@@ -84,21 +84,26 @@ def lowest_levels(
             break
     state = state.cut_to(state.dimension)[0]
 
+    parities = [space.flows[:, 0] for space in sector.with_parity.row(rows).physical]
+
     @cache
-    def strip(shift: int) -> Strip:
+    def strip(shift: int, is_flipped: bool) -> Strip:
         """With no numbers as labels, so that one Krylov space holds all of their sectors."""
-        moduli = (1 if shift else 2, sector.moduli[FLUX], 1, 1)
+        moduli = (1 if shift else sector.moduli[0], sector.moduli[FLUX], 1, 1)
         row = replace(sector, moduli=moduli).row(rows)
         plain = state.on(row.physical)
         found = Strip(plain, row, plain, RESOLUTION)
-        return found.with_wall(shift) if shift else found
+        image = plain.flipped(parities) if is_flipped else plain.shifted(shift)
+        return found.with_wall(image, shift) if shift or is_flipped else found
 
     levels, lost = {}, candidate.below.lost
     for mode in modes:
         if mode.current and mode in known:
             # It is a rough bound, and the light states of a larger bond only blur it.
             levels[mode] = known[mode]
-        elif level := _lowest(strip(mode.shift), state, mode, sector):
+        elif level := _lowest(
+            strip(mode.shift, mode.parity == sector.moduli[0]), state, mode, sector
+        ):
             change = abs(level.energy - known[mode].energy) if mode in known else np.inf
             change = lost / 2 if mode.current else change
             levels[mode] = replace(level, error=level.error + 2 * change + lost**2)
@@ -118,7 +123,7 @@ def between(levels: Mapping[Mode, Level]) -> Iterator[Mode]:
 
 def _lowest(strip: Strip, state: State, mode: Mode, sector: Sector) -> Level | None:
     right, moduli = state.shifted(mode.shift), strip.row.moduli
-    total = (mode.parity, mode.current, 0, 0)
+    total = label_of((mode.parity, mode.current, 0, 0), moduli)
     random, like, charges = np.random.default_rng(0), [], []
     for n, physical in enumerate(state.physical):
         bonds = state.bonds[n], right.bonds[(n + 1) % strip.count]
@@ -168,35 +173,3 @@ def _string_energy(row: Row, current: int) -> float:
         paid.append(min(paid[-layers:]) + cost)
     # The ansatz has put the charge that screens the fermion one plaquette away from it.
     return float(min(paid[-layers:]) / count - costs[[1, -1]].max())
-
-
-def seeded(
-    state: State, sector: Sector, row: Row, mode: Mode, level: Level
-) -> tuple[Sector, State]:
-    """A dilute gas of the excitation, in `sector` or on a multiple of its cell.
-
-    Fermions come in pairs. So an odd one doubles the bond, which then tells whether a pair is open.
-    """
-    turn = round(2 * mode.momentum) / 2
-    # The sign of a doubled bond can turn from cell to cell, which saves half of the cell.
-    repeats = max(1, Fraction(turn / 2).denominator // (1 + mode.parity))
-    sector = sector.repeated(repeats)
-    physical, count = sector.fitted(row).physical, len(state.centres)
-    stay, swap = np.eye(1 + mode.parity), np.eye(1 + mode.parity)[::-1]
-    twist = np.diag([1, -1]) if mode.parity and turn else stay
-    centres = []
-    for n in range(len(physical)):
-        added = _SEED * level.tensors[n % count] * np.exp(1j * np.pi * turn * (n // count))
-        sign = twist if n + 1 == len(physical) else stay
-        centre = np.kron(sign[:, None], state.centres[n % count].dense())
-        centre = centre + np.kron((swap @ sign)[:, None], added)
-        centres.append(np.real(centre) if row.is_real else centre)
-    bonds = [np.kron(stay, bond.dense()) for bond in state.bonds] * repeats
-    parities = Space(np.outer(range(len(stay)), [1, 0, 0, 0]), sector.moduli)
-    spaces = [parities.times(Space(space.flows, sector.moduli)) for space in state.spaces]
-    return sector, State.from_dense(centres, bonds, spaces * repeats, physical)
-
-
-def without(moduli: Label, changes: Array) -> Label:
-    """The charges that are left once some of the numbers are open."""
-    return (*moduli[: NUMBERS.start], *np.where(changes, 1, moduli[NUMBERS]).tolist())

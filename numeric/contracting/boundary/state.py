@@ -117,6 +117,12 @@ class State:
         centres, bonds = ([*part[sites:], *part[:sites]] for part in (self.centres, self.bonds))
         return State(centres, bonds)
 
+    def flipped(self, parities: Sequence[Array]) -> State:
+        """With the other sign for each odd state of a t bond."""
+        pairs = zip(self.centres, parities, strict=True)
+        centres = [c.holding(c.data * (1 - 2 * odd[c.layout.coordinates[1]])) for c, odd in pairs]
+        return State(centres, self.bonds)
+
     def cut_to(self, chi: int) -> tuple[State, Cut]:
         """On its heaviest states, in a basis where C is diagonal."""
         sizes, cut = self.heaviest(chi)

@@ -74,14 +74,13 @@ class Strip:
         #: The largest residual that a sum has been left with.
         self.residual = 0.0
 
-    def with_wall(self, shift: int) -> Strip:
-        """For a defect with the state on its left, and on its right that `shift` sites on."""
-        moved = self.bottom.shifted(shift)
+    def with_wall(self, moved: State, shift: int) -> Strip:
+        """For a defect with an image of the state on its right, moved by `shift` sites."""
         other, wall = Strip(moved, self._unscaled, moved, self.tolerance), copy(self)
         wall._sides = self._sides | {False: other._sides[False]}
         wall.right, wall.below = other.right, self.below | {False: moved.right}
         # Both right environments are one, if every site takes an equal part of the scale.
-        part = 1 - shift % self.count / self.count
+        part = -shift % self.count / self.count
         wall.norm /= np.linalg.norm(self.bare(shift, False).data) * abs(self.scale) ** part
         wall._is_wall = True
         return wall

@@ -180,17 +180,25 @@ class _Stack:
     def _curvature(self, stage: int) -> tuple[complex, float]:
         """Half the second derivative, and its least error."""
         step, point = _STEP / max(1, self.rung.chi * STAGE**stage), self.point
-        findings = []
+        sides = {}
         for shift in (step, -step):
             values = {name: x + shift * (name in point.moving) for name, x in point.values.items()}
-            side = self._at(Point(values, point.moving, 1))
-            if isinf(self.around) and self.ground.can_follow(side.rows()):
-                findings.append(self.ground.finding(side.rows, stage, is_own=False))
-            else:
-                findings.append(side._finding(stage))
-        up, down = findings
-        error = np.inf if up.doubts or down.doubts else up.floors[1] + down.floors[1]
-        return (up.slope - down.slope) / (4 * step), error / (4 * step)
+            sides[shift] = self._at(Point(values, point.moving, 1))
+        alike = {
+            h: side for h, side in sides.items() if side.rows().physical == self.rows().physical
+        }
+        if len(alike) == 1:
+            # The cuts of a merged layer keep other states on one side, and its slope jumps there.
+            sides = alike | {0.0: self}
+        near, far = (
+            self.ground.finding(side.rows, stage, is_own=False)
+            if isinf(self.around) and self.ground.can_follow(side.rows())
+            else side._finding(stage)
+            for side in sides.values()
+        )
+        width = 2 * np.subtract(*sides)
+        error = np.inf if near.doubts or far.doubts else near.floors[1] + far.floors[1]
+        return (near.slope - far.slope) / width, error / abs(width)
 
     def _left_out(self, finding: Finding) -> float:
         """What the states that the row's bond has no room for would add to ln Z / V."""
