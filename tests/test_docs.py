@@ -15,6 +15,7 @@ CHECKOUT = Path(__file__).parent.parent
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 #: A block with a title is a file to save. One marked `not-run` needs a cluster or much time.
 BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
+LONG_PAGES = "studies.md", "actions.md", "observables.md"
 
 
 def small(text):
@@ -32,7 +33,12 @@ def test_docstring_examples(stage):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG_PAGES))
+        for page in PAGES
+        if BLOCK.search(page.read_text("utf-8"))
+    ],
 )
 def test_code_blocks(cli, tmp_path, page):
     shutil.copytree(CHECKOUT / "examples", tmp_path / "examples")

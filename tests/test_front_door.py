@@ -75,6 +75,7 @@ def test_a_result_is_a_table_in_which_text_stays_text(odd_action, odd_name):
     assert ">2x2</td>" in page
 
 
+@pytest.mark.slow
 def test_the_tutorial_notebook(checkout, tmp_path):
     text = (checkout / "examples" / "tutorial.ipynb").read_text("utf-8")
     notebook = nbformat.reads(re.sub(r'(chi\\": )\d+', r"\g<1>8", text), as_version=4)

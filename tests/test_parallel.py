@@ -33,7 +33,11 @@ def unbroken(tmp_path_factory):
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("name", "workers"),
-    [pytest.param("SIGKILL", "1", marks=pytest.mark.slow), ("SIGKILL", "2"), ("SIGINT", "2")],
+    [
+        pytest.param("SIGKILL", "1", marks=pytest.mark.slow),
+        ("SIGKILL", "2"),
+        pytest.param("SIGINT", "2", marks=pytest.mark.slow),
+    ],
 )
 def test_a_killed_scan_resumes_to_the_same_results(tmp_path, unbroken, name, workers):
     process = start(tmp_path, "--workers", workers)
@@ -68,6 +72,7 @@ def test_a_worker_that_dies_costs_one_point(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, unbroken):
     model, killed = tmp_path / "mine.py", []
     model.write_text(ACTION)

@@ -139,7 +139,8 @@ def test_misused_tensors_are_refused(misuse):
 
 @pytest.mark.parametrize("scheme", ["exact", "btrg", "hotrg"])
 @pytest.mark.parametrize(
-    ("group", "mu"), [("U1", 200), pytest.param("U1", -600, marks=pytest.mark.slow), ("Z3", 200)]
+    ("group", "mu"),
+    [*(pytest.param("U1", mu, marks=pytest.mark.slow) for mu in (200, -600)), ("Z3", 200)],
 )
 def test_a_huge_potential_that_gauss_law_cancels(scheme, group, mu):
     job = {"group": group, "beta": 1, "mass": 0.5, "lattice": 2}

@@ -155,6 +155,34 @@ def test_the_density_just_beside_a_threshold(model, mass, edge, offset):
     assert result.observables["density"].value == pytest.approx(right.real, abs=3e-3)
 
 
+@pytest.mark.slow
+def test_heavy_baryons_make_a_crystal_and_light_ones_a_fluid():
+    job = {"lattice": "inf", "observables": "density"}
+    crystal = run(group="Z4", beta=1.5, mass=0.5, mu=1.5, chi=8, **job)
+    assert crystal.log_z_density > known.full_log_z("wilson", "Z4", 1.5, [0.5], 1.5) + 5e-3
+    assert crystal.observables["density"].value == pytest.approx(4 / 5)
+    # So weak a field hardly changes the density of free fermions.
+    fluid = run(group="Z5", beta=6, mass=0.3, mu=1, chi=16, **job).observables["density"]
+    free, _ = known.derivative(lambda shift: known.free_log_z("wilson", 0.3, 1 + shift), 1)
+    assert fluid.value == pytest.approx(free.real, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "job", [{"group": "U1", "beta": 2, "theta": np.pi}, {"group": "Z3", "beta": 2.981j}]
+)
+def test_a_cylinder_keeps_fluxes_of_equal_weight_apart(job):
+    result = run(**job, flavors=0, lattice="infx2", chi=4, observables="topological_charge")
+    angle = job.get("theta", 0) + 1e-3
+
+    def log_z(shift):
+        return known.gauge_log_z(job["group"], job["beta"], angle + shift, (inf, 2))
+
+    right = known.derivative(log_z, 1)[0].real
+    assert abs(result.observables["topological_charge"].value) == pytest.approx(
+        abs(right), abs=1e-3
+    )
+
+
 def test_a_state_that_may_not_be_the_lowest_says_so():
     # This χ has no room for so thin a gas.
     mu = np.arcsinh(0.1) + 1e-3
@@ -180,6 +208,7 @@ def test_a_level_that_is_not_there_has_no_mass(cli, line, advises_chi):
     assert ("Raise --chi" in warning) == advises_chi
 
 
+@pytest.mark.slow
 def test_colour_bonds_of_unequal_size_take_an_insertion():
     theory = {"model": "staggered", "group": "SU2", "beta": 1.2, "mass": 0.4, "lattice": "inf"}
     result = run(**theory, chi=8, chi_compress=12, observables="mass:diquark", error=False)

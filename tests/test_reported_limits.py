@@ -99,6 +99,7 @@ def test_a_blas_that_cannot_be_seen_is_not_taken_for_one_thread(monkeypatch):
     assert threads.available_threads() == 3
 
 
+@pytest.mark.slow
 def test_workers_that_die_between_points_cost_nothing(tmp_path):
     before, killed = set(multiprocessing.active_children()), []
 

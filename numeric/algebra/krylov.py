@@ -12,6 +12,7 @@ Operator = Callable[[Array], Array]
 #: A small basis suits a warm start. The larger ones are for when that stalls.
 _BASES_AND_RESTARTS = ((6, 15), (24, 20))
 _DENSE, _LONG_RUN = 10, 60
+_EQUAL = 1e-12
 
 
 def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, Array]:
@@ -51,6 +52,11 @@ def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tup
     if 0 < size <= max(_DENSE, 4 * count + 2):
         matrix = np.transpose([apply(column) for column in np.eye(size, dtype=guess.dtype)])
         values, vectors = np.linalg.eig(matrix)
+        # Equal eigenvalues first give the guess's own part of them, as a Krylov space would.
+        first = abs(values).argmax()
+        equal = vectors[:, abs(values - values[first]) <= _EQUAL * abs(values[first])]
+        part = equal @ np.linalg.lstsq(equal, guess)[0]
+        vectors[:, first] = part / norm if (norm := np.linalg.norm(part)) else vectors[:, first]
     elif size:
         operator = LinearOperator((size, size), apply, dtype=guess.dtype)
         for basis, restarts in _BASES_AND_RESTARTS:

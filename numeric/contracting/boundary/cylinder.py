@@ -22,7 +22,6 @@ from ...algebra.truncation import Cut
 from .channel import Channel
 from .finding import Decay, Finding
 from .ground import OTHER_VACUA, TWO_PHASES
-from .purity import halves
 from .row import FLUX, NUMBERS, Row
 from .sandwich import Chain, Sandwich
 from .starts import backgrounds
@@ -63,10 +62,8 @@ def cylinder_finding(
     fluxes = plain.fluxes.values[plain.fluxes.relative > 0] if plain.fluxes else [0]
     waiting = {flux: _uniform(row, flux) for flux in fluxes}
     for flux in (flux for flux in likely if flux in waiting):
-        unit, start = (
-            _unit_operator(row, list(waiting.values())),
-            State.product(row.physical, waiting[flux]),
-        )
+        joined = [label for n, label in waiting.items() if plain.joins(n, flux)]
+        unit, start = _unit_operator(row, joined), State.product(row.physical, waiting[flux])
         if plain.fluxes and row.moduli[FLUX] and not is_symmetric_in_charge(plain):
             # Matter may wind the flux through all of Z_K.
             start = State(list(unit.centres), list(unit.bonds))
@@ -117,9 +114,6 @@ def _traced(
     for step in range(rows // 2):
         announce(f"boundary state at χ = {chi}, row {step + 1} of {rows // 2}")
         state, log_value, cut = _times_row(row, products[-1], state, chi, random)
-        if plain.fluxes and not step and (parts := halves(state, row, _EXACTLY)):
-            # No matter joins these two vacua, so the other gets a product of its own.
-            state = parts[0]
         products, logs = [products[-1], state], [logs[-1], logs[-1] + log_value]
         cuts.append(cut)
         forgone += (2 * cut.discarded**2 + state.mismatch() * (not cut.limited)) / rows

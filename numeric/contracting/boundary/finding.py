@@ -54,17 +54,18 @@ class Finding:
     doubts: tuple[str, ...] = ()
 
 
-def remainder(values: Sequence[complex]) -> float:
+def remainder(values: Sequence[complex], is_erratic: bool = False) -> float:
     """What a sequence has still to go, from its terms at χ and at the two stages before.
 
     The changes are summed on as a geometric series. One can be small by chance, as when a stage
-    adds only part of a multiplet, so the one before it counts a little too.
+    adds only part of a multiplet, so the one before it counts a little too. It counts more in what
+    rests on the lightest states of a bond, as a length or a second derivative does.
     """
     if len(values) < 3:
         return 0.0
     last, before = abs(values[0] - values[1]), abs(values[1] - values[2])
     ratio = min(last / before, _SLOWEST) if before else _SLOWEST
-    found = max(last * max(0.5, 1.5 * ratio / (1 - ratio)), 0.02 * before)
+    found = max(last * max(0.5, 1.5 * ratio / (1 - ratio)), (0.1 if is_erratic else 0.02) * before)
     return float(found) if np.isfinite(values).all() else np.inf
 
 
@@ -78,7 +79,9 @@ def correlations(decays: Sequence[Decay], is_whole: bool) -> Correlations:
     doubt = 0.0 if is_whole else np.inf
     if np.isfinite(rate):
         finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
-        doubt = max(min(first.spacing / 4, hop**0.5), first.doubt, remainder(finite), 1e-5 * rate)
+        doubt = max(
+            min(first.spacing / 4, hop**0.5), first.doubt, remainder(finite, True), 1e-5 * rate
+        )
     bounded = doubt < rate
     entropies = [decay.entropy for decay in decays if decay.entropy is not None]
     return Correlations(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -20,6 +19,8 @@ from .sweeps import settled
 from .symmetries import is_hermitian, is_symmetric_in_charge
 
 _SECTORS, _LEVELS = 4, 4
+#: The number of levels in each sector, and their tolerance.
+_FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
 OTHER_VACUA = (
     "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
     "as at θ = π or where parity is broken. The observables are those of one."
@@ -108,7 +109,7 @@ class Ground:
 
     def finding(self, rows: RowSource, stage: int = 0, is_own: bool = True) -> Finding:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""
-        found = _read(rows, self.stage(stage), is_own)
+        found = _read(rows, self.stage(stage), is_own, not stage)
         if stage or not is_own:
             return found
         value, slope = found.floors
@@ -119,7 +120,7 @@ class Ground:
         return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
 
 
-def _read(rows: RowSource, candidate: Candidate, is_own: bool) -> Finding:
+def _read(rows: RowSource, candidate: Candidate, is_own: bool, is_checked: bool = False) -> Finding:
     row, below, above = candidate.sector.row(rows), candidate.below, candidate.above
     value, slope, drift = candidate.value, 0j, 0.0
     if row.moves and np.isfinite(value):
@@ -133,19 +134,31 @@ def _read(rows: RowSource, candidate: Candidate, is_own: bool) -> Finding:
             slope, drift = two_sided(above.state, row, below.state)[1], drift + above.drift[1]
     top = (above or below).state
     assert below.cut is not None
-    # A state too small to be cut has fewer levels than the row between it and itself.
-    channel = row.unit() if below.cut.limited and below.state.dimension > _LEVELS else row.frozen
+    state, is_large = below.state, below.cut.limited and below.state.dimension > _LEVELS
+
+    def decay() -> Decay:
+        """The row holds the particles that the state lacks, and a small state needs those."""
+        if not is_large:
+            return _decay(top, row.frozen, state, bool(row.fluxes))
+        found = _decay(top, row.unit(), state, bool(row.fluxes))
+        if not is_checked:
+            return found
+        other = _decay(top, row.frozen, state, bool(row.fluxes), _ROUGHLY)
+        return replace(found, doubt=2 * max(found.rate - other.rate, 0.0))
+
     return Finding(
         value,
         slope,
         (candidate.floor, 2 * drift),
         below.cut,
-        partial(_decay, top, channel, below.state, bool(row.fluxes)),
+        decay,
         lambda: Sandwich(top, row, below.state, 1e-6).shares(),
     )
 
 
-def _decay(top: State, row: Row, bottom: State, has_fluxes: bool) -> Decay:
+def _decay(
+    top: State, row: Row, bottom: State, has_fluxes: bool, effort: tuple[int, float] = _FULLY
+) -> Decay:
     """From the spectrum of a row between two states, in the sectors with no open flux line."""
     schmidt = bottom.schmidt()
     heaviest = sorted(schmidt, key=lambda label: -schmidt[label][0])
@@ -160,7 +173,7 @@ def _decay(top: State, row: Row, bottom: State, has_fluxes: bool) -> Decay:
         if not known and not (has_fluxes and total[FLUX]) and len(totals) < _SECTORS:
             totals.append(total)
     channels = (Channel(top.left, row, bottom.left, True, total) for total in totals)
-    levels = [channel.moduli(_LEVELS, 1e-5) for channel in channels]
+    levels = [channel.moduli(*effort) for channel in channels]
     weights = np.concatenate(list(schmidt.values())) ** 2
     entropy = float(-weights[weights > 0] @ np.log(weights[weights > 0])) + 0.0
     if not len(levels[0]):

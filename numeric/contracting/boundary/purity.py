@@ -23,25 +23,21 @@ _LONGEST_PERIOD = 4
 def parts_of(candidate: Candidate, rows: RowSource) -> list[Candidate]:
     """Nothing for a pure state. A sum of shifted copies gives one of them, on a longer cell."""
     sector, state = candidate.sector, candidate.below.state
-    level, _ = _second_level(state, sector.row(rows).unit(), DEGENERATE)
+    level, _ = _second_level(state, sector.row(rows).unit())
     angle = abs(np.angle(level))
     turn = Fraction(angle / (2 * np.pi)).limit_denominator(_LONGEST_PERIOD)
     if abs(abs(level) * np.exp(1j * angle) - np.exp(2j * np.pi * turn)) > DEGENERATE:
         return []
     sector = sector.repeated(turn.denominator)
     row = sector.row(rows)
-    parts = halves(state.on(row.physical), row, DEGENERATE * turn.denominator)[: 1 + (turn == 0)]
-    return [Candidate(sector, Settled(part, -np.inf, cut=candidate.below.cut)) for part in parts]
+    state = state.on(row.physical)
+    _, markers = _second_level(state, row.unit())
+    parts = (_projected(state, markers, sign) for sign in (1, -1)[: 1 + (turn == 0)])
+    cut = candidate.below.cut
+    return [Candidate(sector, Settled(part, -np.inf, cut=cut)) for part in parts if part]
 
 
-def halves(state: State, row: Row, closeness: float) -> list[State]:
-    """The two parts of a state whose overlap with itself has a second level this close to 1."""
-    level, markers = _second_level(state, row.unit(), closeness)
-    signs = (1, -1) if abs(level - 1) < closeness else ()
-    return list(filter(None, (_projected(state, markers, sign) for sign in signs)))
-
-
-def _second_level(state: State, unit: Row, closeness: float) -> tuple[complex, list[Packed]]:
+def _second_level(state: State, unit: Row) -> tuple[complex, list[Packed]]:
     """Of the state's overlap with itself, and its left vector on each bond."""
     channel = Channel(state.left, unit, state.left, True)
     layout, bond = channel.layouts[0], state.bonds[0].dense()
@@ -54,7 +50,7 @@ def _second_level(state: State, unit: Row, closeness: float) -> tuple[complex, l
         image = apply(vector)
         return np.asarray(image - identity * (density @ image))
 
-    values, vectors = spectrum(deflated, start, 1, 0.1 * closeness)
+    values, vectors = spectrum(deflated, start, 1, 0.1 * DEGENERATE)
     vector = vectors[:, 0] / vectors[abs(vectors[:, 0]).argmax(), 0]
     return values[0], channel.across(
         Packed(layout, vector if channel.dtype is complex else vector.real)

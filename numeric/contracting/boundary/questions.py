@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import gcd, isinf
+from math import isinf
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ _NO_LEVEL = (
 )
 #: With a larger Schmidt value cut off, a state may just be too small to hold a level.
 _COARSE = 1e-2
+#: Below this energy the stages themselves move enough to show the error.
+_LIGHT = 0.2
 
 
 def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | None:
@@ -119,8 +121,10 @@ class _Plane:
         stages = np.array([spectrum.correlator(question.reach) for spectrum in spectra])
         errors = np.array([_stage_error(column) for column in stages.T])
         errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0])
-        # The state that an operator creates is wrong at first order in what the vacuum lost.
-        errors = np.maximum(errors, np.where(t, 2 * lost, lost**2) * abs(stages[0]))
+        # The state that an operator creates is wrong at first order in what the vacuum lost,
+        # on every site within its own range.
+        reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
+        errors = np.maximum(errors, np.where(t, 2 * reach * lost, lost**2) * abs(stages[0]))
         # Where C(t) passes through zero, or the stages cross, its neighbours know better.
         errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
         alternates = question.tensors(self.job.graph.graph).alternates
@@ -154,11 +158,9 @@ class _Plane:
         vacuum = self._ground(self._rows(plain))
         row, schmidt = vacuum.search.row, vacuum.best.below.state.schmidt()
         background = max(schmidt, key=lambda label: schmidt[label][0])[FLUX]
-        step = gcd(plain.group.order, *row.links[0].steps.flows[:, FLUX].tolist())
         weight = plain.weight * sympy.exp(sympy.I * sympy.Rational(question.charge) * phi)
         every = fluxes(weight, plain.stack.share, self.point, plain.group)
-        distance = every.values - background
-        reached = every.weights[0] * ((distance % step if step else distance) == 0)
+        reached = every.weights[0] * row.joins(every.values, background)
         if not reached.any():
             raise question.refusal("is infinite: that flux has no weight, and nothing screens it")
         charged.all_fluxes = replace(every, weights=[reached])

@@ -12,6 +12,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from math import gcd
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +90,11 @@ class Row:
     @property
     def moduli(self) -> Label:
         return self.links[0].tensor.spaces[0].moduli
+
+    def joins(self, flux: Any, other: int) -> Any:
+        """Whether matter can turn one flux into the other: only by multiples of its own charge."""
+        step = gcd(self.moduli[FLUX], *self.links[0].steps.flows[:, FLUX].tolist())
+        return ((flux - other) % step if step else flux - other) == 0
 
     def label(self, flux: int) -> Label:
         """That of a bond with nothing but this flux."""

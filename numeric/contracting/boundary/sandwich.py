@@ -57,7 +57,7 @@ class Sandwich:
 
     def paired(self) -> Sandwich:
         """With the left and the right vector of one eigenvalue, if several have its modulus."""
-        value, tolerance = self.left.value, 1e3 * self.tolerance * abs(self.left.value)
+        value, tolerance = self.left.value, 100 * self.tolerance * abs(self.left.value)
         is_stray = self.left.dtype is float and abs(value.imag) > tolerance
         if is_stray or abs(value - self.right.value) > tolerance:
             # A positive one keeps real tensors real.

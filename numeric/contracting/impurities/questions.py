@@ -60,11 +60,8 @@ def cost(job: Job, question: Question, point: Point, rung: Rung) -> list[Stage]:
         return []
     budget, lattice = Budget(), job.settings.lattice
     if isinstance(question, Loop):
-        stack, first, later = (
-            job.stacks[0],
-            10 if question.rectangle else 2,
-            24 if question.rectangle else 4,
-        )
+        # How many distinct tensors there are on the sites, and in a later step.
+        stack, (first, later) = job.stacks[0], (14, 36) if question.rectangle else (2, 4)
     else:
         stack = sourced_stack(job.graph, question.tensors(job.graph.graph), marked=False)
         first, later = 4, 4 * len(question.separations(lattice)) + 4

@@ -134,7 +134,7 @@ class _Stack:
         orders = range(min(len(series), 1 + self.point.order))
         # A state that lost nothing has no more to gain, but the step of a difference still shrinks.
         remainders = [
-            remainder(x) if best.cut.limited or n > 1 else 0 for n, x in enumerate(series)
+            remainder(x, n > 1) if best.cut.limited or n > 1 else 0 for n, x in enumerate(series)
         ]
         errors = np.maximum(remainders, floors)
         if self.along and decays and not is_symmetric_in_charge(self.rows()):
@@ -194,11 +194,11 @@ class _Stack:
             self.ground.finding(side.rows, stage, is_own=False)
             if isinf(self.around) and self.ground.can_follow(side.rows())
             else side._finding(stage)
-            for side in sides.values()
+            for _, side in sorted(sides.items(), reverse=True)
         )
-        width = 2 * np.subtract(*sides)
+        width = 2 * (max(sides) - min(sides))
         error = np.inf if near.doubts or far.doubts else near.floors[1] + far.floors[1]
-        return (near.slope - far.slope) / width, error / abs(width)
+        return (near.slope - far.slope) / width, error / width
 
     def _left_out(self, finding: Finding) -> float:
         """What the states that the row's bond has no room for would add to ln Z / V."""
