@@ -36,8 +36,8 @@ _LONG, _LONGEST = 2**12, 2**16
 _ALTERED = "altered"
 #: A cut to fewer states may drop what the insertion needs, and then so do the smaller runs.
 _FEWEST = 6
-#: A contraction holds its operand, a reordered copy of it, and the same of its result.
-_COPIES = 4
+#: A contraction holds its operand and its result, a reordered copy of each, and a partial sum.
+_COPIES = 5
 
 
 def answerer(job: Job, question: Question) -> Callable[[Point, Rung], Answer] | None:
