@@ -147,7 +147,8 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
         if checked is not result:
             doubts = doubts_about(checked.volumes[-1], checked.correlators, settings)
             converged = checked.converged and not doubts
-            return replace(checked, converged=converged, warnings=checked.warnings + doubts)
+            warnings = list(dict.fromkeys(checked.warnings + doubts))
+            return replace(checked, converged=converged, warnings=warnings)
     return result
 
 

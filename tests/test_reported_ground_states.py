@@ -98,6 +98,14 @@ def test_what_is_not_resolved_is_covered_and_flagged(cli, line, name, right):
     assert result["converged"] is False
 
 
+def test_a_complex_symmetric_row_is_not_taken_for_a_hermitian_one():
+    mass = 0.6 + 0.26j
+    right, _ = known.derivative(lambda h: known.free_log_z("staggered", mass + h, 0), 1, True)
+    job = {"model": "staggered", "mass": mass, "lattice": "inf", "chi": 9, "error": False}
+    found = run(**job, observables="condensate").observables["condensate"]
+    assert complex(found) == pytest.approx(right, abs=2e-3)
+
+
 def test_coarse_graining_takes_one_eigenvalue_of_a_complex_pair():
     right, _ = known.derivative(lambda h: known.free_log_z("wilson", -2.1, 0.9 + h, (inf, 2)), 1)
     job = {"mass": -2.1, "mu": 0.9, "lattice": "infx2", "observables": "density", "error": False}

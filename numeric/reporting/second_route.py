@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf, isfinite, isinf
 
+from ...symbolic import InputError
 from .answers import NOT_CONVERGED
 from .result import Estimate, Result, compact
 
@@ -20,11 +21,17 @@ _ERRORS = 2
 
 
 def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Result]) -> Result:
-    """`second(chi, with_observables)` takes the other route. `is_doubted` says that the first knows
-    that it may be in a wrong state, so that its errors are wide already."""
-    if not is_doubted and _agree(first, second(CHIS[0], False)):
-        return first
-    other = second(CHIS[1], True)
+    """`second(chi, with_observables)` takes the other route.
+
+    `is_doubted` says that the first may be in a wrong state, and has wide errors for that already.
+    """
+    try:
+        if not is_doubted and _agree(first, second(CHIS[0], False)):
+            return first
+        other = second(CHIS[1], True)
+    except InputError as error:
+        warning = f"No other scheme could confirm that this is the leading state: {error}."
+        return replace(first, converged=False, warnings=[*first.warnings, warning])
     names = first.parameters["scheme"], other.parameters["scheme"]
     values = (compact(x.log_z_density, x.error) for x in (first, other))
     both = "ln Z / V is {2} by {0} and {3} by {1}".format(*names, *values)
@@ -46,7 +53,8 @@ def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Res
 
 def _agree(a: Result, b: Result) -> bool:
     distance = abs(a.log_z_density - b.log_z_density)
-    return isfinite(distance) and distance <= _ERRORS * ((a.error or 0) + (b.error or 0))
+    is_near = isfinite(distance) and distance <= _ERRORS * ((a.error or 0) + (b.error or 0))
+    return is_near or a.log_z_density == b.log_z_density
 
 
 def _merged(

@@ -147,9 +147,11 @@ def _traced(
         slowest = max(levels.values(), key=lambda level: level.max(initial=0))
         rates = np.log(first / slowest[slowest > 1e-14 * first]) / row.width
         found = Decay.of(np.maximum(rates, 0), None)
-        # Levels as close as those of neighbouring momenta are single ones, and no continuum.
-        is_single = found.spacing * rows * row.height < 2 * np.pi or cut.discarded < _ROUNDING
-        return replace(found, spacing=found.spacing * (not is_single), doubt=cut.discarded**0.5)
+        spacing = found.spacing if cut.discarded > _ROUNDING else 0.0
+        # Levels as close as those of neighbouring momenta may be single ones, and no continuum.
+        is_single = spacing * rows * row.height < 2 * np.pi
+        doubt = max(cut.discarded**0.5, spacing / 8)
+        return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = sandwich.slope(), _CROSS_SHARE * cut.discarded**1.5
     if cut.limited:

@@ -11,7 +11,7 @@ from .candidate import Candidate, RowSource, two_sided
 from .channel import Channel
 from .finding import Decay, Finding
 from .purity import DEGENERATE
-from .row import FLUX, Row
+from .row import FLUX, NUMBERS, Row
 from .sandwich import Sandwich
 from .search import STAGE, Search
 from .state import State
@@ -21,6 +21,9 @@ from .symmetries import is_hermitian, is_symmetric_in_charge
 _SECTORS, _LEVELS = 4, 4
 #: The number of levels in each sector, and their tolerance.
 _FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
+#: A gas of density n and mass 1 has the Fermi energy (πn)² / 2. Below the second value it is the
+#: test of stability that tells whether it is resolved.
+_FERMI_ENERGY, _THINNEST = np.pi**2 / 2, 0.01
 OTHER_VACUA = (
     "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
     "as at θ = π or where parity is broken. The observables are those of one."
@@ -107,12 +110,21 @@ class Ground:
             found += [_NOT_POSITIVE] * (not self.search.holds_gas)
         return tuple(found)
 
+    @property
+    def _edge_distance(self) -> float:
+        """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
+        is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
+        numbers = self.best.numbers(self.search.row)[is_open]
+        nearest = abs(numbers - numbers.round()).min(initial=np.inf)
+        return float(max(_FERMI_ENERGY * nearest**2, _THINNEST))
+
     def finding(self, rows: RowSource, stage: int = 0, is_own: bool = True) -> Finding:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""
         found = _read(rows, self.stage(stage), is_own, not stage)
         if stage or not is_own:
             return found
         value, slope = found.floors
+        slope = max(slope, value / self._edge_distance)
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
         value += self.depth * len(self.search.row.links) / self.search.row.width

@@ -21,6 +21,12 @@ def is_hermitian(row: Row) -> bool:
     state = State.product(row.physical, row.label(flux))
     sizes = state.roomier(row, 2)
     top, bottom = (state.resized(sizes, 0.1, random) for _ in range(2))
+    if not row.is_real:
+        # Real states would not tell a Hermitian row from a complex symmetric one.
+        turned = [
+            c.holding(c.data + 0.1j * random.standard_normal(len(c.data))) for c in top.centres
+        ]
+        top = State(turned, top.bonds)
     values = [Sandwich(top, one, bottom, 1e-12).log_value() for one in (row, row.adjoint())]
     return bool(values[0] == values[1] or abs(values[0] - values[1]) < 1e-11)
 
