@@ -33,16 +33,24 @@ class Sector:
     flux: int
     states: tuple[int, ...]
     is_doubled: bool = False
+    #: The bonds of the cell on which the row is twisted, so that a sea at π needs no longer cell.
+    twists: frozenset[int] = frozenset()
 
     def fitted(self, row: Row) -> Row:
         repeats = len(self.filling) // len(row.links)
+        if self.twists:
+            row, repeats = row.repeated(repeats).twisted(self.twists), 1
         return row.conserving(self.moduli).repeated(repeats).counted_from(self.filling)
 
     def row(self, rows: RowSource) -> Row:
         return self.fitted(rows(self.is_doubled))
 
     def repeated(self, times: int) -> Sector:
-        return replace(self, filling=np.tile(self.filling, (times, 1)), states=self.states * times)
+        twists = frozenset(
+            bond + n * len(self.filling) for bond in self.twists for n in range(times)
+        )
+        filling = np.tile(self.filling, (times, 1))
+        return replace(self, filling=filling, states=self.states * times, twists=twists)
 
     def opened(self, numbers: Array) -> Sector:
         """With some of the conserved numbers left open."""
@@ -130,6 +138,8 @@ class Candidate:
         if abs(self._signature(row) - other._signature(row)).max() >= _DISTINCT:
             return True
         # Two vacua can differ in signs alone, and only their overlap shows that.
+        if self.sector.twists != other.sector.twists:
+            return False
         if len(self.sector.filling) != len(row.links) or len(other.sector.filling) != len(
             row.links
         ):

@@ -138,7 +138,8 @@ def _read(rows: RowSource, candidate: Candidate, is_own: bool, is_checked: bool 
     if row.moves and np.isfinite(value):
         # A state that is close enough for ln Z is not yet close enough for a derivative.
         one_sided = above is None and (is_own or is_hermitian(rows(False)))
-        precision = (0.03 if is_own else 1e-3) * candidate.floor + 1e-13
+        scale = candidate.gain / 10 if below.lost and np.isfinite(candidate.gain) else 0.0
+        precision = (0.03 if is_own else 1e-3) * max(candidate.floor, scale) + 1e-13
         below = settled(row, below, precision, one_sided)
         slope, drift = below.slope, below.drift[1]
         if not one_sided:

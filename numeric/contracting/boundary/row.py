@@ -9,7 +9,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from math import gcd
@@ -184,6 +184,21 @@ class Row:
             for link, q in zip(self.links, filling, strict=True)
         )
         return replace(self, links=tuple(links)) if filling.any() else self
+
+    def twisted(self, bonds: Collection[int]) -> Row:
+        """With a sign for each fermion that crosses these bonds, which shifts its momentum by π."""
+
+        def signed(tensor: Listed) -> Listed:
+            odd = tensor.spaces[0].flows[tensor.coordinates[0], 0]
+            return Listed(tensor.spaces, tensor.coordinates, tensor.values * (1 - 2 * odd))
+
+        links = (
+            replace(link, tensor=signed(link.tensor), slope=link.slope and signed(link.slope))
+            if n in bonds
+            else link
+            for n, link in enumerate(self.links)
+        )
+        return replace(self, links=tuple(links))
 
     def unit(self) -> Row:
         """The row that does nothing, which makes a sandwich the overlap of two states."""

@@ -217,7 +217,10 @@ class Search:
             yield baryon_crystal(self.row, fermions)
         sites = len(self.row.links)
         sector = replace(
-            sector.opened(np.ones(2)), filling=0 * sector.filling[:sites], states=(0,) * sites
+            sector.opened(np.ones(2)),
+            filling=0 * sector.filling[:sites],
+            states=(0,) * sites,
+            twists=frozenset(),
         )
         if is_parity_free(sector.fitted(self.row)):
             sector = replace(sector, moduli=(1, *sector.moduli[1:]))

@@ -30,11 +30,20 @@ def seeded(
     """In `sector`, with the parity that it needs, and on as many cells as its momentum takes."""
     is_wall = mode.parity == sector.moduli[0]
     turns = Fraction(round(2 * mode.momentum), 4)
+    tensors = list(level.tensors)
+    if turns == Fraction(1, 2) and mode.parity and not is_wall and sector.broken:
+        signs = 1 - 2 * state.spaces[0].flows[:, 0]
+        first, *others = state.centres
+        state = State(
+            [first.holding(first.data * signs[first.layout.coordinates[0]]), *others], state.bonds
+        )
+        tensors[0] = signs[:, None, None] * tensors[0]
+        sector, turns = replace(sector, twists=sector.twists ^ {0}), Fraction(0)
     # A sign for the walls of each cell is only another parity of that cell.
     sector = sector.repeated((turns * (1 + is_wall)).denominator)
     count, sites = len(state.centres), range(len(sector.filling))
     waves = (np.exp(2j * np.pi * float(turns) * (n // count)) for n in sites)
-    added = [_AMPLITUDE * level.tensors[n % count] * wave for n, wave in enumerate(waves)]
+    added = [_AMPLITUDE * tensors[n % count] * wave for n, wave in enumerate(waves)]
     added = [tensor.real for tensor in added] if row.is_real else added
     if mode.parity:
         sector = replace(sector, moduli=(1, *sector.moduli[1:]))
