@@ -150,7 +150,7 @@ def _traced(
         spacing = found.spacing if cut.discarded > _ROUNDING else 0.0
         # Levels as close as those of neighbouring momenta may be single ones, and no continuum.
         is_single = spacing * rows * row.height < 2 * np.pi
-        doubt = max(cut.discarded**0.5, spacing / 8)
+        doubt = max(cut.discarded**0.5, spacing / 8 * is_single)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = sandwich.slope(), _CROSS_SHARE * cut.discarded**1.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -33,8 +34,10 @@ def parts_of(candidate: Candidate, rows: RowSource) -> list[Candidate]:
     state = state.on(row.physical)
     _, markers = _second_level(state, row.unit())
     parts = (_projected(state, markers, sign) for sign in (1, -1)[: 1 + (turn == 0)])
-    cut = candidate.below.cut
-    return [Candidate(sector, Settled(part, -np.inf, cut=cut)) for part in parts if part]
+    cuts = (part.cut_to(state.dimension) for part in parts if part)
+    is_limited = bool(candidate.below.lost)
+    starts = (Settled(part, -np.inf, cut=replace(cut, limited=is_limited)) for part, cut in cuts)
+    return [Candidate(sector, start) for start in starts]
 
 
 def _second_level(state: State, unit: Row) -> tuple[complex, list[Packed]]:
@@ -69,5 +72,4 @@ def _projected(state: State, markers: list[Packed], sign: int) -> State | None:
         bonds.append(projector @ bond.dense())
     if min(np.linalg.norm(bond) for bond in bonds) < NEGLIGIBLE:
         return None
-    part = State.from_dense(centres, bonds, state.spaces, state.physical)
-    return part.cut_to(state.dimension)[0]
+    return State.from_dense(centres, bonds, state.spaces, state.physical)

@@ -133,7 +133,13 @@ class Search:
         if entry.parent and self._added(whole, entry.parent.candidate) <= _EMPTY:
             return self._grown(entry.parent, chi)
         if np.isfinite(whole.value):
-            parts = list(map(grown, parts_of(whole, self.rows)))
+            # If the sum had room for all its states, so has each part, and growth would add noise.
+            parts = [
+                grown(part)
+                if whole.below.lost
+                else part.polished(self.rows, 0.0, self.is_hermitian)
+                for part in parts_of(whole, self.rows)
+            ]
             least = whole.value - whole.floor - _ROUNDING
             if any(part.value + part.floor >= least for part in parts):
                 return [
