@@ -25,16 +25,20 @@ def parts_of(candidate: Candidate, rows: RowSource) -> list[Candidate]:
     """Nothing for a pure state. A sum of shifted copies gives one of them, on a longer cell."""
     sector, state = candidate.sector, candidate.below.state
     level, _ = _second_level(state, sector.row(rows).unit())
-    angle = abs(np.angle(level))
-    turn = Fraction(angle / (2 * np.pi)).limit_denominator(_LONGEST_PERIOD)
-    if abs(abs(level) * np.exp(1j * angle) - np.exp(2j * np.pi * turn)) > DEGENERATE:
+    if abs(abs(level) - 1) > DEGENERATE:
         return []
-    sector = sector.repeated(turn.denominator)
-    row = sector.row(rows)
-    state = state.on(row.physical)
-    _, markers = _second_level(state, row.unit())
-    parts = (_projected(state, markers, sign) for sign in (1, -1)[: 1 + (turn == 0)])
-    cuts = (part.cut_to(state.dimension) for part in parts if part)
+    angle = abs(np.angle(level)) / (2 * np.pi)
+    turn = Fraction(angle).limit_denominator(_LONGEST_PERIOD)
+    if abs(angle - turn) > DEGENERATE / (2 * np.pi):
+        # Copies of one state that turn into each other from site to site waste half of the bond.
+        cuts = [state.cut_to(max(1, state.dimension // 2))]
+    else:
+        sector = sector.repeated(turn.denominator)
+        row = sector.row(rows)
+        state = state.on(row.physical)
+        _, markers = _second_level(state, row.unit())
+        parts = (_projected(state, markers, sign) for sign in (1, -1)[: 1 + (turn == 0)])
+        cuts = [part.cut_to(state.dimension) for part in parts if part]
     is_limited = bool(candidate.below.lost)
     starts = (Settled(part, -np.inf, cut=replace(cut, limited=is_limited)) for part, cut in cuts)
     return [Candidate(sector, start) for start in starts]
