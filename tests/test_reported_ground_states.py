@@ -106,6 +106,15 @@ def test_a_complex_symmetric_row_is_not_taken_for_a_hermitian_one():
     assert complex(found) == pytest.approx(right, abs=2e-3)
 
 
+@pytest.mark.parametrize("scheme", ["boundary", "btrg"])
+def test_a_real_row_keeps_the_imaginary_part_of_its_derivative(scheme):
+    right, _ = known.derivative(lambda h: known.gauge_log_z("Z4", 1, h, (2, inf)), 1, True)
+    job = {"group": "Z4", "beta": 1, "flavors": 0, "lattice": "2xinf", "scheme": scheme}
+    (found,) = run(**job, observables="topological_charge", error=False).observables.values()
+    assert complex(found) == pytest.approx(right, abs=1e-8)
+    assert found.imaginary > 0.01
+
+
 def test_coarse_graining_takes_one_eigenvalue_of_a_complex_pair():
     right, _ = known.derivative(lambda h: known.free_log_z("wilson", -2.1, 0.9 + h, (inf, 2)), 1)
     job = {"mass": -2.1, "mu": 0.9, "lattice": "infx2", "observables": "density", "error": False}

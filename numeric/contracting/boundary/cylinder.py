@@ -159,7 +159,7 @@ def _traced(
         crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
     finding = Finding(
         (sandwich.log_value() + logs[-1] + logs[lower]) / rows,
-        slope.real if row.is_real else slope,
+        slope.real if row.moves_in_reals else slope,
         (max(2 * forgone, crossed) + _LEAST_ERROR, _SLOPE_SHARE * cut.discarded * cut.limited),
         cut,
         decay,

@@ -111,7 +111,7 @@ class Ground:
         return tuple(found)
 
     @property
-    def _edge_distance(self) -> float:
+    def edge_distance(self) -> float:
         """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
         is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
         numbers = self.best.numbers(self.search.row)[is_open]
@@ -124,7 +124,7 @@ class Ground:
         if stage or not is_own:
             return found
         value, slope = found.floors
-        slope = max(slope, value / self._edge_distance)
+        slope = max(slope, value / self.edge_distance)
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
         value += self.depth * len(self.search.row.links) / self.search.row.width

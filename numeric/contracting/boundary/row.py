@@ -112,6 +112,13 @@ class Row:
         return not any(np.iscomplexobj(array) for array in arrays)
 
     @property
+    def moves_in_reals(self) -> bool:
+        """Whether it is real, and its derivative too."""
+        arrays = [link.slope.values for link in self.links if link.slope]
+        arrays += [x for link in self.links for factor in link.plaquettes for x in factor.weights]
+        return self.is_real and not any(np.iscomplexobj(array) for array in arrays)
+
+    @property
     def moves(self) -> bool:
         """Whether it carries a derivative."""
         factors = (factor for link in self.links for factor in link.plaquettes)

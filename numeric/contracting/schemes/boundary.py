@@ -119,7 +119,9 @@ class _Stack:
         if self.point.order > 1 and self.rows().moves:
             curvatures = [self._curvature(stage) for stage in stages]
             series.append([value for value, _ in curvatures])
-            floors.append(curvatures[0][1] + 25 * left_out)
+            edge = self.ground.edge_distance if isinf(self.around) else np.inf
+            in_gas = best.floors[0] / edge**2 if np.isfinite(edge) else 0.0
+            floors.append(max(curvatures[0][1], in_gas) + 25 * left_out)
         decays = [finding.decay() for finding in findings if np.isfinite(best.value)]
         doubts = list(best.doubts)
         if decays and decays[0].rate < -(NEGLIGIBLE**0.5):
