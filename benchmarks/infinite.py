@@ -128,7 +128,7 @@ def linear_algebra():
     """The share of a run at χ = 128 that is spent in BLAS, LAPACK and ARPACK's own steps."""
     from scipy.sparse import linalg
 
-    from flavortn.numeric.algebra import packed
+    from flavortn.numeric.tensors import packed
 
     for job in (
         {"mass": 0},

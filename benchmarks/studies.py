@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness import flavortn, main, process, show
 
-from flavortn.numeric.study.store import file_name
+from flavortn.numeric.study.scan.store import file_name
 
 SCAN = "scan --vary mu=0:1.55:32 --group Z2 --beta 1 --mass 1 --chi 48"
 OPEN = "import sys; from flavortn.numeric import open_store; print(open_store(sys.argv[1]).mu.size)"

@@ -26,6 +26,7 @@ from .graph import (
     nodes_of,
     shifted,
     sites_of,
+    tensor_of,
 )
 from .groups import Group
 
@@ -140,7 +141,7 @@ def join_loops(graph: Network, layer: int, plane: int) -> None:
     """Join each site tensor that depends on its plaquette to that plaquette, in a gauge plane."""
     for site in sites_of(graph.graph["period"]):
         matter = node_name("S", layer, site)
-        if degree := graph.graph["tensors"][graph.nodes[matter]["tensor"]].loop_degree:
+        if degree := tensor_of(graph, matter).loop_degree:
             plaquette = node_name("P", plane, site), f"{LOOP_LEG} {layer}"
             dimension = min(2 * degree + 1, group_of(graph).order or 2 * degree + 1)
             direction = "x" if plane == layer else "flavor"
@@ -149,7 +150,7 @@ def join_loops(graph: Network, layer: int, plane: int) -> None:
 
 def _join_fermions(graph: Network, layer: int, site: Site) -> None:
     def join(source: str, leg: str, target: tuple[str, str], direction: str, offset: Site) -> None:
-        dimension = graph.graph["tensors"][graph.nodes[source]["tensor"]].leg(leg).dimension
+        dimension = tensor_of(graph, source).leg(leg).dimension
         add_edge(graph, (source, leg), target, "fermionic", dimension, direction, offset)
 
     here = node_name("S", layer, site)

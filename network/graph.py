@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import networkx as nx
 
+from ..symbolic import SymbolicTensor
 from .groups import Group
 
 Site = tuple[int, int]
@@ -15,6 +17,8 @@ STEP = {"x": (1, 0), "t": (0, 1)}
 SHARED = 0
 #: The leg by which a site tensor with closed loops of links sees its plaquette.
 LOOP_LEG = "loop"
+#: The leg of a unit cell's S or P node by which it learns that it lies at an open edge.
+EDGE_LEG = "edge"
 KINDS = {
     "S": "site tensor",
     "P": "plaquette",
@@ -24,6 +28,9 @@ KINDS = {
     "T": "compressed tensor",
     "O": "inserted operator",
     "W": "static charge",
+    "E": "open edge",
+    "R": "row tensor (MPO)",
+    "A": "boundary state (MPS)",
 }
 #: Each side of a plaquette: the link's axis, its offset, and whether the loop runs along it.
 PLAQUETTE_SIDES = {
@@ -143,3 +150,18 @@ def link_variables(graph: Network) -> list[list[str]]:
     tied = nx.weakly_connected_components(graph.subgraph(deltas))
     variables = [sorted(nodes, key=order.__getitem__) for nodes in tied]
     return sorted(variables, key=lambda nodes: order[nodes[0]])
+
+
+def tensor_of(graph: Network, node: str) -> SymbolicTensor:
+    tensor: SymbolicTensor = graph.graph["tensors"][graph.nodes[node]["tensor"]]
+    return tensor
+
+
+def gauge_fields(graph: Network) -> int:
+    """The most link variables that lie on one link."""
+    firsts = (
+        graph.nodes[nodes[0]]
+        for nodes in link_variables(graph)
+        if nodes_of(graph.subgraph(nodes), "L")
+    )
+    return max(Counter((data["site"], data["axis"]) for data in firsts).values(), default=0)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ..symbolic.errors import InputError
+from ..symbolic import InputError
 from ..symbolic.tensor import SymbolicLeg
 from .representations import Irrep, multiplets, row_lengths
 

@@ -1,20 +1,29 @@
-"""Tiled networks with something inserted: operators at sites, or a static charge on a loop."""
+"""Networks with something inserted: operators, static charges, or open edges.
+
+On a tiled lattice the nodes stand where the insertion is. On a unit cell they stand at every place
+where it could be, and a scheme then picks for each site whether it is there.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
 
+import networkx as nx
 import sympy
 
-from ..symbolic import InputError, SymbolicTensor
+from ..symbolic import SymbolicTensor
 from ..symbolic.alphabet import link_of, stepped
 from ..symbolic.channels import Channel
 from ..symbolic.site import FLAVOR_LEG
 from ..symbolic.tensor import SymbolicLeg
+from . import Network
 from .graph import (
     AXES,
-    Network,
+    EDGE_LEG,
     Site,
     add_edge,
     add_node,
@@ -23,7 +32,27 @@ from .graph import (
     node_name,
     nodes_of,
     shifted,
+    sites_of,
+    tensor_of,
 )
+from .stacks import Background, StaticLoop, stacks
+from .tiling import Boundary
+
+
+def with_operator(cell: Network, channel: Channel) -> Network:
+    """An O node on each site of a cell, below the layers that the operator reaches."""
+    touched = {
+        number
+        for number, tensors in enumerate(channel.site_tensors, start=1)
+        if any(tensor.shape[4] > 1 for tensor in tensors.values())
+    }
+    joined = ({layer.number for layer in stack.layers} for stack in stacks(cell))
+    count = max(max(numbers) for numbers in joined if numbers & touched)
+    reached = replace(channel, site_tensors=channel.site_tensors[:count])
+    states = [(n,) for n in range(channel.chain_tensors[0][0, 0].shape[0])]
+    for site in sites_of(cell.graph["period"]):
+        cell = with_sources(cell, reached, [site], states)
+    return cell
 
 
 def with_correlation(tiled: Network, channel: Channel, sink: Site, source: Site) -> Network:
@@ -34,15 +63,16 @@ def with_correlation(tiled: Network, channel: Channel, sink: Site, source: Site)
 
 
 def with_sources(
-    tiled: Network, channel: Channel, sites: Sequence[Site], states: Sequence[tuple[int, ...]]
+    plain: Network, channel: Channel, sites: Sequence[Site], states: Sequence[tuple[int, ...]]
 ) -> Network:
     """An O node feeds the source legs of some sites with the sum of these `states`."""
-    graph: Network = tiled.copy()
-    tensors = graph.graph["tensors"] = dict(tiled.graph["tensors"])
+    graph: Network = plain.copy()
+    tensors = graph.graph["tensors"] = dict(plain.graph["tensors"])
     firsts = [_insert_chain(graph, channel, site) for site in sites]
-    below = [tensors[graph.nodes[first]["tensor"]].leg("below") for first in firsts]
-    names = ("sink", "source")[: len(sites)]
-    legs = tuple(SymbolicLeg(n, False, leg.states) for n, leg in zip(names, below, strict=True))
+    legs = tuple(
+        SymbolicLeg(name, False, tensor_of(graph, first).leg("below").states)
+        for name, first in zip(("sink", "source")[-len(sites) :], firsts, strict=True)
+    )
     tensors["O"] = SymbolicTensor(legs, tuple((index, sympy.S.One) for index in sorted(states)))
     node = add_node(graph, "O", 1, sites[-1], tensor="O", operator=channel.name)
     for leg, first, site in zip(legs, firsts, sites, strict=True):
@@ -56,11 +86,10 @@ def with_sources(
 def _insert_chain(graph: Network, channel: Channel, site: Site) -> str:
     """Put the channel's S and M tensors at a site, and name its first M node."""
     place, tensors = shifted(site, (0, 0), graph.graph["period"]), graph.graph["tensors"]
-    graph.remove_nodes_from([n for n in nodes_of(graph, "M") if graph.nodes[n]["site"] == site])
-    pairs = zip(channel.site_tensors, channel.chain_tensors, strict=True)
+    pairs = zip(channel.site_tensors, channel.chain_tensors, strict=False)
     for layer, (sites, chains) in enumerate(pairs, start=1):
-        matter = node_name("S", layer, site)
-        chain = add_node(graph, "M", layer, site)
+        graph.remove_nodes_from([node_name("M", layer, site)])
+        matter, chain = node_name("S", layer, site), add_node(graph, "M", layer, site)
         for node, tensor in ((matter, sites[place]), (chain, chains[place])):
             graph.nodes[node]["tensor"], tensors[node] = node, tensor
         below, flavor, _ = chains[place].shape
@@ -71,30 +100,52 @@ def _insert_chain(graph: Network, channel: Channel, site: Site) -> str:
     return node_name("M", 1, site)
 
 
+def with_static_charge(cell: Network, loop: StaticLoop) -> Network:
+    """A W node on each link of a cell that the loop may run along."""
+    links = product(sites_of(cell.graph["period"]), AXES if loop.rectangle else "t")
+    return _with_currents(cell, dict.fromkeys(links, loop.charge), rectangle=loop.rectangle)
+
+
 def with_loop(tiled: Network, start: Site, steps: Sequence[int], charge: int) -> Network:
     """The network of Z ⟨exp(i q Σφ)⟩ along a closed walk. Each of its links gets a W node."""
-    graph: Network = tiled.copy()
-    links = _links(graph)
     crossings, place = Counter[tuple[Site, str]](), start
     for step in steps:
         _, direction, offset = link_of(0, place, step)
-        crossed = shifted(offset, (0, 0), graph.graph["lattice"]), AXES[direction - 1]
+        crossed = shifted(offset, (0, 0), tiled.graph["lattice"]), AXES[direction - 1]
         crossings[crossed] += charge if step > 0 else -charge
         place = stepped(place, (step,))
-    for (site, axis), current in crossings.items():
+    return _with_currents(tiled, crossings)
+
+
+def _with_currents(
+    plain: Network, currents: Mapping[tuple[Site, str], int], **data: Any
+) -> Network:
+    graph: Network = plain.copy()
+    variables = (nodes_of(graph.subgraph(nodes), "L") for nodes in link_variables(graph))
+    links = {
+        (graph.nodes[x]["site"], graph.nodes[x]["axis"]): x
+        for x in map(min, filter(None, variables))
+    }
+    for (site, axis), current in currents.items():
         link = links[site, axis]
-        node = add_node(graph, "W", graph.nodes[link]["layer"], site, axis, charge=current)
+        node = add_node(graph, "W", graph.nodes[link]["layer"], site, axis, charge=current, **data)
         add_edge(graph, (node, "link"), (link, "static"), "bosonic", group_of(graph).size, axis)
     return graph
 
 
-def _links(graph: Network) -> Mapping[tuple[Site, str], str]:
-    """One L node for each link."""
-    variables = (nodes_of(graph.subgraph(nodes), "L") for nodes in link_variables(graph))
-    nodes = [min(found) for found in variables if found]
-    links = {(graph.nodes[node]["site"], graph.nodes[node]["axis"]): node for node in nodes}
-    if len(links) < len(nodes):
-        raise InputError(
-            "--observables: a loop needs one gauge field, and this network has several"
-        )
-    return links
+def with_background(cell: Network, background: Background) -> Network:
+    """The vacuum between two static charges that are infinitely far apart."""
+    graph: Network = cell.copy()
+    nx.set_node_attributes(graph, dict.fromkeys(nodes_of(cell, "P"), background), "background")
+    return graph
+
+
+def with_open_edges(cell: Network, boundary: Boundary) -> Network:
+    """E nodes tell the last sites of a cell, and their plaquettes, whether the lattice ends."""
+    graph: Network = cell.copy()
+    for node, (number, axis) in product(nodes_of(cell, "S", "P"), enumerate(AXES)):
+        kind, layer, site = (cell.nodes[node][key] for key in ("kind", "layer", "site"))
+        if boundary[number] == "open" and site[number] + 1 == cell.graph["period"][number]:
+            edge = add_node(graph, "E", layer, site, axis), kind
+            add_edge(graph, edge, (node, f"{EDGE_LEG} {axis}"), "bosonic", 2, axis)
+    return graph

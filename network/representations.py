@@ -143,7 +143,7 @@ def couplings(first: Irrep, second: Irrep) -> dict[Irrep, Array]:
 
 
 @cache
-def channels(first: Irrep, second: Irrep) -> tuple[tuple[Irrep, int], ...]:
+def fusion_channels(first: Irrep, second: Irrep) -> tuple[tuple[Irrep, int], ...]:
     """Each part of a product with the number of its copy, by the rule of Racah and Speiser.
 
     It needs no coefficients, so it stays cheap when `first` is large.
@@ -159,12 +159,19 @@ def channels(first: Irrep, second: Irrep) -> tuple[tuple[Irrep, int], ...]:
     return tuple((part, copy) for part in sorted(counts) for copy in range(counts[part]))
 
 
+def shell_of(mask: int, fermions: int, colours: int) -> tuple[int, ...]:
+    """How many colours of each fermion a state has."""
+    return tuple((mask >> colours * k & (1 << colours) - 1).bit_count() for k in range(fermions))
+
+
 @cache
-def multiplets(senses: tuple[int, ...], colours: int) -> list[tuple[Irrep, Array, Array]]:
+def multiplets(
+    senses: tuple[int, ...], colours: int, shells: tuple[tuple[int, ...], ...] = ()
+) -> list[tuple[Irrep, Array, Array]]:
     """The multiplets among the states of some coloured fermions, each +1 as ψ or −1 as ψ̄.
 
     A state is a bit mask, with the colours of one fermion side by side. Each multiplet is given
-    with the states that it mixes, and with its isometry [state, member].
+    with the states that it mixes, and with its isometry [state, member]. `shells` picks some.
 
     >>> sorted(dimension(irrep) for irrep, _, _ in multiplets((1, -1), 2))
     [1, 1, 1, 1, 1, 2, 2, 2, 2, 3]
@@ -173,9 +180,9 @@ def multiplets(senses: tuple[int, ...], colours: int) -> list[tuple[Irrep, Array
     for root, mask in product(range(colours - 1), range(1 << colours)):
         if mask >> root & 3 == 1:
             hops[root, mask ^ 3 << root, mask] = 1
-    shells = [[m for m in range(1 << colours) if m.bit_count() == n] for n in range(colours + 1)]
     found = []
-    for chosen in product(shells, repeat=len(senses)):
+    for counts in shells or product(range(colours + 1), repeat=len(senses)):
+        chosen = [[m for m in range(1 << colours) if m.bit_count() == n] for n in counts]
         factors = [
             (hops if sense > 0 else -hops.transpose(0, 2, 1))[:, shell][:, :, shell]
             for sense, shell in zip(senses, chosen, strict=True)

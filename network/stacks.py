@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -10,6 +11,7 @@ from ..symbolic import SymbolicTensor
 from ..symbolic.site import FLAVOR_LEG
 from .graph import (
     AXES,
+    EDGE_LEG,
     LOOP_LEG,
     PLAQUETTE_SIDES,
     STEP,
@@ -20,6 +22,7 @@ from .graph import (
     link_variables,
     nodes_of,
     sites_of,
+    tensor_of,
 )
 from .validate import NetworkError, validate
 
@@ -37,6 +40,20 @@ class StackLayer:
     share: float
 
 
+class StaticLoop(NamedTuple):
+    """A static charge around a rectangle, or with none around time."""
+
+    charge: int
+    rectangle: Site | None
+
+
+class Background(NamedTuple):
+    """Plaquettes that lie between two static charges, and take only some fluxes."""
+
+    charge: float = 0.0
+    fluxes: tuple[Any, ...] | None = None
+
+
 @dataclass(frozen=True)
 class Stack:
     """Layers with one gauge field. Z is the product over all stacks."""
@@ -45,6 +62,11 @@ class Stack:
     gauged: bool
     #: The power of the plaquette weight in all its P nodes together.
     share: float
+    #: What its E, O, W and P nodes say: along which axes it ends, and what is inserted.
+    is_open: tuple[bool, ...] = (False, False)
+    has_source: bool = False
+    loop: StaticLoop | None = None
+    background: Background = field(default_factory=Background)
 
 
 def stacks(cell: Network, factorise: bool = True) -> list[Stack]:
@@ -83,7 +105,7 @@ def _check_square(cell: Network, node: str) -> None:
     for end in ends(cell, node):
         other = cell.nodes[end.other]
         rise = other["layer"] - data["layer"]
-        if end.leg.startswith(LOOP_LEG):
+        if end.leg.startswith((LOOP_LEG, EDGE_LEG)):
             regular = end.offset == (0, 0)
         elif data["kind"] == "P":
             axis, offset, sense = PLAQUETTE_SIDES[end.leg]
@@ -121,10 +143,19 @@ def _stack(cell: Network, part: Network) -> Stack:
         )
         for node in (node for node in matter if cell.nodes[node]["layer"] == number):
             site = cell.nodes[node]["site"]
-            layer.site_tensors[site] = cell.graph["tensors"][cell.nodes[node]["tensor"]]
+            layer.site_tensors[site] = tensor_of(cell, node)
             if end := follow(cell, node, FLAVOR_LEG):
-                layer.chain_tensors[site] = cell.graph["tensors"][cell.nodes[end.other]["tensor"]]
+                layer.chain_tensors[site] = tensor_of(cell, end.other)
         layers.append(layer)
     total = sum(share.values())
     pure_gauge = StackLayer(0, 0, (), {}, {}, total)
-    return Stack(tuple(layers) or (pure_gauge,), bool(variables), round(total, 14))
+    edges, charges, plaquettes = ([cell.nodes[n] for n in nodes_of(part, kind)] for kind in "EWP")
+    return Stack(
+        tuple(layers) or (pure_gauge,),
+        bool(variables),
+        round(total, 14),
+        tuple(any(data["axis"] == axis for data in edges) for axis in AXES),
+        bool(nodes_of(part, "O")),
+        next((StaticLoop(data["charge"], data["rectangle"]) for data in charges), None),
+        next((data["background"] for data in plaquettes if "background" in data), Background()),
+    )

@@ -51,7 +51,7 @@ def describe_legs(graph: Network, node: str) -> list[dict[str, Any]]:
                 ],
             }
         )
-        if (colours := group_of(graph).colours) > 1 and end.leg in symbolic:
+        if (colours := group_of(graph).colours) > 1 and end.leg[0] in "+-" and states:
             found = Counter(part for part, _, _ in multiplets(symbolic[end.leg].senses, colours))
             legs[-1]["multiplets"] = {irrep_name(r): found[r] for r in sorted(found, key=dimension)}
     return legs

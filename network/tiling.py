@@ -4,8 +4,7 @@ from itertools import product
 from math import isinf
 
 from ..symbolic import InputError, TooLargeError
-from .graph import AXES, Network, Site, group_of, node_name, open_axes, shifted
-from .groups import Group
+from .graph import AXES, Network, Site, node_name, nodes_of, open_axes, shifted
 
 Boundary = tuple[str, str]
 SIDES = ("periodic", "antiperiodic", "open")
@@ -30,12 +29,6 @@ def check_boundary(boundary: Boundary) -> None:
         )
 
 
-def require_closed(group: Group, boundary: Boundary) -> None:
-    """Refuse an open edge for a group with colour."""
-    if group.colours > 1 and "open" in boundary:
-        raise InputError(f"--boundary: {group.name} has no open edge; use an Abelian group")
-
-
 def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) -> Network:
     """The network on an Lx × Lt torus. Fermionic edges across an antiperiodic seam get sign −1.
 
@@ -50,7 +43,8 @@ def tile(cell: Network, lattice: Site, boundary: Boundary = DEFAULT_BOUNDARY) ->
     if cell.graph["lattice"]:
         raise InputError("this network is already tiled; tile its unit cell instead")
     check_boundary(boundary)
-    require_closed(group_of(cell), boundary)
+    if nodes_of(cell, "O", "W", "E"):
+        raise InputError("this cell shows insertions or edges for every site; tile the plain one")
     px, pt = cell.graph["period"]
     check_lattice(lattice, (px, pt))
     count = len(cell) * lattice[0] * lattice[1] // (px * pt)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ..symbolic import InputError
+from ..symbolic.site import FLAVOR_LEG
 from ..symbolic.tensor import SymbolicLeg
 from .graph import (
     AXES,
@@ -17,6 +18,7 @@ from .graph import (
     group_of,
     open_axes,
     shifted,
+    tensor_of,
 )
 
 _EDGE_KEYS = {"source_leg", "target_leg", "kind", "dimension", "direction", "offset", "sign"}
@@ -42,8 +44,6 @@ def validate(graph: Network) -> None:
             raise NetworkError(f"node {node} needs its share of the plaquette action")
         if data["kind"] == "W" and not isinstance(data.get("charge"), int):
             raise NetworkError(f"node {node} needs a whole charge")
-        if data["kind"] in "OW" and not graph.graph["lattice"]:
-            raise NetworkError(f"node {node} is an insertion, which needs a tiled network")
     for source, target, edge in graph.edges(data=True):
         if missing := _EDGE_KEYS - edge.keys():
             raise NetworkError(f"the edge {source} → {target} lacks {', '.join(sorted(missing))}")
@@ -64,7 +64,7 @@ def validate(graph: Network) -> None:
         for end in joined:
             if count[end.leg] > 1:
                 raise NetworkError(f"leg {end.leg!r} of {node} is joined twice")
-            if data["kind"] != "T" and (problem := _mismatch(graph, node, end, group.size)):
+            if data["kind"] not in "TRA" and (problem := _mismatch(graph, node, end, group.size)):
                 raise NetworkError(
                     f"leg {end.leg!r} of {node} does not match leg {end.other_leg!r} "
                     f"of {end.other}: {problem}"
@@ -79,14 +79,14 @@ def fermionic_legs(graph: Network, node: str) -> dict[str, SymbolicLeg]:
 
 def _has_colours(leg: SymbolicLeg, colours: int) -> bool:
     if leg.name[0] not in "+-":
-        return not leg.senses
+        return len(leg.masks) == leg.dimension * (colours > 1 and leg.name == FLAVOR_LEG)
     return leg.dimension == 2 ** (colours * len(leg.senses)) if colours > 1 else not leg.senses
 
 
 def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
     kind = graph.nodes[node]["kind"]
     if kind == "S":
-        loops = graph.graph["tensors"][graph.nodes[node]["tensor"]].loop_degree
+        loops = tensor_of(graph, node).loop_degree
         gauge = [*(f"link {axis}" for axis in AXES), *[LOOP_LEG] * bool(loops)]
         return {*fermionic_legs(graph, node), *(gauge if gauged else ())}
     if kind == "M":
@@ -97,7 +97,7 @@ def _required_legs(graph: Network, node: str, gauged: bool) -> set[str]:
         return set(fermionic_legs(graph, node))
     if kind == "T":
         return {sense + axis for sense in "+-" for axis in AXES}
-    return {"P": set(PLAQUETTE_SIDES), "L": {"along", "against"}, "U": set(), "W": {"link"}}[kind]
+    return {"P": set(PLAQUETTE_SIDES), "L": {"along", "against"}, "W": {"link"}}.get(kind, set())
 
 
 def _cut_off(graph: Network, node: str) -> set[str]:
@@ -119,6 +119,8 @@ def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str
         kind = graph.nodes[node]["kind"]
         if end.edge["kind"] != "bosonic":
             return "a fermionic edge joins two bosonic legs"
+        if "E" in (kind, graph.nodes[end.other]["kind"]):
+            return "an open edge of a tiled lattice has no node" if graph.graph["lattice"] else None
         if LOOP_LEG in (end.leg, end.other_leg):
             pair = kind + graph.nodes[end.other]["kind"]
             return (

@@ -1,19 +1,20 @@
-from .algebra.decompose import eigh, svd
-from .algebra.einsum import einsum
-from .algebra.joining import join_legs, split_leg
-from .algebra.legs import Leg
-from .algebra.tensor import GrassmannTensor
-from .asking.observables import Observable
-from .building.evaluate import sparse_tensor
-from .contracting.scheme import PlaneScheme, Scheme
 from .contraction import contract, run
+from .inputs.observables import Observable
 from .inspection import Inspection, inspect
 from .references import check, momentum_sum, reference
-from .reporting.result import Correlator, Estimate, Result
-from .study.criticality import Transition, critical
-from .study.dataset import export, open_store
-from .study.plotting import plot
-from .study.scanning import Scan, scan
+from .results.result import Correlator, Estimate, Result
+from .schemes.base import PlaneScheme, Scheme
+from .schemes.torus import Plane, close
+from .sites.evaluate import sparse_tensor
+from .study.critical.criticality import Transition, critical
+from .study.output.dataset import export, open_store
+from .study.output.plotting import plot
+from .study.scan.scanning import Scan, scan
+from .tensors.einsum import einsum
+from .tensors.joining import join_legs, split_leg
+from .tensors.legs import Leg
+from .tensors.linalg.decompose import eigh, svd
+from .tensors.tensor import GrassmannTensor
 
 __all__ = [
     "Correlator",
@@ -22,12 +23,14 @@ __all__ = [
     "Inspection",
     "Leg",
     "Observable",
+    "Plane",
     "PlaneScheme",
     "Result",
     "Scan",
     "Scheme",
     "Transition",
     "check",
+    "close",
     "contract",
     "critical",
     "eigh",

@@ -10,21 +10,21 @@ from typing import Unpack
 
 from ..network import Network
 from ..symbolic import InputError, TooLargeError
-from .asking.keywords import Keywords, SettingKeywords, spelt_out
-from .asking.observables import Observable, Question, observables
-from .asking.options import Options, Settings
-from .asking.theory import build_theory
-from .building.evaluate import Point
-from .contracting.measure import measure
-from .contracting.passes import Job
-from .contracting.plan import plan, require_room
-from .contracting.scheme import PlaneScheme
-from .contracting.schemes import choose_scheme
-from .estimating import ladder
-from .estimating.zeros import confirm_zero
-from .reporting.report import doubts_about, report
-from .reporting.result import Result
-from .reporting.second_route import confirmed
+from .inputs.keywords import Keywords, SettingKeywords, spelt_out
+from .inputs.observables import Insertion, Observable, observables
+from .inputs.options import Options, Settings
+from .inputs.theory import build_theory
+from .results import extrapolation
+from .results.measure import measure
+from .results.report import doubts_about, report
+from .results.result import Result
+from .results.second_route import confirmed
+from .results.zeros import confirm_zero
+from .schemes import choose_scheme
+from .schemes.base import PlaneScheme
+from .schemes.job import Job
+from .schemes.plan import plan, require_room
+from .sites import Point
 
 Progress = Callable[[str], None]
 _GROWTH = 1.5
@@ -133,11 +133,15 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     wanted = observables(settings.observables, values)
     scheme = choose_scheme(settings, facts["period"])
     require_room(plan(scheme, job, Point(values), wanted))
-    rung = scheme.rung(settings)
-    main = measure(scheme, job, values, wanted, rung)
-    confirm_zero(scheme, job, main, rung)
-    rungs = ladder.climb_down(scheme, job, main, wanted, rung) if settings.error else []
-    result = report(main, rungs, wanted, settings.model_copy(update={"scheme": scheme.name}), rung)
+    dimensions = scheme.dimensions(settings)
+    main = measure(scheme, job, values, wanted, dimensions)
+    confirm_zero(scheme, job, main, dimensions)
+    lower_runs = (
+        extrapolation.lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
+    )
+    result = report(
+        main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
+    )
     remarks = (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted)
     result.warnings.extend(filter(None, remarks))
     records = main.main.records
@@ -156,7 +160,7 @@ def _second_route(
     job: Job, values: Mapping[str, float], wanted: Sequence[Observable], chi: int, observes: bool
 ) -> Result:
     """By the best scheme that coarse-grains the plane."""
-    others = tuple(o for o in wanted if observes and not isinstance(o, Question))
+    others = tuple(o for o in wanted if observes and not isinstance(o, Insertion))
     changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
     settings = job.settings.model_copy(update=changes | {"observables": others, "scheme": None})
     scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)

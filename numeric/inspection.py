@@ -16,17 +16,16 @@ from ..network.summary import summarise
 from ..symbolic import InputError, TooLargeError
 from ..symbolic.errors import suggestion
 from ..symbolic.files import output_path
-from .asking.keywords import Keywords, spelt_out
-from .asking.kinds import INFINITE, extents_data
-from .asking.observables import Question, observables
-from .asking.observables import parsed as observable_of
-from .asking.options import Options, Settings
-from .asking.theory import build_theory
-from .building.cost import Stage
-from .building.evaluate import Point
-from .contracting.passes import Job
-from .contracting.plan import plan
-from .contracting.schemes import choose_scheme
+from .inputs.keywords import Keywords, spelt_out
+from .inputs.kinds import INFINITE, extents_data
+from .inputs.observables import Insertion, observables
+from .inputs.observables import parsed as observable_of
+from .inputs.options import Options, Settings
+from .inputs.theory import build_theory
+from .schemes import choose_scheme
+from .schemes.job import Job
+from .schemes.plan import plan
+from .sites import Point, Stage
 
 #: Sizes hardly depend on the values of symbols, so those with none get a generic one.
 _GENERIC_VALUE = 0.37
@@ -106,10 +105,10 @@ def inspect(
 
 def _with_insertion(graph: Network, settings: Settings) -> Network:
     """That of the first correlator or loop that is asked for, if the stage has site tensors."""
-    questions = [o for o in map(observable_of, settings.observables) if isinstance(o, Question)]
-    if not questions or not graph.graph["lattice"] or nodes_of(graph, "T"):
+    insertions = [o for o in map(observable_of, settings.observables) if isinstance(o, Insertion)]
+    if not insertions or not graph.graph["lattice"] or nodes_of(graph, "T"):
         return graph
-    return questions[0].inserted(graph)
+    return insertions[0].inserted(graph)
 
 
 def _generic_values(graph: Network) -> dict[str, Any]:
@@ -123,9 +122,9 @@ def _representations(graph: Network, settings: Settings) -> list[str]:
     """Those of SU(N) that a run would keep on the plaquettes of a unit cell."""
     if group_of(graph).colours == 1 or graph.graph["lattice"] or nodes_of(graph, "T"):
         return []
-    flatteners = Job(graph, settings).flatteners(Point(_generic_values(graph)))
+    builders = Job(graph, settings).builders(Point(_generic_values(graph)))
     scheme = choose_scheme(settings, graph.graph["period"])
-    return flatteners[0][0].representations(scheme.rung(settings).limits)
+    return builders[0][0].representations(scheme.dimensions(settings).limits)
 
 
 def _plan(graph: Network, settings: Settings) -> list[Stage]:

@@ -8,19 +8,28 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
-from itertools import accumulate, product
-from math import prod
+from itertools import accumulate, product, starmap
+from math import inf, prod
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from .charges import charges_of
+from .charges import Vector, charges_of
 from .errors import ActionError, InputError, TooLargeError
 from .factor import factor_by_rank
 from .grassmann import Algebra, Grassmann, bits, multiply, product_sign
-from .site import MAX_PRODUCTS, PLANE_LEGS, SiteProblem, half_products, integrated
+from .site import (
+    FLAVOR_LEG,
+    MAX_PRODUCTS,
+    PLANE_LEGS,
+    SiteProblem,
+    half_products,
+    integrated,
+    monomial_state,
+)
 from .tensor import State, SymbolicLeg, SymbolicTensor
 from .terms import WALK, Lagrangian, Term
 
@@ -55,33 +64,57 @@ def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
                 f"--observables: {term.source} carries baryon number, so it has no expectation "
                 "value; use mass:diquark or correlator:diquark"
             )
-        if term.direction == WALK and len(term.flavors) == 1:
+        if term.direction == WALK:
             raise ActionError(
-                f"{term.source} takes more than one step, and with colour a term must lie on one "
-                "site or one link; use an Abelian group"
+                f"{term.source} takes more than one step, or hops from one flavor to another, and "
+                "with colour a term must lie on one site or one flavor's link; use an Abelian group"
             )
-        if len(term.flavors) > 1:
-            raise ActionError(
-                f"{term.source} joins two flavors, and with colour only the gauge field can join "
-                "layers; make them components of one flavor"
-            )
+
+
+def with_colours(terms: Sequence[Term], colours: int) -> list[Term]:
+    """Terms on one site with their sums written out. Generator g with colour c is g N + c."""
+    if colours == 1:
+        return list(terms)
+    return [
+        replace(term, coefficient=sign * term.coefficient, modes=modes)
+        for term in terms
+        for sign, colouring in _colourings([mode.generator for mode in term.modes], inf, colours)
+        for pairs in [zip(term.modes, colouring, strict=True)]
+        for modes in [tuple(m._replace(generator=m.generator * colours + c) for m, c in pairs)]
+    ]
+
+
+def flavor_leg(
+    masks: Sequence[int], size: int, charges: Sequence[Vector], colours: int
+) -> SymbolicLeg:
+    """That of S, whose states insert these monomials of `size` generators with their colours."""
+    if colours == 1:
+        return SymbolicLeg(FLAVOR_LEG, True, tuple(monomial_state(m, size, charges) for m in masks))
+    fields = _Link([], [{generator: sympy.S.One} for generator in range(size)])
+    return replace(_leg(FLAVOR_LEG, fields, size, charges, colours, masks), masks=tuple(masks))
 
 
 @lru_cache(maxsize=32)
 def coloured_tensor(problem: SiteProblem, colours: int) -> SymbolicTensor:
     """S for terms whose fields come in pairs, each summed over colour."""
-    links = [_link(hops, problem.size) for hops in problem.hops]
-    if (count := colours * max(len(link.fermions) for link in links)) > MAX_COLOURED_FERMIONS:
+    links, size = [_link(hops, problem.size) for hops in problem.hops], problem.size
+    counts = [len(link.fermions) for link in links]
+    if (count := colours * max(counts)) > MAX_COLOURED_FERMIONS:
         raise _too_large(f"a link needs {count} coloured link fermions, or {2**count:,} states")
-    legs = tuple(_leg(axis, link, problem, colours) for axis, link in enumerate(links))
+    legs = [
+        _leg(name, link, size, problem.charges, colours, range(1 << colours * len(link.fermions)))
+        for name, link in zip(PLANE_LEGS, links, strict=True)
+    ]
+    if monomials := problem.flavor_states:
+        legs.append(flavor_leg(monomials, size, problem.charges, colours))
     terms = [*problem.on_site, *(hop for hops in problem.hops for hop in hops)]
     if problem.insertion is not None or any(len(term.modes) > 2 for term in terms):
-        return SymbolicTensor(legs, _berezin(problem, links, colours))
+        return SymbolicTensor(tuple(legs), _berezin(problem, links, colours))
     # With no interaction the integral is a product over the colours.
-    single = _berezin(problem, links, 1, constant_share=sympy.Rational(1, colours))
-    if (count := len(single) ** colours) > MAX_PRODUCTS:
-        raise _too_large(f"the site tensor has {count:,} coefficients")
-    return SymbolicTensor(legs, _power(single, [len(link.fermions) for link in links], colours))
+    every = replace(problem, flavor_states=tuple(range(1 << size)) if monomials else ())
+    single = _berezin(every, links, 1, constant_share=sympy.Rational(1, colours))
+    entries = _power(single, counts + [size] * bool(monomials), colours, monomials)
+    return SymbolicTensor(tuple(legs), entries)
 
 
 def _too_large(what: str) -> TooLargeError:
@@ -116,17 +149,19 @@ def _link(hops: Sequence[Term], size: int) -> _Link:
     return _Link(terms, [far for _, far in pairs])
 
 
-def _leg(axis: int, link: _Link, problem: SiteProblem, colours: int) -> SymbolicLeg:
+def _leg(
+    name: str, link: _Link, size: int, charges: Sequence[Vector], colours: int, masks: Sequence[int]
+) -> SymbolicLeg:
     generators = [min(fermion) for fermion in link.fermions]
     senses = tuple(-1 if generator % 2 else 1 for generator in generators)
     states = []
-    for mask in range(1 << colours * len(senses)):
+    for mask in masks:
         held = [divmod(bit, colours) for bit in bits(mask)]
-        content = [sum(generators[k] == g for k, _ in held) for g in range(problem.size)]
+        content = [sum(generators[k] == g for k, _ in held) for g in range(size)]
         label = " ".join(f"η{k + 1}{COLOUR_NAMES[colour]}" for k, colour in held) or "1"
         power = sum(senses[k] for k, _ in held)
-        states.append(State(label, len(held) % 2, charges_of(content, problem.charges), power))
-    return SymbolicLeg(PLANE_LEGS[axis], axis >= 2, tuple(states), senses)
+        states.append(State(label, len(held) % 2, charges_of(content, charges), power))
+    return SymbolicLeg(name, name[0] != "+", tuple(states), senses)
 
 
 def coloured_generator(generator: int, colour: int, colours: int) -> int:
@@ -135,7 +170,7 @@ def coloured_generator(generator: int, colour: int, colours: int) -> int:
 
 
 def _colourings(
-    generators: Sequence[int], size: int, colours: int
+    generators: Sequence[int], size: float, colours: int
 ) -> Iterator[tuple[int, list[int]]]:
     """A sign and a colour for each field. A pair shares one, but two ψ of SU(2) are joined by ε."""
     choices = []
@@ -154,7 +189,7 @@ def _berezin(
 ) -> Entries:
     site, size = Algebra(), problem.size * colours
     site.generators(*(f"g{n}" for n in range(size)))
-    markers = site.generators(*PLANE_LEGS)
+    markers = site.generators(*PLANE_LEGS, FLAVOR_LEG)
 
     def field(generator: int, colour: int) -> Grassmann:
         if generator >= problem.size:
@@ -186,6 +221,11 @@ def _berezin(
         marks = [markers[axis] ** (state.bit_count() % 2) for state in range(len(halves))]
         pairs = zip(halves, marks, strict=True)
         operators.append([half * mark if axis < 2 else mark * half for half, mark in pairs])
+    if problem.flavor_states:
+        held = ([divmod(bit, colours) for bit in bits(mask)] for mask in problem.flavor_states)
+        operators.append(
+            [site.product([markers[4] ** (len(x) % 2), *starmap(field, x)]) for x in held]
+        )
     weight = (-local(problem.on_site)).exp()
     if problem.insertion is not None:
         weight = weight * local(problem.insertion)
@@ -196,8 +236,10 @@ def _berezin(
     return integrated(outgoing, incoming, size)
 
 
-def _power(single: Entries, counts: Sequence[int], colours: int) -> Entries:
-    """The product of one tensor for each colour, as polynomials in the link fermions."""
+def _power(
+    single: Entries, counts: Sequence[int], colours: int, monomials: Sequence[int]
+) -> Entries:
+    """The product of one tensor for each colour. A flavor leg keeps only these `monomials`."""
     starts = [0, *accumulate(count * colours for count in counts)]
 
     def placed(index: tuple[int, ...], colour: int) -> tuple[tuple[int, ...], int]:
@@ -208,18 +250,29 @@ def _power(single: Entries, counts: Sequence[int], colours: int) -> Entries:
             for axis, state in enumerate(states)
             for bit in bits(state)
         )
-        return states, monomial
+        return (*states, 0)[:5], monomial
 
     @cache
     def times(left: Expr, right: Expr, sign: int) -> Expr:
         return multiply(sign * left, right)
 
-    found = [((0, 0, 0, 0), 0, sympy.S.One)]
+    found, seen = {0: [((0, 0, 0, 0), 0, sympy.S.One)]}, 0
     for colour in range(colours):
-        factors = [(*placed(index, colour), value) for index, value in single]
-        found = [
-            ((r | R, u | U, w | W, d | D), a | b, times(left, right, product_sign(a, b)))
-            for (r, u, w, d), a, left in found
-            for (R, U, W, D), b, right in factors
-        ]
-    return tuple((index, value) for index, _, value in sorted(found))
+        factors = defaultdict(list)
+        for (*index, inserted), monomial, value in ((*placed(i, colour), x) for i, x in single):
+            factors[inserted].append((index, monomial, value))
+        own = sum(1 << k * colours + colour for k in range(counts[-1]))
+        pairs = {(mask & seen, mask & own) for mask in monomials or [0]}
+        if (count := sum(len(found[m]) * len(factors[n]) for m, n in pairs)) > MAX_PRODUCTS:
+            raise _too_large(f"the site tensor has {count:,} coefficients")
+        seen |= own
+        found = {
+            m | n: [
+                ((r | R, u | U, w | W, d | D), a | b, times(left, right, product_sign(a, b)))
+                for (r, u, w, d), a, left in found[m]
+                for (R, U, W, D), b, right in factors[n]
+            ]
+            for m, n in pairs
+        }
+    numbers: dict[int, tuple[int, ...]] = {mask: (number,) for number, mask in enumerate(monomials)}
+    return tuple(sorted(((*i, *numbers.get(m, ())), x) for m in found for i, _, x in found[m]))

@@ -15,17 +15,17 @@ from .cell import Cell, Layer, Site
 from .chain import ChainLayer, interaction_chain
 from .channels import Channel, Terms, sources_of
 from .charges import Vector, charges_of, conserved
-from .colour import check_colours, coloured_tensor
-from .colour_channels import coloured_channel
+from .coefficients import PER_FLAVOR
+from .colour import check_colours, coloured_tensor, flavor_leg, with_colours
 from .errors import ActionError, TooLargeError
 from .grassmann import Grassmann
 from .layering import Layering, costliest, layered
 from .loader import Model, load_action
 from .loops import threaded
 from .operators import operator_named, operator_terms, with_sources
-from .site import FLAVOR_LEG, SiteProblem, monomial_state, site_tensor
+from .site import SiteProblem, site_tensor
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import PER_FLAVOR, Lagrangian, Term, read_action, read_terms, require_every_field
+from .terms import Lagrangian, Term, read_action, read_terms, require_every_field
 
 
 class Derivation(Cell):
@@ -101,13 +101,11 @@ def derive(
 
 def _channel(name: str, components: list[Terms], plain: Cell, reduced: bool) -> Channel:
     written = plain.lagrangian
-    if written.colours > 1:
-
-        def inserted(terms: Terms, site: Site) -> SymbolicTensor:
-            local = replace(written, terms=terms).at(site)
-            return _cell(written, layered(written), reduced, local).site_tensor(1, site)
-
-        return coloured_channel(name, components, plain, inserted)
+    if written.colours > 1 and any(len(term.modes) % 2 for terms in components for term in terms):
+        raise ActionError(
+            f"--observables: the operator {name} carries colour, and Gauss's law confines it; "
+            "use a singlet, such as pseudoscalar, or diquark for SU(2)"
+        )
     sources = sources_of(name, components, written, plain.conserved_charges)
     cell = _cell(written, layered(written), reduced, None, sources.polynomials)
 
@@ -139,16 +137,17 @@ def _cell(
     embeddings, charges = _shared_charges(shared, own_charges, sizes)
     chains = {
         site: interaction_chain(
-            [term for term in local if len(term.flavors) > 1],
-            sizes,
-            [replace(lagrangian, terms=source).at(site) for source in sources],
+            with_colours([term for term in local if len(term.flavors) > 1], colours),
+            [size * colours for size in sizes],
+            [with_colours(replace(lagrangian, terms=x).at(site), colours) for x in sources],
         )
         for site, local in terms.items()
         if shared or sources
     }
-    first = [
-        [n for flavor, size in enumerate(sizes, start=1) for n in _content(term, flavor, size)]
-        for term in (source[0] for source in sources)
+    coloured = [tuple(q for q in vector for _ in range(colours)) for vector in charges]
+    first = [[0] * sum(sizes) * colours] + [
+        [n for f, size in enumerate(sizes, start=1) for n in _content(term, f, size * colours)]
+        for term in (with_colours(source, colours)[0] for source in sources)
     ]
 
     names: dict[SymbolicTensor, str] = {}
@@ -170,7 +169,9 @@ def _cell(
             monomials: tuple[int, ...] = ()
             if chains:
                 monomials = tuple(sorted({key[1] for key in chains[x, t][flavor - 1].entries}))
-                chain = _chain_tensor(chains[x, t], flavor, monomials, sizes, charges, first)
+                start = sum(sizes[: flavor - 1])
+                leg = flavor_leg(monomials, size, [q[start:][:size] for q in charges], colours)
+                chain = _chain_tensor(chains[x, t], flavor, monomials, leg, coloured, first)
                 layer.chain_tensors[x, t] = register("M", chain)
             here = inserted is not None and inserted[0].flavors == {flavor}
             problem = SiteProblem(
@@ -184,9 +185,7 @@ def _cell(
                 size - 2 * written.components[flavor - 1],
             )
             tensor = site_tensor(problem) if colours == 1 else coloured_tensor(problem, colours)
-            layer.site_tensors[x, t] = register(
-                "S", threaded(tensor, layering.channels[flavor - 1])
-            )
+            layer.site_tensors[x, t] = register("S", threaded(tensor, layering.relays[flavor - 1]))
         layers.append(layer)
     tensors = {name: tensor for tensor, name in names.items()}
     own = [
@@ -271,7 +270,7 @@ def _chain_tensor(
     chain: list[ChainLayer],
     flavor: int,
     monomials: tuple[int, ...],
-    sizes: list[int],
+    leg: SymbolicLeg,
     charges: list[Vector],
     sources: list[list[int]],
 ) -> SymbolicTensor:
@@ -281,12 +280,10 @@ def _chain_tensor(
             for number, content in enumerate(contents)
         )
 
-    start, size = sum(sizes[: flavor - 1]), sizes[flavor - 1]
-    own = [vector[start : start + size] for vector in charges]
-    below = chain[flavor - 2].above if flavor > 1 else [[0] * sum(sizes), *sources]
+    below = chain[flavor - 2].above if flavor > 1 else sources
     legs = (
         SymbolicLeg("below", True, bond(below)),
-        SymbolicLeg(FLAVOR_LEG, False, tuple(monomial_state(m, size, own) for m in monomials)),
+        replace(leg, conjugate=False),
         SymbolicLeg("above", False, bond(chain[flavor - 1].above)),
     )
     entries = {

@@ -9,7 +9,7 @@ from math import prod
 
 from .bond import bond_width
 from .errors import TooLargeError
-from .loops import MAX_POWERS, Channels, with_channels
+from .loops import MAX_POWERS, Relays, with_relays
 from .routing import Router, is_hop
 from .terms import WALK, Lagrangian
 
@@ -21,7 +21,7 @@ class Layering:
     """An equal action with local terms only. Its extra components are stand-ins."""
 
     local: Lagrangian
-    channels: tuple[Channels, ...]
+    relays: tuple[Relays, ...]
 
     @property
     def widths(self) -> Widths:
@@ -36,7 +36,7 @@ class Layering:
                 [t for t in s if t.direction == axis + 1 and flavor in t.flavors] for s in sites
             )
             fermions = max(bond_width(some, 2 * count) for some in hops)
-            yield fermions * self.channels[flavor - 1].width(axis)
+            yield fermions * self.relays[flavor - 1].width(axis)
 
 
 def layered(lagrangian: Lagrangian) -> Layering:
@@ -56,15 +56,15 @@ def _fits(layering: Layering) -> bool:
 
 def _routed(lagrangian: Lagrangian, hosts: dict[int, int]) -> Layering:
     if all(term.direction != WALK for term in lagrangian.terms):
-        return Layering(lagrangian, (Channels(),) * len(lagrangian.components))
+        return Layering(lagrangian, (Relays(),) * len(lagrangian.components))
     router = Router(lagrangian, hosts)
-    terms, channels = [term for term in router.terms if len(term.flavors) > 1], []
+    terms, relays = [term for term in router.terms if len(term.flavors) > 1], []
     for flavor in range(1, len(router.sizes) + 1):
-        own, needed = with_channels([term for term in router.terms if term.flavors == {flavor}])
+        own, needed = with_relays([term for term in router.terms if term.flavors == {flavor}])
         terms += own
-        channels.append(needed)
+        relays.append(needed)
     components = tuple(size // 2 for size in router.sizes)
-    return Layering(replace(lagrangian, terms=tuple(terms), components=components), tuple(channels))
+    return Layering(replace(lagrangian, terms=tuple(terms), components=components), tuple(relays))
 
 
 def _mixing_flavors(lagrangian: Lagrangian) -> list[list[int]]:

@@ -1,10 +1,10 @@
 """Closed loops of links, as in a clover term: plaquettes near a site that its terms depend on.
 
 A site tensor sees one plaquette, the one at its upper right. It learns of the others through
-channels: a channel is a number that a neighbour knows, and a state of the bond between them is a
+relays: a relay is a number that a neighbour knows, and a state of the bond between them is a
 power of that number. Fermions are nilpotent, so a few powers are enough.
 
-      s₁ │ s₀          The clover sum is s₀ + a + b. The channel a = s₀ comes from the left,
+      s₁ │ s₀          The clover sum is s₀ + a + b. The relay a = s₀ comes from the left,
     ─────x─────        and b = s₀ + a from below.
       s₂ │ s₃
 """
@@ -39,12 +39,12 @@ _AWAY = re.compile(r"(cos_loop|sin_loop) at (-?\d+),(-?\d+)")
 Powers = tuple[int, ...]
 
 
-class Channels(NamedTuple):
-    """Channel k comes from the neighbour at `steps[k]`, where it is worth `values[k]`."""
+class Relays(NamedTuple):
+    """Relay k comes from the neighbour at `steps[k]`, where it is worth `values[k]`."""
 
     steps: tuple[int, ...] = ()
     values: tuple[Expr, ...] = ()
-    #: For each of `_LEG_STEPS`, the products of its channels that a site needs.
+    #: For each of `_LEG_STEPS`, the products of its relays that a site needs.
     needed: tuple[tuple[Powers, ...], ...] = ()
 
     def width(self, axis: int) -> int:
@@ -57,7 +57,7 @@ def _away(part: Symbol, offset: Offset) -> Symbol:
 
 
 def _channel(number: int) -> Symbol:
-    return symbol(f"loop channel {number}")
+    return symbol(f"loop relay {number}")
 
 
 def loop_factor(offset: Offset, power: int) -> Expr:
@@ -71,21 +71,21 @@ def _distant(expression: Expr) -> dict[Symbol, tuple[Symbol, Offset]]:
     return {s: (symbol(m[1]), (int(m[2]), int(m[3]))) for s, m in found if m}
 
 
-def with_channels(terms: Sequence[Term]) -> tuple[list[Term], Channels]:
-    """The terms of one layer with channels in place of distant plaquettes."""
+def with_relays(terms: Sequence[Term]) -> tuple[list[Term], Relays]:
+    """The terms of one layer with relays in place of distant plaquettes."""
     distant = [term for term in terms if _distant(term.coefficient)]
     if not distant:
-        return list(terms), Channels()
+        return list(terms), Relays()
     known: dict[tuple[int, Expr], int] = {}
     coefficients = _pulled([term.coefficient for term in distant], known)
     near = [replace(t, coefficient=c) for t, c in zip(distant, coefficients, strict=True)]
     steps, values = zip(*known, strict=True)
-    channels = Channels(steps, values, _needed(near, steps, values))
-    return [*(term for term in terms if term not in distant), *near], channels
+    relays = Relays(steps, values, _needed(near, steps, values))
+    return [*(term for term in terms if term not in distant), *near], relays
 
 
 def _pulled(expressions: list[Expr], known: dict[tuple[int, Expr], int]) -> list[Expr]:
-    """Factorise by rank what lies beyond each bond, so that few channels cross it."""
+    """Factorise by rank what lies beyond each bond, so that few relays cross it."""
     for step in (-2, 2, -1, 1):
         dx, dt = STEPS[step]
         beyond = {
@@ -109,20 +109,20 @@ def _pulled(expressions: list[Expr], known: dict[tuple[int, Expr], int]) -> list
         pairs = factor_by_rank(matrix)
         sums = [sympy.Add(*(multiply(*item) for item in right.items())) for _, right in pairs]
         for (left, _), value in zip(pairs, _pulled(sums, known), strict=True):
-            channel = _channel(known.setdefault((step, value), len(known)))
+            relay = _channel(known.setdefault((step, value), len(known)))
             for (number, rest), weight in left.items():
-                parts[number].append(multiply(rest * channel, weight))
+                parts[number].append(multiply(rest * relay, weight))
         expressions = [sympy.Add(*summands) for summands in parts]
     return expressions
 
 
 def _by_powers(expression: Expr, count: int) -> dict[Powers, Expr]:
-    channels = [_channel(number) for number in range(count)]
+    relays = [_channel(number) for number in range(count)]
     groups = defaultdict(list)
     for summand in sympy.Add.make_args(expression):
-        rest, monomial = summand.as_independent(*channels, as_Add=False)
+        rest, monomial = summand.as_independent(*relays, as_Add=False)
         powers = monomial.as_powers_dict()
-        groups[tuple(int(powers.get(channel, 0)) for channel in channels)].append(rest)
+        groups[tuple(int(powers.get(relay, 0)) for relay in relays)].append(rest)
     return {powers: sympy.Add(*group) for powers, group in groups.items()}
 
 
@@ -138,7 +138,7 @@ def _worth(powers: Powers, values: tuple[Expr, ...]) -> Expr:
 def _needed(
     terms: Sequence[Term], steps: tuple[int, ...], values: tuple[Expr, ...]
 ) -> tuple[tuple[Powers, ...], ...]:
-    """A site needs channels for its own weight, and for the values that it passes on."""
+    """A site needs relays for its own weight, and for the values that it passes on."""
 
     def occurring(expressions: Iterable[Expr]) -> set[Powers]:
         return {powers for e in expressions for powers in _by_powers(e, len(steps))}
@@ -165,15 +165,15 @@ def _needed(
             )
 
 
-def threaded(tensor: SymbolicTensor, channels: Channels) -> SymbolicTensor:
+def threaded(tensor: SymbolicTensor, relays: Relays) -> SymbolicTensor:
     """Widen each bond state by the powers that cross the bond, forwards and backwards."""
-    if not channels.steps:
+    if not relays.steps:
         return tensor
-    count, needed = len(channels.steps), dict(zip(_LEG_STEPS, channels.needed, strict=True))
+    count, needed = len(relays.steps), dict(zip(_LEG_STEPS, relays.needed, strict=True))
 
     @cache
     def split(value: Expr, passed: Powers) -> dict[Powers, Expr]:
-        return _by_powers(multiply(value, _worth(passed, channels.values)), count)
+        return _by_powers(multiply(value, _worth(passed, relays.values)), count)
 
     def state(leg: int, fermions: int, taken: Powers, given: Powers) -> int:
         step = abs(_LEG_STEPS[leg])
@@ -187,7 +187,7 @@ def threaded(tensor: SymbolicTensor, channels: Channels) -> SymbolicTensor:
         for index, value in tensor.entries:
             for powers, coefficient in split(value, passed).items():
                 plane = (
-                    state(leg, index[leg], _only(powers, channels.steps, step), given[leg])
+                    state(leg, index[leg], _only(powers, relays.steps, step), given[leg])
                     for leg, step in enumerate(_LEG_STEPS)
                 )
                 entries.append(((*plane, *index[4:]), coefficient))

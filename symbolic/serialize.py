@@ -7,9 +7,9 @@ import sympy
 from sympy import Expr
 
 from .action import symbol
+from .coefficients import LINK
 from .errors import InputError
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import LINK
 
 _CONSTANTS = {"I": sympy.I, "pi": sympy.pi, "E": sympy.E, "true": sympy.true, "false": sympy.false}
 _CONSTANTS |= {
@@ -72,7 +72,7 @@ def tensor_data(tensor: SymbolicTensor) -> dict[str, Any]:
                 "dimension": leg.dimension,
                 "states": [{**vars(state), "charges": list(state.charges)} for state in leg.states],
             }
-            | ({"senses": list(leg.senses)} if leg.senses else {})
+            | {key: list(getattr(leg, key)) for key in ("senses", "masks") if getattr(leg, key)}
             for leg in tensor.legs
         ],
         "coefficients": [
@@ -105,6 +105,7 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
                 for s in leg["states"]
             ),
             tuple(1 if sense > 0 else -1 for sense in leg.get("senses", ())),
+            tuple(whole(mask, "a state's mask") for mask in leg.get("masks", ())),
         )
         for leg in data["legs"]
     )

@@ -13,10 +13,11 @@ from sympy import Expr
 
 from .bond import bond_states, link_fermions, require_narrow
 from .charges import Vector, charges_of
+from .coefficients import LINK
 from .errors import TooLargeError
 from .grassmann import Algebra, Grassmann, multiply, product_sign, summands
 from .tensor import State, SymbolicLeg, SymbolicTensor
-from .terms import LINK, Term
+from .terms import Term
 
 #: The lattice legs of S, in order. The first two are plain and the last two conjugate.
 PLANE_LEGS = ("+x", "+t", "-x", "-t")

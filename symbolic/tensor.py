@@ -31,6 +31,8 @@ class SymbolicLeg:
     #: With colour: +1 for each link fermion that transforms as ψ, and −1 for one that does as ψ̄.
     #: A state's number is then a bit mask, with the colours of one link fermion side by side.
     senses: tuple[int, ...] = ()
+    #: Those masks, for a flavor leg, which has only the states that the chain uses.
+    masks: tuple[int, ...] = ()
 
     @property
     def dimension(self) -> int:

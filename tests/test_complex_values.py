@@ -10,7 +10,7 @@ import sympy
 from scipy.special import iv
 
 from flavortn import Action, InputError, contract, inspect, network, open_store, reference, run
-from flavortn.numeric.asking.options import Options
+from flavortn.numeric.inputs.options import Options
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import pytest
 
 from flavortn import InputError, momentum_sum, run
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.algebra.split import Operator, split
-from flavortn.numeric.building.environment import Environment, Squares
-from flavortn.numeric.building.sheet import Sheet
+from flavortn.numeric.tensors.linalg.split import Operator, split
+from flavortn.numeric.sites.mean_field import MeanField, Squares
+from flavortn.numeric.sites.unit_cell import UnitCell
 from flavortn.numeric.contracting import blocks
 
 PSI = Leg.fermionic(4, numbers=[1, -1])
@@ -34,8 +34,8 @@ def test_a_hop_is_offered_the_rest_of_its_loop():
     leg, hop = Leg.fermionic(2), 0.3
     array = np.zeros((2,) * 4)
     array[0, 0, 0, 0], array[1, 0, 1, 0] = 1, hop
-    sheet = Sheet({(0, 0): GrassmannTensor.from_array(array, [leg, leg, leg.dual, leg.dual])})
-    weight = Environment(side=128).weights(sheet)[0, 0][0][1, 0, 0]
+    cell = UnitCell({(0, 0): GrassmannTensor.from_array(array, [leg, leg, leg.dual, leg.dual])})
+    weight = MeanField(side=128).weights(cell)[0, 0][0][1, 0, 0]
     assert weight**2 == pytest.approx(hop**3, rel=0.15)
 
 
@@ -93,7 +93,7 @@ def test_the_edge_of_a_band_and_every_volume_on_the_way():
 def test_oblong_blocks_keep_their_signs_and_axes(monkeypatch, legs, boundary):
     choices = cycle(legs)
     monkeypatch.setattr(blocks, "_busier_leg", lambda _: next(choices))
-    monkeypatch.setattr("flavortn.numeric.contracting.pilot._tested", lambda full, *_: full)
+    monkeypatch.setattr("flavortn.numeric.schemes.trg.weight_calibration._tested", lambda full, *_: full)
     where = {"lattice": "4x8", "boundary": boundary}
     result = run(mass=0.8, mu=0.7, chi=24, observables="density", error=False, **where)
     assert result.log_z_density == pytest.approx(momentum_sum(0.8, 0.7, **where), abs=2e-3)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from flavortn.numeric import momentum_sum, reference, run
-from flavortn.numeric.contracting.passes import Pass
-from flavortn.numeric.reporting.report import _notes
+from flavortn.numeric.schemes.job import Pass
+from flavortn.numeric.results.report import _notes
 from flavortn.numeric.result import with_error
 
 

@@ -17,10 +17,10 @@ class Column(PlaneScheme):
     def refusal(self, settings, period):
         return None if settings.lattice[0] == 1 else "column takes one site in space"
 
-    def coarse_grain(self, sheet, job, chi):
+    def coarse_grain(self, cell, job, chi):
         lattice, boundary = job.settings.lattice, job.settings.boundary
-        upright = sheet.tensors[0, 0].transpose(1, 0, 3, 2)
-        return Plane([close(upright, 1, lattice[1], boundary, lattice, sheet.log_scale)], [])
+        upright = cell.tensors[0, 0].transpose(1, 0, 3, 2)
+        return Plane([close(upright, 1, lattice[1], boundary, lattice, cell.log_scale)], [])
 
     def plane_cost(self, bond, job, chi, budget):
         budget.add("trace the column", bond.dimension, chi**2, 1, bond.elements, "be modest")

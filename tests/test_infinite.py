@@ -10,8 +10,8 @@ from closed_forms import free_log_z
 from scipy.special import ive
 
 from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
-from flavortn.numeric.algebra.packed import Listed, Packed, dot, step
-from flavortn.numeric.algebra.spaces import Space
+from flavortn.numeric.tensors.flat import SparseOperator, FlatTensor, dot, step
+from flavortn.numeric.tensors.spaces import Space
 
 slow = pytest.mark.slow
 
@@ -36,10 +36,10 @@ def test_packed_contractions_against_numpy(seed):
     def tensor(*spaces):
         shape = [space.dimension for space in spaces]
         array = random.normal(size=shape) + 1j * random.normal(size=shape) * random.integers(2)
-        return Packed.from_dense(array if array.imag.any() else array.real, spaces, 2)
+        return FlatTensor.from_dense(array if array.imag.any() else array.real, spaces, 2)
 
     left, middle, right = tensor(x, w, a), tensor(a.dual, s, b), tensor(w.dual, s.dual, s, w)
-    listed = Listed(right.spaces, right.layout.coordinates, right.data)
+    listed = SparseOperator(right.spaces, right.layout.coordinates, right.data)
     found = dot("wsuv,xwsb->uvxb", listed, step("xwa,asb->xwsb", left, middle))
     dense = np.einsum("xwa,asb,wsuv->uvxb", left.dense(), middle.dense(), right.dense())
     assert abs(dense).max() > 0

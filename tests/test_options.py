@@ -8,9 +8,9 @@ from fractions import Fraction
 import pytest
 
 from flavortn import numeric
-from flavortn.numeric.asking.keywords import Keywords, SettingKeywords
-from flavortn.numeric.asking.numerals import read_number
-from flavortn.numeric.asking.options import Options, Settings, option, usages
+from flavortn.numeric.inputs.keywords import Keywords, SettingKeywords
+from flavortn.numeric.inputs.numerals import read_number
+from flavortn.numeric.inputs.options import Options, Settings, option, usages
 from flavortn.numeric.study import store
 
 

@@ -9,7 +9,7 @@ import pytest
 from sympy import re
 
 from flavortn import Action, InputError, TooLargeError, derive, export, inspect, plot, run, scan
-from flavortn.numeric.algebra import krylov
+from flavortn.numeric.tensors import krylov
 from flavortn.symbolic.models import wilson
 
 
@@ -95,7 +95,7 @@ def test_a_huge_count_meets_the_limit_of_its_option(name):
 
 
 def test_the_losses_of_an_open_lattice_are_those_of_its_bulk():
-    from flavortn.numeric.contracting.schemes.hotrg import Hotrg
+    from flavortn.numeric.schemes.hotrg.scheme import Hotrg
 
     planes = []
 

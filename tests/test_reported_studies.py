@@ -194,7 +194,7 @@ def played(monkeypatch, places, width=0.0, spoilt=0.6):
         return {side: x * (order == 1) + sum(one(x - p, side) for p in places) for side in sides}
 
     monkeypatch.setattr(sampling.Line, "derivatives", derivatives)
-    monkeypatch.setattr("flavortn.numeric.study.criticality._central_charge", lambda *_: None)
+    monkeypatch.setattr("flavortn.numeric.study.critical.criticality._central_charge", lambda *_: None)
 
 
 @pytest.mark.parametrize("place", [0, -0.13, 0.071, 0.19])

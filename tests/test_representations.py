@@ -9,10 +9,10 @@ from sympy import Rational
 from sympy.physics.wigner import clebsch_gordan, wigner_6j
 
 from flavortn.network import Group
-from flavortn.network.representations import channels, couplings, dimension, lowering, multiplets
+from flavortn.network.representations import fusion_channels, couplings, dimension, lowering, multiplets
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.algebra.scattered import Scattered, contracted
-from flavortn.numeric.building.colour.recoupling import six_j
+from flavortn.numeric.tensors.coo import COOTensor, contracted
+from flavortn.numeric.sites.gauge.su_n.recoupling import six_j
 
 
 @pytest.mark.parametrize(("a", "b"), [(1, 1), (3, 2), (2, 4)])
@@ -32,7 +32,7 @@ def test_the_recouplings_of_su2_are_wigners():
     found = six_j(((start,), (a,), (middle,), 0), ((middle,), (b,), (end,), 0), False)
     assert len(found) == 2
     for (number,), _, value in found:
-        (joint,), _ = channels((a,), (b,))[number]
+        (joint,), _ = fusion_channels((a,), (b,))[number]
         symbol = wigner_6j(*(Rational(n, 2) for n in (start, a, middle, b, end, joint)))
         assert abs(value) == pytest.approx(abs(float(symbol)) * ((middle + 1) * (joint + 1)) ** 0.5)
 
@@ -41,7 +41,7 @@ def test_the_recouplings_of_su2_are_wigners():
 def test_the_couplings_of_su3_are_complete_and_commute_with_the_group(seed):
     first, second = map(tuple, np.random.default_rng(seed).integers(0, 3, (2, 2)).tolist())
     parts = couplings(first, second)
-    assert channels(first, second) == tuple((r, n) for r in parts for n in range(len(parts[r])))
+    assert fusion_channels(first, second) == tuple((r, n) for r in parts for n in range(len(parts[r])))
     whole = np.hstack([copy.reshape(-1, dimension(r)) for r in parts for copy in parts[r]])
     assert whole @ whole.T == pytest.approx(np.eye(len(whole)), abs=1e-12)
     for (part, copies), root, turn in product(parts.items(), (0, 1), (np.asarray, np.transpose)):
@@ -78,7 +78,7 @@ def test_lists_of_entries_contract_as_blocks_do(seed):
         array = random.normal(size=(2,) * 5) * (np.indices((2,) * 5).sum(0) % 2 == 0)
         blocks.append(GrassmannTensor.from_array(array, legs))
         entries = np.argwhere(array).T, np.zeros(16, int), array[array != 0]
-        lists.append(Scattered(tuple(word), tuple(legs), *entries, 1).traced())
+        lists.append(COOTensor(tuple(word), tuple(legs), *entries, 1).traced())
     result, dense = contracted(*lists), np.zeros((2, 2))
     dense[tuple(result.where)] = result.values
     expected = einsum(f"{','.join(words)}->{''.join(result.labels)}", *blocks)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flavortn.numeric import momentum_sum, reference, run
-from flavortn.numeric.algebra import split
+from flavortn.numeric.tensors import split
 
 BOUNDARIES = ["periodic,antiperiodic", "periodic,periodic", "antiperiodic,periodic", "a,a"]
 
@@ -63,11 +63,11 @@ def test_other_free_actions_on_a_large_lattice(model, r, within):
 
 def test_truncated_svd_agrees_with_the_full_one(monkeypatch):
     job = {"mass": 0.5, "mu": 0.3, "lattice": 16, "chi": 24, "error": False}
-    sketched, sketch, sizes = run(**job), split.sketch, []
+    sketched, randomised_svd, sizes = run(**job), split.randomised_svd, []
 
     def full(factors, rank, seed):
         sizes.append(len(factors[0][0]) / rank)
-        return sketch(factors, 10**6, seed)
+        return randomised_svd(factors, 10**6, seed)
 
     monkeypatch.setattr(split, "sketch", full)
     assert run(**job).log_z_density == pytest.approx(sketched.log_z_density, abs=1e-6)

@@ -8,21 +8,21 @@ import pytest
 
 from flavortn import momentum_sum, run
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.algebra import series
-from flavortn.numeric.algebra.passage import neutral_pairs, through_halves, through_tensor
-from flavortn.numeric.algebra.ring import Ring
-from flavortn.numeric.algebra.split import Operator, split
+from flavortn.numeric.tensors import series
+from flavortn.numeric.schemes.trg.neutral_sector import neutral_pairs, through_halves, through_tensor
+from flavortn.numeric.schemes.trg.ring import Ring
+from flavortn.numeric.tensors.linalg.split import Operator, split
 from flavortn.numeric.contracting import blocks
 
 PSI = Leg.fermionic(4, numbers=[1, -1])
 
 
-def _check_passage(passage, tensor):
+def _check_passage(neutral_map, tensor):
     """Against the dense coefficients, with one derivative on both the tensor and the matrix."""
     dense = [replace(tensor, terms=(term,)).to_array() for term in tensor.terms]
     for apply, legs, equation in (
-        (passage.to_rows, tensor.legs[2:], "abcd,cd"),
-        (passage.to_columns, tensor.legs[:2], "abcd,ab"),
+        (neutral_map.to_rows, tensor.legs[2:], "abcd,cd"),
+        (neutral_map.to_columns, tensor.legs[:2], "abcd,ab"),
     ):
         given = list(neutral_pairs(*legs, 0) * np.random.default_rng(9).normal(size=(2, 4, 4)))
         expected = series.product(dense, given, partial(np.einsum, equation))
@@ -39,7 +39,7 @@ def test_passages_agree_with_the_tensors_multiplied_out(random_tensor, turn):
     outer = PSI, PSI, PSI.dual, PSI.dual
     factors = [random_tensor([wide.dual, leg, wide], n, terms=2) for n, leg in enumerate(outer)]
     whole = einsum("iaj,jbk,kcl,ldi->abcd", *factors)
-    _check_passage(Ring(factors).passage(turn), turned(whole))
+    _check_passage(Ring(factors).neutral_map(turn), turned(whole))
     _check_passage(through_tensor(whole, turn), turned(whole))
     cut = split(Operator.of(whole, 2), 7)
     rejoined = einsum("abk,kcd->abcd", cut.left, cut.right)

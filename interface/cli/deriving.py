@@ -9,8 +9,8 @@ import sympy
 from ..network import Group
 from ..network.build import check_gauge_invariance
 from ..numeric import check
-from ..numeric.asking.options import Options
-from ..numeric.asking.theory import derive_for, flavor_count
+from ..numeric.inputs.options import Options
+from ..numeric.inputs.theory import derive_for, flavor_count
 from ..numeric.references.checking import Check
 from ..symbolic import Derivation, InputError
 from ..symbolic.errors import suggestion

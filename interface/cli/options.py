@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from ..numeric.asking.options import Options, usages
+from ..numeric.inputs.options import Options, usages
 
 
 class Command(TyperCommand):

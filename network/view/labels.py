@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .layout import Line, Point, Scene
+from .layout import Position, Scene, Stroke
 
 _FRACTIONS = (0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8)
 _TRIED_LINES = 12
 
 
-def dimension_labels(scene: Scene) -> list[tuple[Point, Line]]:
+def dimension_labels(scene: Scene) -> list[tuple[Position, Stroke]]:
     """One label for each family of lines, at the spot beside one of them with the most room."""
-    families: dict[tuple[Any, ...], list[Line]] = defaultdict(list)
+    families: dict[tuple[Any, ...], list[Stroke]] = defaultdict(list)
     for line in scene.lines:
         if line.label:
             families[line.family].append(line)
@@ -33,7 +33,7 @@ def dimension_labels(scene: Scene) -> list[tuple[Point, Line]]:
     return labels
 
 
-def _beside(line: Line, radius: float) -> list[Point]:
+def _beside(line: Stroke, radius: float) -> list[Position]:
     start, end = line.points[-2:]
     along = (end - start) / np.linalg.norm(end - start)
     across = (
@@ -44,7 +44,7 @@ def _beside(line: Line, radius: float) -> list[Point]:
     return [start + f * (end - start) + side * across for f in _FRACTIONS for side in (1, -1)]
 
 
-def _room(spot: Point, segments: Any, discs: Any, radius: float) -> float:
+def _room(spot: Position, segments: Any, discs: Any, radius: float) -> float:
     """The distance to the nearest node, label or line, not counting the line that it labels."""
     starts, steps = segments[:, 0], segments[:, 1] - segments[:, 0]
     along = (((spot - starts) * steps).sum(1) / np.maximum((steps**2).sum(1), 1e-12)).clip(0, 1)

@@ -16,7 +16,7 @@ from .style import flavor_name
 
 VIEWS = ("auto", "cell", "plane", "stack", "chain")
 MAX_PICTURE_NODES, MAX_PAGE_NODES = 700, 6000
-Point = NDArray[np.float64]
+Position = NDArray[np.float64]
 
 _IN_CELL = {"S": (0, 0), "T": (0, 0), "P": (0.64, 0.64), "Lx": (0.64, 0.24), "Lt": (0.24, 0.64)}
 _IN_CELL |= {"Ux": _IN_CELL["Lx"], "Ut": _IN_CELL["Lt"], "M": (-0.22, -0.3)}
@@ -27,8 +27,8 @@ _SHEAR, _SQUASH = 0.37, 0.55
 _RAIL = np.array([0.115, 0])
 
 
-class Line(NamedTuple):
-    points: list[Point]
+class Stroke(NamedTuple):
+    points: list[Position]
     style: str
     layers: tuple[int, ...]
     #: The dimension, and what lines of the same meaning share; one of those gets the label.
@@ -39,15 +39,15 @@ class Line(NamedTuple):
 @dataclass
 class Scene:
     radius: float
-    nodes: dict[str, Point] = field(default_factory=dict)
-    lines: list[Line] = field(default_factory=list)
-    planes: dict[int, list[Point]] = field(default_factory=dict)
-    captions: dict[int, tuple[Point, str]] = field(default_factory=dict)
+    nodes: dict[str, Position] = field(default_factory=dict)
+    lines: list[Stroke] = field(default_factory=list)
+    planes: dict[int, list[Position]] = field(default_factory=dict)
+    captions: dict[int, tuple[Position, str]] = field(default_factory=dict)
     #: The directions of x and t on the page.
-    axes: tuple[Point, Point] | None = None
+    axes: tuple[Position, Position] | None = None
 
     @property
-    def bounds(self) -> tuple[Point, Point]:
+    def bounds(self) -> tuple[Position, Position]:
         points = [*self.nodes.values(), *(p for line in self.lines for p in line.points)]
         points += [p for plane in self.planes.values() for p in plane]
         return np.min(points, axis=0) - 3 * self.radius, np.max(points, axis=0) + 3 * self.radius
@@ -106,11 +106,11 @@ def _layers(graph: Network, oblique: bool) -> Scene:
     extent = np.array(extent_of(graph))
     gap = _SQUASH * (extent[1] + 0.36) + 0.3
 
-    def project(place: Any, layer: float) -> Point:
+    def project(place: Any, layer: float) -> Position:
         x, t = place
         return np.array([x + _SHEAR * t, _SQUASH * t + gap * layer] if oblique else [x, t], float)
 
-    def place(node: str) -> Point:
+    def place(node: str) -> Position:
         data = graph.nodes[node]
         return np.asarray(np.array(data["site"], float) + _IN_CELL[data["kind"] + data["axis"]])
 
@@ -129,7 +129,7 @@ def _layers(graph: Network, oblique: bool) -> Scene:
             if boundary == "antiperiodic" and (layer or not oblique):
                 at = extent[axis] - 0.16
                 seam = [(at, low), (at, high[1])] if axis == 0 else [(low, at), (high[0], at)]
-                scene.lines.append(Line([project(end, layer) for end in seam], "seam", (layer,)))
+                scene.lines.append(Stroke([project(end, layer) for end in seam], "seam", (layer,)))
     for source, target, edge in graph.edges(data=True):
         scene.lines += _edge_lines(graph, source, target, edge, place, project, oblique)
     return scene
@@ -140,10 +140,10 @@ def _edge_lines(
     source: str,
     target: str,
     edge: dict[str, Any],
-    place: Callable[[str], Point],
-    project: Callable[[Any, float], Point],
+    place: Callable[[str], Position],
+    project: Callable[[Any, float], Position],
     oblique: bool,
-) -> Iterator[Line]:
+) -> Iterator[Stroke]:
     a, b = graph.nodes[source], graph.nodes[target]
     start, end = place(source), place(target)
     layers = (a["layer"], b["layer"])
@@ -151,7 +151,7 @@ def _edge_lines(
     if edge["kind"] == "bosonic" and edge["direction"] == "flavor" and oblique:
         rail = _RAIL * (b["kind"] == "U")
         points = [project(start, layers[0]), *(project(end, layer) + rail for layer in layers)]
-        yield Line(points, "tie", layers, label, ("tie", label))
+        yield Stroke(points, "tie", layers, label, ("tie", label))
         return
     family = edge["kind"], edge["direction"], a["kind"] + b["kind"], label
     wrap = np.add(a["site"], edge["offset"]) - b["site"]
@@ -164,7 +164,7 @@ def _edge_lines(
         segments = [(start, start + leaves * step), (end - min(enters, 1) * step, end)]
     for segment in segments:
         points = [project(point, layer) for point, layer in zip(segment, layers, strict=True)]
-        yield Line(points, edge["kind"], layers, label, family)
+        yield Stroke(points, edge["kind"], layers, label, family)
 
 
 def _chain(graph: Network) -> Scene:
@@ -182,25 +182,25 @@ def _chain(graph: Network) -> Scene:
         for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
             size = str(tensor.leg(f"+{axis}").dimension)
             scene.lines.append(
-                Line([centre, centre + step], "fermionic", (layer,), size, (node, axis))
+                Stroke([centre, centre + step], "fermionic", (layer,), size, (node, axis))
             )
-            scene.lines.append(Line([centre - step, centre], "fermionic", (layer,)))
+            scene.lines.append(Stroke([centre - step, centre], "fermionic", (layer,)))
     for source, target, edge in graph.edges(data=True):
         if edge["direction"] == "flavor":
             points = [scene.nodes[source], scene.nodes[target]]
             layers = graph.nodes[source]["layer"], graph.nodes[target]["layer"]
             scene.lines.append(
-                Line(points, "fermionic", layers, str(edge["dimension"]), (source, target))
+                Stroke(points, "fermionic", layers, str(edge["dimension"]), (source, target))
             )
     return scene
 
 
-def outline(centre: Point, radius: float, corners: int, turn: float) -> list[Point]:
+def outline(centre: Position, radius: float, corners: int, turn: float) -> list[Position]:
     angles = np.radians(turn) + np.linspace(0, 2 * np.pi, corners or 40, endpoint=False)
     return list(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
-def arrowhead(line: Line, size: float) -> list[Point]:
+def arrowhead(line: Stroke, size: float) -> list[Position]:
     start, end = line.points[-2:]
     along = (end - start) / np.linalg.norm(end - start) * size
     across, middle = np.array([-along[1], along[0]]), (start + end) / 2

@@ -9,13 +9,13 @@ import numpy as np
 import sympy
 
 from ...network import Group, Network, tile, to_flux, unit_cell
-from ...network.graph import Site, group_of
+from ...network.graph import Site, group_of, nodes_of, tensor_of
 from ...network.tiling import DEFAULT_BOUNDARY
 from ...symbolic import Derivation, InputError, TooLargeError, derive, phi
 from ...symbolic.loader import zero_defaults
 from ...symbolic.terms import WALK, Lagrangian, gauge_conditions
-from ..building.evaluate import Point
-from ..contracting.schemes.exact import ExactContraction
+from ..schemes.exact.scheme import ExactContraction
+from ..sites import Point
 from .direct import direct_log_z
 from .haar import subgroup_log_z
 from .integrals import is_quadratic, method_for
@@ -122,7 +122,7 @@ def check(
                 if network is None:
                     continue
                 direct = direct_log_z(lagrangian, values, used, charges, lattice, DEFAULT_BOUNDARY)
-                contracted = complex(network.run(lambda _: None).log_z[0])
+                contracted = complex(network.run().tori[0].log_z[0])
         except TooLargeError:
             if not comparisons:
                 raise
@@ -157,12 +157,12 @@ def _with_colour(
     cell: Network, lagrangian: Lagrangian, values: dict[str, float], lattice: Site
 ) -> tuple[complex, complex]:
     """ln Z / V both ways. Where the sum would be too long, the plaquettes are left out of both."""
-    from ..contracting.coloured import ColouredContraction
 
     def most(layer: int, sense: int) -> int:
-        names = {data.get("tensor") for _, data in cell.nodes(data=True) if data["layer"] == layer}
-        tensors = [cell.graph["tensors"][name] for name in names - {None}]
-        return int(max(leg.senses.count(sense) for tensor in tensors for leg in tensor.legs))
+        tensors = [
+            tensor_of(cell, x) for x in nodes_of(cell, "S") if cell.nodes[x]["layer"] == layer
+        ]
+        return int(max(leg.senses.count(sense) for tensor in tensors for leg in tensor.legs[:2]))
 
     layers = range(1, len(cell.graph["layers"]) + 1)
     strength = max(1, *(sum(most(layer, sense) for layer in layers) for sense in (1, -1)))
@@ -172,8 +172,8 @@ def _with_colour(
         theory, graph = replace(lagrangian, plaquette_weight=weight), cell.copy()
         direct = subgroup_log_z(theory, values, *where, strength)
         graph.graph["plaquette_weight"] = weight
-        network = ColouredContraction(graph, Point(values), 1e-13, *where)
-        return complex(network.run(lambda _: None).log_z[0]), direct
+        network = ExactContraction(tile(graph, *where), Point(values), 1e-13, graph)
+        return complex(network.run().tori[0].log_z[0]), direct
 
     try:
         return both(1 + sympy.cos(phi) / 2, strength + 1)

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...network import Group
 from ...network.graph import Site, group_of, shifted, sites_of
-from ...network.tiling import Boundary, check_lattice, require_closed
+from ...network.tiling import Boundary, check_lattice
 from ...symbolic import TooLargeError, phi
 from ...symbolic.alphabet import stepped
 from ...symbolic.compiled import evaluate
 from ...symbolic.terms import Lagrangian
-from ..algebra.legs import Array
-from ..asking.options import Options
-from ..asking.theory import build_theory
+from ..inputs.options import Options
+from ..inputs.theory import build_theory
+from ..tensors import Array
 from .haar import haar_log_z
 from .integrals import is_determinant as is_determinant
 from .integrals import method_for
@@ -52,7 +52,6 @@ def reference(**options: Any) -> complex:
     charges, graph = theory.parameters["charge"], theory.built
     where = parsed.lattice, parsed.boundary
     if group_of(graph).colours > 1:
-        require_closed(group_of(graph), parsed.boundary)
         return haar_log_z(theory.derivation.lagrangian, graph.graph["values"], *where)
     return direct_log_z(
         theory.derivation.lagrangian, graph.graph["values"], group_of(graph), charges, *where

@@ -14,7 +14,7 @@ from ...network.tiling import Boundary, check_lattice
 from ...symbolic import TooLargeError, phi
 from ...symbolic.compiled import evaluate
 from ...symbolic.terms import Lagrangian
-from ..algebra.legs import Array
+from ..tensors import Array
 from .integrals import berezin, determinants, is_determinant
 from .matrices import classes, random_matrices, subgroup
 
@@ -156,7 +156,8 @@ def _logs(
         one_way, other = links[0] @ np.roll(links[1], -1, 0), links[1] @ np.roll(links[0], -1, 1)
         cosine = (one_way * other.conj()).sum((-2, -1)).real / colours
         at = {**values, phi.name: np.arccos(np.clip(cosine, -1, 1))}
-        weight = measure * evaluate((lagrangian.plaquette_weight,), at)[0].prod((0, 1))
+        inside = tuple(slice(-1 if side == "open" else None) for side in boundary)
+        weight = measure * evaluate((lagrangian.plaquette_weight,), at)[0][inside].prod((0, 1))
         terms = list(_terms(lagrangian, values, links, lattice, boundary))
         constant = sum(amplitude for amplitude, generators in terms if not generators)
         with np.errstate(divide="ignore"):

@@ -10,7 +10,7 @@ import numpy as np
 from ...symbolic import TooLargeError
 from ...symbolic.grassmann import product_sign
 from ...symbolic.terms import Lagrangian
-from ..algebra.legs import Array
+from ..tensors import Array
 
 MAX_MONOMIALS = 200_000
 Integral = Callable[[list[tuple[Array, list[int]]], int, int], Array]

@@ -8,7 +8,7 @@ from math import hypot
 
 import numpy as np
 
-from ..algebra.legs import Array
+from ..tensors import Array
 
 
 def random_matrices(colours: int, count: int, random: np.random.Generator) -> Array:

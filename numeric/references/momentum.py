@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.tiling import check_lattice
 from ...symbolic import InputError, TooLargeError
-from ..asking.options import Options
+from ..inputs.options import Options
 
 _MAX_MOMENTA = 2**26
 

@@ -11,8 +11,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..cell import Cell
+from ..coefficients import LINK
 from ..errors import InputError
-from ..terms import LINK
 from ..text import one_line, spelt_out
 from . import printers
 from .header import header_lines

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..cell import Cell
-from ..coefficients import LOOP
+from ..coefficients import LINK, LOOP, PER_FLAVOR
 from ..compiled import evaluate
 from ..errors import InputError, suggestion
 from ..serialize import tensor_data
-from ..terms import LINK, PER_FLAVOR
 from .header import header_lines
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ import unicodedata
 from sympy import Symbol
 
 from ..cell import Cell
-from ..terms import LINK
+from ..coefficients import LINK
 from ..text import spelt_out
 
 #: Every word that the generated code of any language uses or reserves.

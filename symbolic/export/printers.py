@@ -10,9 +10,9 @@ from sympy.printing.fortran import FCodePrinter
 from sympy.printing.julia import JuliaCodePrinter
 from sympy.printing.mathematica import MCodePrinter
 
+from ..coefficients import LINK
 from ..compiled import NumberPrinter
 from ..errors import InputError
-from ..terms import LINK
 
 _ELEMENTARY = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh"
 #: Each language's form of a function, with SymPy's arguments in order; `{all}` lists them.

@@ -1,1 +1,0 @@
-"""Block-sparse Grassmann tensors and their linear algebra."""

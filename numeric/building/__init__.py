@@ -1,1 +1,0 @@
-"""The tensors: from a graph and values to numbers, layer by layer and then site by site."""

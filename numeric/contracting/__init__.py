@@ -1,1 +1,0 @@
-"""The contraction: the schemes, what they cost, and the passes that a measurement needs."""

@@ -1,1 +1,0 @@
-"""The errors: how far each number of a contraction can be trusted."""

@@ -1,0 +1,126 @@
+"""What the discarded weights of one pass say about the error of ln Z / V on each of its tori."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..schemes.job import Pass
+from ..schemes.torus import Loss, Torus
+from ..sites.mean_field import LEAST_WEIGHT, PLAQUETTE_LINKS
+from ..tensors import Array, Cut
+
+#: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
+BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
+#: The part of a restored loss that loops longer than a plaquette may change.
+_RESTORED_SHARE = 0.1
+#: With fewer states a cut takes away leading terms, and no lower run can tell which.
+_FEW_STATES = 6
+_ROUNDING = 2e-15
+
+
+def rounding(done: Pass) -> Array:
+    """The error from double precision and from the fluxes left out."""
+    cancellation = np.array([t.cancellation / t.lattice[0] / t.lattice[1] for t in done.tori])
+    size = np.nan_to_num([abs(torus.log_z[0].real) for torus in done.tori], posinf=0)
+    fluxes = sum(record.flux_error for record in done.records)
+    return np.asarray(_ROUNDING * (10 + 4 * size + cancellation) + fluxes)
+
+
+def least_error(done: Pass) -> Array:
+    """All that the cuts account for."""
+    small = closing_error(done) + winding_error(done) + background_error(done) + edge_error(done)
+    return np.asarray(bulk_error(done) + restoring_error(done) + small)
+
+
+def bulk_error(done: Pass) -> Array:
+    """A lost state is as rare in the environment as in the tensor, so its weight counts squared."""
+    kept = [cut.kept for cut in done.plane_cuts if cut.limited]
+    share, power = (1, 1) if kept and np.median(kept) < _FEW_STATES else (BULK_SHARE, 2)
+    layers = Loss(_before_the_plane(done), 1)
+    sums = (
+        sum(
+            times * discarded**power / area for discarded, area, times, _ in (layers, *torus.losses)
+        )
+        for torus in done.tori
+    )
+    return np.asarray(
+        share * np.fromiter(sums, float) + max(map(_leading_loss, done.site_cuts), default=0)
+    )
+
+
+def _leading_loss(cut: Cut) -> float:
+    """If a cut keeps little but its first state, as for heavy flavors, its loss counts whole."""
+    if not cut.limited:
+        return 0.0
+    kept = cut.spectrum[: cut.kept]
+    others = np.linalg.norm(kept[1:]) / np.linalg.norm(kept)
+    return float(cut.discarded**3 / (others**2 + cut.discarded**2 or 1))
+
+
+def restoring_error(done: Pass) -> Array:
+    sums = (sum(x.times * x.restored / x.area for x in torus.losses) for torus in done.tori)
+    return np.asarray(_RESTORED_SHARE * np.fromiter(sums, float))
+
+
+def winding_error(done: Pass) -> Array:
+    """Lines around a narrow torus are as likely as plaquettes, which no cut was told."""
+    errors = (
+        sum(times * discarded / area for discarded, area, times, _ in torus.losses)
+        * min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4
+        for torus in done.tori
+    )
+    return np.asarray(_WINDING_SHARE * np.fromiter(errors, float))
+
+
+def edge_error(done: Pass) -> Array:
+    """The tensors at an open edge close on the empty state, which sees a loss at first order."""
+    layers = Loss(_before_the_plane(done), 1)
+    errors = (
+        torus.edge_share
+        * sum(
+            times * discarded / area**0.5 for discarded, area, times, _ in (layers, *torus.losses)
+        )
+        for torus in done.tori
+    )
+    return np.asarray(_CLOSING_SHARE * np.fromiter(errors, float))
+
+
+def closing_error(done: Pass, cancelling: bool = True) -> Array:
+    """The last tensors close on themselves, which sees what they lost at first order.
+
+    Where the terms of Z are `cancelling`, the loss is that much larger beside what is left.
+    """
+    errors = []
+    for torus in done.tori:
+        largest = max((loss.area for loss in torus.losses), default=1)
+        last = sum(x.times * x.discarded for x in torus.losses if 2 * x.area >= largest)
+        if min(torus.lattice) <= 2:
+            last += _before_the_plane(done)
+        if min(torus.lattice) == 1:
+            # A projector ranks a state by two tensors, and here one alone closes on it.
+            last = np.sqrt(last)
+        relative = min(last * (cancellation(torus) if cancelling else 1), 2)
+        errors.append(_CLOSING_SHARE * relative / (2 * largest))
+    return np.array(errors)
+
+
+def cancellation(torus: Torus) -> float:
+    """The size of the terms of Z over its own, as far as that means something after a cut."""
+    return min(torus.cancellation, 1e3)
+
+
+def background_error(done: Pass) -> Array:
+    """What a small torus on the way gains from fluxes that fill it, if the cuts lost those."""
+    errors = np.zeros(len(done.tori))
+    for n, torus in enumerate(done.tori):
+        volume = float(torus.lattice[0]) * torus.lattice[1]
+        lost = max([_before_the_plane(done), *(loss.discarded for loss in torus.losses)])
+        for record in done.records:
+            weights = np.array(record.backgrounds)
+            seen = np.maximum(weights ** (record.reach + volume), LEAST_WEIGHT**4)
+            errors[n] += np.log1p((weights[seen < lost] ** volume).sum()) / volume
+    return errors
+
+
+def _before_the_plane(done: Pass) -> float:
+    return max((cut.discarded for cut in done.site_cuts), default=0.0)

@@ -1,0 +1,5 @@
+"""Contraction with no truncation."""
+
+from .scheme import SCHEMES
+
+__all__ = ["SCHEMES"]

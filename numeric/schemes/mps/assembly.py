@@ -1,0 +1,234 @@
+"""From the layers of a stack to the matrix product operator of one row.
+
+Its bond holds the x bonds of all layers in turn. Each layer takes the first, and puts its outgoing
+one last, so that after all layers the order is as before. `einsum` gives the sign of the crossing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+
+from ...sites import Announce, Limits, SiteBuilder, UnitCell
+from ...sites.builder import SideBySide
+from ...sites.layers import NUMBER_SLOTS
+from ...sites.unit_cell import state_norms
+from ...tensors import Array, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
+from ...tensors.flat import entries_of
+from ...tensors.joining import join_legs
+from ...tensors.legs import charge_table
+from ...tensors.linalg.truncation import select
+from ...tensors.tensor import identity
+from .mpo import FLUX, MPO, FluxFactor, MPOSite, flux_factors
+
+
+@dataclass(frozen=True)
+class BondBasis:
+    """The kept states of a row's bond: one column for each layer's x bond, in their order."""
+
+    states: Array
+    #: By the norms of the layers, the weight of every state of each x bond.
+    factors: Sequence[Array]
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.states) == prod(map(len, self.factors))
+
+    def left_out(self, shares: Array) -> float:
+        """The share of Z with a state that is not kept, from the true `shares` of the kept ones.
+
+        The norms overrate rare states, so they are raised to the power that fits the rarest kept.
+        """
+        factors = [factor / factor.max() for factor in self.factors]
+        weights = np.prod([f[n] for f, n in zip(factors, self.states.T, strict=True)], axis=0)
+        rare = (weights <= np.median(weights)) & (weights > 0) & (weights < 1)
+        if not rare.any():
+            return 1.0
+        measured = max(abs(shares[rare]).mean() / abs(shares).max(), 1e-300)
+        power = max(np.log(measured) / np.log(weights[rare].mean()), 0.1)
+        return float(1 - (weights**power).sum() / prod((f**power).sum() for f in factors))
+
+
+class MPOBuilder:
+    """The row of a stack along one axis, and that of two rows at once. Each is made when needed."""
+
+    def __init__(
+        self, builder: SiteBuilder, limits: Limits, along: int, announce: Announce
+    ) -> None:
+        self.layers = _oriented(builder.side_by_side(limits, announce), along)
+        self.builder, self.record, self._limit = builder, self.layers.record, limits.flavor
+        self._made: dict[bool, tuple[MPO, list[BondBasis]]] = {}
+
+    def assembled(self, is_doubled: bool = False) -> tuple[MPO, list[BondBasis]]:
+        if is_doubled not in self._made:
+            layers = _doubled(self.layers) if is_doubled else self.layers
+            self._made[is_doubled] = _assemble(layers, self._limit)
+        return self._made[is_doubled]
+
+    def __call__(self, is_doubled: bool = False) -> MPO:
+        return self.assembled(is_doubled)[0]
+
+    @property
+    def limited(self) -> dict[str, int]:
+        """As in `Record`, and with the row's own bond."""
+        cut = [len(x.states) for _, bases in self._made.values() for x in bases if not x.is_whole]
+        return self.record.limited | ({"flavor": max(cut)} if cut else {})
+
+
+def _oriented(layers: SideBySide, along: int) -> SideBySide:
+    """With the axis `along` as the direction of the chain. A mirror turns each flux round."""
+    cells = layers.cells
+    if along:
+        cells = [
+            UnitCell(
+                {(t, x): T.transpose(1, 0, 3, 2, 4, 5) for (x, t), T in s.tensors.items()},
+                s.log_scale,
+            )
+            for s in cells
+        ]
+    fluxes = layers.fluxes
+    if fluxes and along:
+        fluxes = replace(fluxes, values=-fluxes.values)
+    # A row can be Hermitian only if its t bonds are balanced to rounding.
+    return replace(layers, cells=[cell.balanced(60, 1e-13) for cell in cells], fluxes=fluxes)
+
+
+def _doubled(layers: SideBySide) -> SideBySide:
+    """With a unit cell of two rows, if it has only one."""
+
+    def twice(cell: UnitCell) -> UnitCell:
+        above = {(x, 1): tensor for (x, _), tensor in cell.tensors.items()}
+        return replace(cell, tensors=above | cell.tensors)
+
+    return replace(layers, cells=list(map(twice, layers.cells)))
+
+
+def _assemble(layers: SideBySide, limit: int) -> tuple[MPO, list[BondBasis]]:
+    """One cell of the row, whose bond keeps at most `limit` states of the x bonds.
+
+    With it comes the basis of each of its bonds.
+    """
+    cells, (width, height) = layers.cells, layers.cells[0].period
+    columns = [[_column(cell, x) for cell in cells] for x in range(width)]
+    ranks = [
+        [_state_weights(a, b) for a, b in zip(columns[x - 1], columns[x], strict=True)]
+        for x in range(width)
+    ]
+    places = [(x, number) for x in range(width) for number in range(len(cells))]
+
+    def in_turn(before: Sequence[Array], after: Sequence[Array], number: int) -> list[Array]:
+        return [*before[number:], *after[:number]]
+
+    bases = [_heaviest(in_turn(ranks[x], ranks[(x + 1) % width], n), limit) for x, n in places]
+    flows = [[_charges(tensor.legs[2]) for tensor in column] for column in columns]
+    # With no fluxes to pick, an Abelian current is only one more number that a state may break.
+    moduli: Label = (2, columns[0][0].modulus if layers.fluxes or layers.has_colour else 1)
+    moduli += (0,) * NUMBER_SLOTS
+    bonds = []
+    for (x, number), basis in zip(places, bases, strict=True):
+        parts = in_turn(flows[x], flows[(x + 1) % width], number)
+        charges = sum(part[states] for part, states in zip(parts, basis.states.T, strict=True))
+        chain = Space(_charges(columns[x][number].legs[4]), moduli)
+        bonds.append(chain.times(Space(charges, moduli)))
+
+    sites = []
+    for place, (x, number) in enumerate(places):
+        following = (place + 1) % len(places)
+        tensor, slope = _operator(
+            columns[x][number], bases[place], bases[following], bonds[place], bonds[following]
+        )
+        factors: tuple[FluxFactor, ...] = ()
+        if layers.fluxes and not number:
+            factors = flux_factors(layers.fluxes, _currents(columns[x], bases[place], height))
+        sites.append(MPOSite(tensor, slope, factors))
+    log_scale = sum(cell.log_scale[0].real for cell in cells)
+    if layers.fluxes:
+        log_scale += np.log(abs(layers.fluxes.weights[0]).max())
+    scale = float(log_scale)
+    return MPO(tuple(sites), width, height, scale, layers.fluxes, layers.is_merged), bases
+
+
+def _charges(leg: Leg) -> Array:
+    return charge_table(leg.charges, 2 + NUMBER_SLOTS)
+
+
+def _column(cell: UnitCell, x: int) -> GrassmannTensor:
+    """A layer's tensors at one x, over the unit cell's extent in t, as one tensor."""
+    if cell.period[1] == 1:
+        return cell.tensors[x, 0]
+    tensor = einsum("rkldba,RULkBA->rRUlLdbBaA", cell.tensors[x, 0], cell.tensors[x, 1])
+    for start in (8, 6, 3, 0):
+        tensor = join_legs(tensor, start, start + 2)
+    return tensor
+
+
+def _currents(column: Sequence[GrassmannTensor], basis: BondBasis, height: int) -> list[Array]:
+    """The total current in each state of the row's bond, for each of its rows of x bonds."""
+    totals = np.zeros((height, len(basis.states)), int)
+    for tensor, states in zip(column, basis.states.T, strict=True):
+        leg = tensor.legs[2]
+        parts = leg.parts if height > 1 else (leg,)
+        own = np.unravel_index(states, [part.dimension for part in parts], order="F")
+        totals += [_charges(part)[n, FLUX] for part, n in zip(parts, own, strict=True)]
+    return list(totals)
+
+
+def _state_weights(left: GrassmannTensor, right: GrassmannTensor) -> Array:
+    """Of the bond between two tensors, adding up to 1."""
+    near, far, weights = state_norms(left, 0), state_norms(right, 2), np.zeros(left.shape[0])
+    for charge, states in left.legs[0].positions.items():
+        weights[states] = np.sqrt(near[charge]) * np.sqrt(far[charge])
+    return np.asarray(weights / (weights.sum() or 1))
+
+
+def _heaviest(factors: Sequence[Array], limit: int) -> BondBasis:
+    states, weights = np.zeros((1, 0), int), np.ones(1)
+    for factor in factors:
+        old, new = np.indices((len(weights), len(factor))).reshape(2, -1)
+        states, weights = np.column_stack([states[old], new]), weights[old] * factor[new]
+        if len(weights) > limit:
+            kept = np.sort(select(weights, limit, noise=0)[0])
+            states, weights = states[kept], weights[kept]
+    return BondBasis(states, factors)
+
+
+def _operator(
+    tensor: GrassmannTensor, before: BondBasis, after: BondBasis, left: Space, right: Space
+) -> tuple[SparseOperator, SparseOperator | None]:
+    """W and its derivative, between the kept states of two bonds."""
+    spectator = identity(Leg.fermionic(2), tensor.modulus)
+    # In matrix order, from (chain, own x bond, others, down) to (up, chain, others, own x bond).
+    crossed = einsum("ruldba,sS->dslbuaSr", tensor, spectator)
+    outgoing: dict[bytes, list[int]] = {}
+    for number, state in enumerate(after.states):
+        outgoing.setdefault(state[:-1].tobytes(), []).append(number)
+    pairs = [(i, j) for i, s in enumerate(before.states) for j in outgoing.get(s[1:].tobytes(), ())]
+    i, j = np.array(pairs).reshape(-1, 2).T
+    own, width = before.states[i, 0], max(tensor.shape)
+    parities = [_charges(tensor.legs[n])[:, 0] for n in (4, 2)]
+    others = (left.flows[i, 0] + parities[0][0] + parities[1][own]) % 2
+    wanted = (others * width + own) * width + after.states[j, -1]
+    down, up = (Space(_charges(tensor.legs[n]), left.moduli) for n in (3, 1))
+
+    def listed(orders: range) -> SparseOperator:
+        found = zip(*(entries_of(crossed, order) for order in orders), strict=True)
+        (d, parity, inner, b, u, a, _, outer), values = map(np.hstack, found)
+        entry, pair = _matches((parity * width + inner) * width + outer, wanted)
+        ends = b[entry] * len(before.states) + i[pair], a[entry] * len(after.states) + j[pair]
+        coordinates = np.array([ends[0], d[entry], u[entry], ends[1]])
+        return SparseOperator((left.dual, down.dual, up, right), coordinates, values[entry])
+
+    # Only insertions reach the second order, and their entries lie apart from all others.
+    return listed(range(1)), listed(range(1, len(crossed.terms))) if crossed.terms[1:] else None
+
+
+def _matches(keys: Array, wanted: Array) -> tuple[Array, Array]:
+    """All pairs of positions at which two arrays agree."""
+    order = np.argsort(keys, kind="stable")
+    starts, stops = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+    second = np.repeat(np.arange(len(wanted)), stops - starts)
+    within = np.arange(len(second)) - (np.cumsum(stops - starts) - (stops - starts))[second]
+    return order[starts[second] + within], second

@@ -1,0 +1,135 @@
+"""⟨top| row |bottom⟩ on the infinite chain: its value, its derivative, and the row's action."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ...tensors import Array, FlatTensor, Label, SparseOperator
+from ...tensors.linalg.krylov import leading
+from .mpo import MPO
+from .transfer_matrix import TransferMatrix, absorbed_right, on_bond, on_site
+from .uniform_mps import UniformMPS, unit
+
+
+class GaugedMPS(Protocol):
+    """A uniform state in three gauges, with centres[i] = left[i]·bonds[i+1] = bonds[i]·right[i]."""
+
+    @property
+    def left(self) -> Sequence[FlatTensor]: ...
+    @property
+    def right(self) -> Sequence[FlatTensor]: ...
+    @property
+    def centres(self) -> Sequence[FlatTensor]: ...
+    @property
+    def bonds(self) -> Sequence[FlatTensor]: ...
+
+
+class Environments:
+    """Solves both environments. `like` is an earlier one on the same spaces, to start from."""
+
+    def __init__(
+        self,
+        top: GaugedMPS,
+        row: MPO,
+        bottom: GaugedMPS,
+        tolerance: float,
+        like: Environments | None = None,
+        total: Label | None = None,
+    ) -> None:
+        self.top, self.row, self.bottom, self.tolerance = top, row, bottom, tolerance
+        self.left = TransferMatrix(top.left, row, bottom.left, True, total)
+        self.right = TransferMatrix(top.right, row, bottom.right, False, total)
+        self.left.solve(like.left.environments[0].data if like else None, tolerance)
+        self.right.solve(like.right.environments[0].data if like else None, tolerance)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether several eigenvalues lead, as for the sum of a state and its shifted copies."""
+        left, right = self.left.value, self.right.value
+        stray = abs(left.imag) if self.left.dtype is float else 0.0
+        return max(abs(left - right), stray) > 0.1 * abs(left)
+
+    def paired(self) -> Environments:
+        """With the left and the right vector of one eigenvalue, if several have its modulus."""
+        value, tolerance = self.left.value, 100 * self.tolerance * abs(self.left.value)
+        is_stray = self.left.dtype is float and abs(value.imag) > tolerance
+        if is_stray or abs(value - self.right.value) > tolerance:
+            # A positive one keeps real tensors real.
+            self.left.solve(None, self.tolerance, abs(value))
+            if abs(self.left.value - abs(value)) <= tolerance:
+                value = abs(value)
+            else:
+                value = value if is_stray or self.left.dtype is complex else value.real
+                self.left.solve(None, self.tolerance, value)
+            self.right.solve(None, self.tolerance, value)
+        return self
+
+    def log_value(self) -> float:
+        """For each lattice site. The quotient has only the square of the environments' error."""
+        before, after = (
+            self._closed(0, self.left.weighed(0, environment), self.row.sites[0].tensor)
+            for environment in (self.left.environments[0], self.left.advanced)
+        )
+        size = abs(self.left.value)
+        if abs(abs(after) - size * abs(before)) < 100 * self.tolerance * size * abs(before):
+            size = abs(after / before)
+        return float(np.log(size) / self.row.area + self.row.log_scale) if size else -np.inf
+
+    def slope(self) -> complex:
+        """The derivative of that, as the expectation value of the row's own derivative."""
+        total = 0j
+        for site, local in enumerate(self.row.sites if self.row.moves else ()):
+            left, change = self.left.weighed(site), 0j
+            if local.slope:
+                change += self._closed(site, left, local.slope)
+            if len(self.left.weights[site]) > 1:
+                change += self._closed(site, self.left.weighed(site, order=1), local.tensor)
+            if change:
+                total += change / (self._closed(site, left, local.tensor) or np.nan)
+        return total / self.row.area
+
+    def shares(self) -> Array:
+        """The part of the value that has each state on the row's first bond."""
+        top, bottom = self.top.centres[0].conj(), self.bottom.centres[0]
+        right = absorbed_right(self.right.weighed(1), top, self.row.sites[0].tensor, bottom)
+        left = self.left.weighed(0)
+        terms = (left.dense() * right.dense()).sum((0, 2))
+        return np.asarray(terms / (terms.sum() or 1))
+
+    def applied(self) -> UniformMPS:
+        """A better `top` for the row times `bottom`: one step of the power method."""
+        sites = range(len(self.row.sites))
+        return UniformMPS(
+            [unit(self._on_site(site, self.bottom.centres[site])) for site in sites],
+            [unit(self._on_bond(site, self.bottom.bonds[site])) for site in sites],
+        )
+
+    def optimised(self, tolerance: float) -> UniformMPS:
+        """Each tensor as the leading eigenvector of the row between these environments."""
+
+        def best(site: int, tensor: FlatTensor, is_centre: bool) -> FlatTensor:
+            act = partial(self._on_site if is_centre else self._on_bond, site)
+            guess = tensor.data.astype(self.left.dtype)
+            return tensor.holding(
+                leading(lambda data: act(tensor.holding(data)).data, guess, tolerance)[1]
+            )
+
+        return UniformMPS(
+            [best(site, tensor, True) for site, tensor in enumerate(self.bottom.centres)],
+            [best(site, tensor, False) for site, tensor in enumerate(self.bottom.bonds)],
+        )
+
+    def _on_site(self, site: int, centre: FlatTensor) -> FlatTensor:
+        left, right = self.left.weighed(site), self.right.weighed(site + 1)
+        return on_site(left, self.row.sites[site].tensor, right, centre)
+
+    def _on_bond(self, site: int, bond: FlatTensor) -> FlatTensor:
+        return on_bond(self.left.weighed(site), self.right.environments[site], bond)
+
+    def _closed(self, site: int, left: FlatTensor, tensor: SparseOperator) -> complex:
+        acted = on_site(left, tensor, self.right.weighed(site + 1), self.bottom.centres[site])
+        return complex(np.vdot(self.top.centres[site].data, acted.data))

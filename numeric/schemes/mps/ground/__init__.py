@@ -1,0 +1,1 @@
+"""The search for the ground state of the infinite plane."""

@@ -1,0 +1,185 @@
+"""One candidate for the ground state: its cell, the charges that it keeps, and its value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....tensors import Array, Label
+from ..environments import Environments
+from ..mpo import FLUX, MPO, NUMBERS
+from ..symmetries import is_parity_free
+from ..uniform_mps import UniformMPS
+from ..vumps import FixedPoint, converged, expanded, precision_of
+
+#: A theory's row, or with the argument True that of two rows at once.
+MPOSource = Callable[[bool], MPO]
+#: States whose probabilities of fluxes and of t bonds differ by more are different vacua.
+_DISTINCT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """What no sweep can change: the charges that a state conserves, their values, and its cell."""
+
+    moduli: Label
+    #: For each site of the chain in the cell, the charges from which its t bond is counted.
+    filling: Array
+    #: The product state that it began as: the flux on its first bond, and each t bond's state.
+    flux: int
+    states: tuple[int, ...]
+    is_doubled: bool = False
+    #: The bonds of the cell on which the row is twisted, so that a sea at π needs no longer cell.
+    twists: frozenset[int] = frozenset()
+
+    def fitted(self, row: MPO) -> MPO:
+        repeats = len(self.filling) // len(row.sites)
+        if self.twists:
+            row, repeats = row.repeated(repeats).twisted(self.twists), 1
+        return row.conserving(self.moduli).repeated(repeats).counted_from(self.filling)
+
+    def row(self, rows: MPOSource) -> MPO:
+        return self.fitted(rows(self.is_doubled))
+
+    def repeated(self, times: int) -> Sector:
+        twists = frozenset(
+            bond + n * len(self.filling) for bond in self.twists for n in range(times)
+        )
+        filling = np.tile(self.filling, (times, 1))
+        return replace(self, filling=filling, states=self.states * times, twists=twists)
+
+    def opened(self, numbers: Array) -> Sector:
+        """With some of the conserved numbers left open."""
+        moduli = *self.moduli[: NUMBERS.start], *np.where(numbers, 1, self.moduli[NUMBERS]).tolist()
+        return replace(self, moduli=moduli)
+
+    @property
+    def with_parity(self) -> Sector:
+        return replace(self, moduli=(2, *self.moduli[1:]))
+
+    @property
+    def with_true_parity(self) -> Sector:
+        """A fermion operator needs the parity, and the twists, of all that is to its left."""
+        sector = self.repeated(1 + (self.filling[:, 0].sum() % 2 or len(self.twists) % 2))
+        return replace(sector, filling=sector.filling * (np.arange(len(self.moduli)) > 0))
+
+    @property
+    def broken(self) -> int:
+        """How many of the conserved numbers it leaves open."""
+        return self.moduli[NUMBERS].count(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    sector: Sector
+    below: FixedPoint
+    #: The state above the lattice, if the row is not Hermitian, and ln Z / V from both.
+    above: FixedPoint | None = None
+    value: float = -np.inf
+    #: What its last stage changed of that.
+    gain: float = np.inf
+
+    def expanded(
+        self, rows: MPOSource, chi: int, is_hermitian: bool, random: np.random.Generator
+    ) -> Candidate:
+        row = self.sector.row(rows)
+        below = expanded(row, self.below, states_at(row, chi), is_hermitian, random)
+        return self._with(row, below, precision_of(below, self.below), is_hermitian)
+
+    def cut_to(self, rows: MPOSource, states: int, is_hermitian: bool) -> Candidate:
+        """The same vacuum on fewer states."""
+        row, (state, cut) = self.sector.row(rows), self.below.state.cut_to(states)
+        start = FixedPoint(state, self.below.value, cut=cut)
+        precision = 0.1 * min(start.lightest, 0.1) * start.lightest**2
+        return self._with(
+            row, converged(row, start, precision, is_hermitian), precision, is_hermitian
+        )
+
+    def polished(self, rows: MPOSource, precision: float, is_hermitian: bool) -> Candidate:
+        row = self.sector.row(rows)
+        found = self._with(
+            row, converged(row, self.below, precision, is_hermitian), precision, is_hermitian
+        )
+        return replace(found, gain=self.gain)
+
+    def _with(self, row: MPO, below: FixedPoint, precision: float, is_hermitian: bool) -> Candidate:
+        above, value = None, below.value
+        if not is_hermitian and np.isfinite(value):
+            # It starts from the state below, so that both lie in the same vacuum.
+            above = converged(row.adjoint(), below, precision, False)
+            value = two_sided(above.state, row, below.state)[0]
+        gain = abs(value - self.value) if np.isfinite([value, self.value]).all() else np.inf
+        return replace(self, below=below, above=above, value=value, gain=gain)
+
+    @property
+    def floor(self) -> float:
+        """The least error of its value. A wider state is known to gain `truncation_loss`.
+
+        With no Hermiticity, the lost weight stands in for that.
+        """
+        below, above = self.below, self.above
+        lost = below.cut.discarded**2 if above and below.cut else below.truncation_loss
+        return 2 * lost + below.drift[0] + (above.drift[0] if above else 0.0)
+
+    def numbers(self, row: MPO) -> Array:
+        """The conserved numbers of the theory's own row, for each lattice site."""
+        chances = self.below.state.occupations()
+        repeats = len(chances) // len(row.sites)
+        pairs = zip(chances, row.physical * repeats, strict=True)
+        total: Array = np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], axis=0)
+        return total / (repeats * row.width)
+
+    def differs_from(self, other: Candidate, row: MPO) -> bool:
+        """Whether the two are different vacua, and not two approximations of one."""
+        if abs(self._signature(row) - other._signature(row)).max() >= _DISTINCT:
+            return True
+        # Two vacua can differ in signs alone, and only their overlap shows that.
+        cells = {len(x.sector.filling) for x in (self, other)}
+        if self.sector.twists != other.sector.twists or cells != {len(row.sites)}:
+            return False
+        unit = row.conserving(row.without_numbers(1)).unit()
+        top, bottom = (x.below.state.on(unit.physical) for x in (self, other))
+        loss = -Environments(top, unit, bottom, 1e-6).log_value()
+        return loss > _DISTINCT**2 + max(self.below.lightest, other.below.lightest)
+
+    def mirrors(self, other: Candidate) -> bool:
+        """Whether both have the same entanglement, as two vacua that a symmetry exchanges have."""
+        count = min(len(self._spectrum), len(other._spectrum))
+        return bool(np.allclose(self._spectrum[:count], other._spectrum[:count], 0, _DISTINCT / 10))
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        state = self.below.state
+        values = [x for n in range(len(state.bonds)) for x in state.schmidt(n).values()]
+        return np.sort(np.concatenate(values))[::-1]
+
+    def _signature(self, row: MPO) -> Array:
+        state, sites = self.below.state, len(row.sites)
+        repeats = len(state.centres) // sites
+        fluxes = np.zeros(len(row.fluxes.values) if row.fluxes else 1)
+        for bond in range(0, len(state.bonds), sites):
+            for label, values in state.schmidt(bond).items():
+                fluxes[row.fluxes.index(np.array(label[FLUX])) if row.fluxes else 0] += (
+                    values @ values
+                )
+        occupied = np.concatenate(state.occupations()).reshape(repeats, -1).sum(0)
+        return np.concatenate([fluxes, occupied]) / repeats
+
+
+def states_at(row: MPO, chi: int) -> int:
+    """Where the fermion parity is a label of its own, χ counts the states of either parity.
+
+    A state with one Fermi sea breaks the parity, and its χ states are the same as 2χ that keep it.
+    Two seas keep the parity, and on a narrower bond they would lose to one.
+    """
+    return chi * (1 + is_parity_free(row))
+
+
+def two_sided(above: UniformMPS, row: MPO, below: UniformMPS) -> tuple[float, complex]:
+    """ln Z / V and its derivative, with an error that is the product of the two states' errors."""
+    environments = Environments(above, row, below, 1e-10)
+    overlap = Environments(above, row.unit(), below, 1e-10)
+    return environments.log_value() - overlap.log_value(), environments.slope()

@@ -1,0 +1,207 @@
+"""The ground state of the plane that is infinite both ways, and reading ln Z from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ....tensors import Label, label_of
+from ..environments import Environments
+from ..mpo import FLUX, MPO, NUMBERS
+from ..result import BoundaryResult, Decay
+from ..symmetries import is_hermitian, is_symmetric_in_charge
+from ..transfer_matrix import TransferMatrix
+from ..uniform_mps import UniformMPS
+from ..vumps import converged
+from .candidate import Candidate, MPOSource, two_sided
+from .purity import DEGENERATE
+from .search import STAGE, Search
+
+_SECTORS, _LEVELS = 4, 4
+#: The number of levels in each sector, and their tolerance.
+_FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
+#: A gas of density n and mass 1 has the Fermi energy (πn)² / 2. Below the second value it is the
+#: test of stability that tells whether it is resolved.
+_FERMI_ENERGY, _THINNEST = np.pi**2 / 2, 0.01
+OTHER_VACUA = (
+    "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
+    "as at θ = π or where parity is broken. The observables are those of one."
+)
+TWO_PHASES = (
+    "Two different vacua have the same ln Z / V within its error, as at a first-order transition. "
+    "The observables are those of one, and their errors reach to the other."
+)
+_NO_PERIOD = (
+    "The boundary state has not settled: the ground state may repeat over more sites than were "
+    "tried. Compare with --scheme btrg."
+)
+_UNSTABLE = (
+    "The boundary state may not be the ground state: adding or removing fermions may lower its "
+    "energy, by up to {:.1e} for each, and no better state was found. That happens just beside a "
+    "threshold in μ. Raise --chi, or compare with --scheme btrg."
+)
+_NOT_POSITIVE = (
+    "The row has eigenvalues that are not positive, and no boundary state of a partly filled band "
+    "stands still under it. Compare with --scheme btrg."
+)
+
+
+@dataclass
+class GroundState:
+    """The best state at one χ, and what the search could not rule out."""
+
+    search: Search
+    best: Candidate
+    #: Those that come as close to it as the errors.
+    ties: list[Candidate] = field(default_factory=list)
+    #: How far below it an excitation may lie.
+    depth: float = 0.0
+    _stages: dict[int, Candidate] = field(default_factory=dict)
+
+    @staticmethod
+    def of(search: Search, chi: int) -> GroundState:
+        best, *others = search.candidates(chi)
+        reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
+        ties = [other for other in others if best.value - other.value <= reach + other.floor]
+        return GroundState(search, best, ties, search.depth(chi))
+
+    def can_follow(self, row: MPO) -> bool:
+        """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
+        was_tested = not self.search.is_symmetric or is_symmetric_in_charge(row)
+        return was_tested and row.physical == self.search.row.physical
+
+    def followed(self, search: Search, chi: int) -> GroundState:
+        """The same vacuum for a row that is slightly off, on the same t bonds."""
+        best = self.best.expanded(search.rows, chi, search.is_hermitian, np.random.default_rng(0))
+        return GroundState(search, best, depth=self.depth)
+
+    def stage(self, number: int) -> Candidate:
+        """The same vacuum on ever fewer states. The error follows from the first three."""
+        if number not in self._stages:
+            states = max(1, round(self.best.below.state.dimension * STAGE**number))
+            is_whole = states == self.best.below.state.dimension or not np.isfinite(self.best.value)
+            where = self.search.rows, states, self.search.is_hermitian
+            self._stages[number] = self.best if is_whole else self.stage(number - 1).cut_to(*where)
+        return self._stages[number]
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether it has lost something, and is too small for stages that would tell how much."""
+        below = self.best.below
+        return bool(below.cut and below.cut.limited and below.state.dimension < 3)
+
+    @property
+    def phases(self) -> list[Candidate]:
+        """The ties that may be another phase, so that it is open which is the ground state."""
+        return [other for other in self.ties if not other.mirrors(self.best)]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        others = (x for x in self.ties if x.differs_from(self.best, self.search.row))
+        return tuple(TWO_PHASES if other in self.phases else OTHER_VACUA for other in others)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(self.depth)] * bool(
+            self.depth
+        )
+        if self.depth or self.best.sector.broken:
+            found += [_NOT_POSITIVE] * (not self.search.holds_gas)
+        return tuple(found)
+
+    @property
+    def edge_distance(self) -> float:
+        """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
+        is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
+        numbers = self.best.numbers(self.search.row)[is_open]
+        nearest = abs(numbers - numbers.round()).min(initial=np.inf)
+        return float(max(_FERMI_ENERGY * nearest**2, _THINNEST))
+
+    def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
+        """Unless `is_own`, the rows are slightly off those that the states were grown for."""
+        found = _read(rows, self.stage(stage), is_own, not stage)
+        if stage or not is_own:
+            return found
+        value, slope = found.floors
+        slope = max(slope, value / self.edge_distance)
+        for other in self.phases:
+            slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
+        value += self.depth * self.search.row.layers
+        floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
+        return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
+
+
+def _read(
+    rows: MPOSource, candidate: Candidate, is_own: bool, is_checked: bool = False
+) -> BoundaryResult:
+    row, below, above = candidate.sector.row(rows), candidate.below, candidate.above
+    value, slope, drift = candidate.value, 0j, 0.0
+    if row.moves and np.isfinite(value):
+        # A state that is close enough for ln Z is not yet close enough for a derivative.
+        one_sided = above is None and (is_own or is_hermitian(rows(False)))
+        scale = candidate.gain / 10 if below.lost and np.isfinite(candidate.gain) else 0.0
+        precision = (0.03 if is_own else 1e-3) * max(candidate.floor, scale) + 1e-13
+        below = converged(row, below, precision, one_sided)
+        slope, drift = below.slope, below.drift[1]
+        if not one_sided:
+            above = converged(row.adjoint(), above or below, precision, False)
+            slope, drift = two_sided(above.state, row, below.state)[1], drift + above.drift[1]
+    top = (above or below).state
+    assert below.cut is not None
+    state, is_large = below.state, below.cut.limited and below.state.dimension > _LEVELS
+
+    def decay() -> Decay:
+        """The row holds the particles that the state lacks, and a small state needs those."""
+        if not is_large:
+            return _decay(top, row.frozen, state, bool(row.fluxes))
+        found = _decay(top, row.unit(), state, bool(row.fluxes))
+        if not is_checked:
+            return found
+        other = _decay(top, row.frozen, state, bool(row.fluxes), _ROUGHLY)
+        return replace(found, doubt=2 * max(found.rate - other.rate, 0.0))
+
+    return BoundaryResult(
+        value,
+        slope,
+        (candidate.floor, 2 * drift),
+        below.cut,
+        decay,
+        lambda: Environments(top, row, below.state, 1e-6).shares(),
+    )
+
+
+def _decay(
+    top: UniformMPS,
+    row: MPO,
+    bottom: UniformMPS,
+    has_fluxes: bool,
+    effort: tuple[int, float] = _FULLY,
+) -> Decay:
+    """From the spectrum of a row between two states, in the sectors with no open flux line."""
+    schmidt = bottom.schmidt()
+    heaviest = sorted(schmidt, key=lambda label: -schmidt[label][0])
+    steps = sorted(row.sites[0].steps.sectors, key=lambda label: np.abs(label).sum())
+    totals: list[Label] = [row.label(0)]
+    for flow in (*np.subtract(heaviest, heaviest[0]), *steps):
+        total = label_of(flow, row.moduli)
+        # With one state on both sides, opposite charges have the same levels.
+        known = total in totals or (
+            top is bottom and label_of(np.negative(total), row.moduli) in totals
+        )
+        if not known and not (has_fluxes and total[FLUX]) and len(totals) < _SECTORS:
+            totals.append(total)
+    channels = (TransferMatrix(top.left, row, bottom.left, True, total) for total in totals)
+    levels = [transfer.moduli(*effort) for transfer in channels]
+    weights = np.concatenate(list(schmidt.values())) ** 2
+    entropy = float(-weights[weights > 0] @ np.log(weights[weights > 0])) + 0.0
+    if not len(levels[0]):
+        return Decay(0.0, 0.0, entropy)
+    largest, levels[0] = levels[0][0], levels[0][1:]
+    for n, total in enumerate(totals):
+        # The Majorana mode at a cut doubles the bond, and is no correlation.
+        is_odd = total[0] and not any(total[1:])
+        if is_odd and abs(levels[n].max(initial=0) / largest - 1) < DEGENERATE:
+            levels[n], entropy = levels[n][1:], entropy - np.log(2)
+    slowest = max(levels, key=lambda level: level.max(initial=0))
+    return Decay.of(-np.log(slowest[slowest > 1e-14 * largest] / largest) / row.width, entropy)

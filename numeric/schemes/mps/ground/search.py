@@ -1,0 +1,266 @@
+"""The search for the ground state, which has to show that it has found it.
+
+No sweep changes the charge of a cell, and hardly any its flux or its number of Fermi seas. So the
+best product states grow side by side, and each is dropped once it cannot catch up. The leader is
+then tested: if an excitation lies below it, a gas of those takes its place. What is still in doubt
+at the last stage is reported.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..symmetries import ON_THE_AXIS, is_hermitian, is_symmetric_in_charge, phases_of_levels
+from ..uniform_mps import UniformMPS
+from .candidate import Candidate, MPOSource
+from .purity import parts_of
+from .seeding import seeds_of
+from .stability import RESOLUTION, Excitation, ExcitationKind, between, lowest_levels, modes_of
+from .starts import product_starts
+
+#: Each stage of the growth has this part of the next one's χ.
+STAGE = 2 / 3
+_FIRST_CHI = 5
+#: From this χ on, only the best two candidates go on.
+_CROWDED_CHI = 16
+#: A stage adds at most so many Fermi seas or condensates.
+_SEEDS = 4
+#: A gas with fewer particles on a site has fallen back into the state that it came from.
+_EMPTY = 1e-3
+#: A gas that trails by more is not merely too thin for this χ.
+_HIDDEN = 1e-3
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A candidate, and what the search has learnt about it."""
+
+    candidate: Candidate
+    levels: dict[ExcitationKind, Excitation] = field(default_factory=dict)
+    #: The unstable one whose place it took.
+    parent: Entry | None = None
+    #: Whether it is the mirror image of another, and was found to be no lower.
+    is_image: bool = False
+
+
+class Search:
+    """Grows the candidates stage by stage, and keeps every stage."""
+
+    def __init__(self, rows: MPOSource, colours: int, announce: Callable[[str], None]) -> None:
+        self.rows = cache(lambda is_doubled: rows(is_doubled).frozen)
+        self.row, self._colours, self.announce = self.rows(False), colours, announce
+        # The bond of two rows of SU(N) would be too wide.
+        self._may_double = colours == 1
+        self._random = np.random.default_rng(0)
+        self._stages: dict[int, list[Entry]] = {}
+
+    @cached_property
+    def is_hermitian(self) -> bool:
+        return is_hermitian(self.row)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        return is_symmetric_in_charge(self.row)
+
+    def candidates(self, chi: int) -> list[Candidate]:
+        """Those that are left at this χ, the best first."""
+        return [entry.candidate for entry in self._stage(chi)]
+
+    def depth(self, chi: int) -> float:
+        """How far below the best one an excitation may still lie. It is 0 if that is stable."""
+        best = self._stage(chi)[0]
+        candidate, levels = best.candidate, best.levels
+        # These would change a conserved number, so that no sweep can have found them.
+        barred = [
+            mode for mode, x in levels.items() if x.changes.any() or mode.current or mode.shift
+        ]
+        errors = {mode: levels[mode].error for mode in barred}
+        if new := [mode for mode in barred if np.isinf(errors[mode])]:
+            errors |= dict.fromkeys(new, RESOLUTION + candidate.below.lost)
+            if candidate.below.lost:
+                states = max(1, round(STAGE * candidate.below.state.dimension))
+                smaller = candidate.cut_to(self.rows, states, self.is_hermitian)
+                again = lowest_levels(smaller, self.rows, new, levels)[1]
+                errors |= {mode: level.error for mode, level in again.items()}
+        depths = [errors[mode] - levels[mode].energy for mode in barred]
+        # A gas has levels down to zero of itself, so of the others only a negative one counts.
+        depths += [
+            -2 * x.energy for mode, x in levels.items() if mode.parity and x.energy < -RESOLUTION
+        ]
+        return max([0.0, *depths])
+
+    @property
+    def holds_gas(self) -> bool:
+        """Whether a partly filled band stands still under the row, or under two at once."""
+        is_negative, is_complex = self._phases
+        return not is_complex and (not is_negative or self._may_double)
+
+    @cached_property
+    def _phases(self) -> tuple[bool, bool]:
+        """Whether the row has eigenvalues that are negative, and any that are not even real."""
+        angles = phases_of_levels(self.row)
+        if self.row.height > 1 or self._colours % 2 == 0:
+            # The cell has two rows already, or else the fermions come in pairs.
+            angles = np.where(abs(np.sin(angles)) > ON_THE_AXIS, angles, 0)
+        return bool(abs(angles).max() > ON_THE_AXIS), bool(abs(np.sin(angles)).max() > ON_THE_AXIS)
+
+    def _stage(self, chi: int) -> list[Entry]:
+        if chi not in self._stages:
+            if chi > _FIRST_CHI:
+                before = self._stage(round(STAGE * chi))
+            else:
+                before = [Entry(start) for start in product_starts(self.row)]
+            if all(map(_is_whole, before)) and not self._open_modes(before[0]):
+                return before
+            self.announce(f"boundary state at χ = {chi}")
+            expanded = [part for entry in before for part in self._expanded(entry, chi)]
+            self._stages[chi] = self._stabilised(self._survivors(expanded, chi), chi)
+        return self._stages[chi]
+
+    def _expanded(self, entry: Entry, chi: int) -> list[Entry]:
+        """At χ, and taken apart if it has become a sum of vacua."""
+
+        def expanded(candidate: Candidate) -> Candidate:
+            return candidate.expanded(self.rows, chi, self.is_hermitian, self._random)
+
+        whole = entry.candidate if _is_whole(entry) else expanded(entry.candidate)
+        if entry.parent and self._added(whole, entry.parent.candidate) <= _EMPTY:
+            return self._expanded(entry.parent, chi)
+        if np.isfinite(whole.value):
+            # If the sum had room for all its states, so has each part, and growth would add noise.
+            parts = [
+                expanded(part)
+                if whole.below.lost
+                else part.polished(self.rows, 0.0, self.is_hermitian)
+                for part in parts_of(whole, self.rows)
+            ]
+            least = whole.value - whole.floor - _ROUNDING
+            if any(part.value + part.floor >= least for part in parts):
+                return [
+                    Entry(replace(part, gain=whole.gain), parent=entry.parent) for part in parts
+                ]
+        return [replace(entry, candidate=whole)]
+
+    def _added(self, gas: Candidate, parent: Candidate) -> float:
+        return float(abs(gas.numbers(self.row) - parent.numbers(self.row)).max())
+
+    def _open_modes(self, entry: Entry) -> list[ExcitationKind]:
+        modes = modes_of(entry.candidate, self.row, self.is_symmetric)
+        if not entry.levels:
+            return modes
+        lost = entry.candidate.below.lost
+        near = [mode for mode, level in entry.levels.items() if level.energy < level.error + lost]
+        return [] if self.is_symmetric else near
+
+    def _stabilised(self, entries: list[Entry], chi: int) -> list[Entry]:
+        """With the leader tested, and replaced for as long as that leads to a better one."""
+        for seeds_left in range(_SEEDS, -1, -1):
+            best, candidate = entries[0], entries[0].candidate
+            if not (modes := self._open_modes(best)) or not np.isfinite(candidate.value):
+                break
+            self.announce(f"testing the boundary state at χ = {chi}")
+            state, levels = lowest_levels(candidate, self.rows, modes, best.levels)
+            if more := [mode for mode in between(levels) if not best.levels]:
+                levels |= lowest_levels(candidate, self.rows, more, {})[1]
+            # A mode that the state has no room for is safe, and is not tried again.
+            nothing = Excitation(np.inf, 0.0, np.zeros(0, bool), ())
+            best = replace(best, levels=best.levels | dict.fromkeys(modes, nothing) | levels)
+            entries = [best, *entries[1:]]
+            unstable = [mode for mode in levels if levels[mode].energy < -RESOLUTION]
+            # A pair of fermions lies below one, but their sea starts from one.
+            unstable.sort(key=lambda m: (bool(m.current), -m.parity, levels[m].energy))
+            if not (unstable and seeds_left and (gas := self._gas(best, state, unstable[0], chi))):
+                break
+            entries = self._survivors([*gas, *entries[1:]], chi)
+        return entries
+
+    def _gas(self, entry: Entry, state: UniformMPS, mode: ExcitationKind, chi: int) -> list[Entry]:
+        """What an unstable mode leads to, unless that falls back or is clearly worse."""
+        parent, depth, found = entry.candidate, -entry.levels[mode].energy, []
+        self.announce(f"boundary state at χ = {chi}, with a gas of excitations")
+        sector = parent.sector.opened(entry.levels[mode].changes)
+        if entry.levels[mode].changes.any():
+            is_negative, is_complex = self._phases
+            if is_complex and not self.row.holds_gauge_field:
+                return []
+            # A gas stands still only under a positive row.
+            sector = replace(sector, is_doubled=is_negative and self._may_double)
+        seeds = seeds_of(
+            replace(parent.below, state=state), sector, self.row, mode, entry.levels[mode], chi
+        )
+        for gas in (gas for seed in seeds if seed for gas in self._expanded(Entry(seed), chi)):
+            new = gas.candidate
+            if (added := self._added(new, parent)) > _EMPTY:
+                # A gas loses more to truncation, which may hide a gain as small as its own.
+                is_back = entry.parent and self._added(new, entry.parent.candidate) <= _EMPTY
+                hidden = 0.0 if is_back else min(new.floor, depth * added, _HIDDEN)
+                found += [replace(gas, parent=entry)] * bool(new.value + hidden > parent.value)
+            elif new.sector.broken == parent.sector.broken:
+                # With the same filling it has to be lower, or else as low on half of the bond.
+                is_half = new.sector.moduli[0] < parent.sector.moduli[0]
+                least = parent.value + parent.floor * (-0.1 if is_half else 0.5)
+                found += [replace(gas, parent=entry.parent)] * bool(_surely(new) > least)
+        return found
+
+    def _survivors(self, entries: Sequence[Entry], chi: int) -> list[Entry]:
+        def left(candidate: Candidate) -> float:
+            """About what it has still to gain."""
+            return (
+                candidate.gain if np.isfinite(candidate.gain) else candidate.below.truncation_loss
+            )
+
+        def order(entry: Entry) -> tuple[object, ...]:
+            """A short cell is cheaper, unless it fails to settle because the period is longer."""
+            c = entry.candidate
+            return (
+                c.below.is_sum,
+                c.below.drift[0] > steady,
+                len(c.sector.filling),
+                entry.is_image,
+                -c.value,
+            )
+
+        every = [entry.candidate for entry in entries]
+        steady = 10 * min(c.below.drift[0] + c.below.truncation_loss for c in every) + 1e-4
+        best = max(map(_surely, every))
+        kept: list[Entry] = []
+        for entry in sorted(entries, key=order):
+            c = entry.candidate
+            hopeless = c.value + 2 * c.gain + 10 * c.below.truncation_loss < best - _ROUNDING
+            hopeless |= c.below.is_sum and _surely(c) < best and bool(kept)
+            if not hopeless and not any(
+                _surely(c) - other.value < 0.3 * min(left(other), left(c)) + _ROUNDING
+                and not c.differs_from(other, self.row)
+                for other in (k.candidate for k in kept)
+            ):
+                kept.append(entry)
+        kept.sort(key=lambda entry: -_surely(entry.candidate))
+        if len(kept) > 1 and kept[0].candidate.mirrors(kept[1].candidate):
+            kept[:2] = self._ranked_images(kept[:2])
+        return kept[: 2 if chi >= _CROWDED_CHI else None]
+
+    def _ranked_images(self, pair: list[Entry]) -> list[Entry]:
+        """Mirror images lose alike to truncation, so a small χ tells which a field favours."""
+        first, second = (entry.candidate for entry in pair)
+        if first.value - second.value > first.floor + second.floor + _ROUNDING:
+            return [replace(entry, is_image=False) for entry in pair]
+        if pair[0].is_image == pair[1].is_image:
+            values = [c.polished(self.rows, 0.0, self.is_hermitian).value for c in (first, second)]
+            loser = int(values[1] < values[0] + _ROUNDING)
+            pair = [replace(entry, is_image=n == loser) for n, entry in enumerate(pair)]
+        return sorted(pair, key=lambda entry: entry.is_image)
+
+
+def _surely(candidate: Candidate) -> float:
+    return candidate.value - candidate.below.drift[0]
+
+
+def _is_whole(entry: Entry) -> bool:
+    """Whether a wider state would be the same."""
+    below = entry.candidate.below
+    return bool(below.cut and not below.cut.limited and np.isfinite(below.value))

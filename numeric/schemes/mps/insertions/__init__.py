@@ -1,0 +1,1 @@
+"""Masses, correlators, loops and string tensions in the ground state."""

@@ -1,0 +1,228 @@
+"""Masses, correlators, Wilson loops and string tensions in the infinite plane, with errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .....network import Network
+from .....network.inserting import with_background
+from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
+from ....inputs.observables.observable import Insertion, InsertionValue
+from ....machine.threads import one_thread
+from ....sites import Point, Stage
+from ....sites.cost import BASE_MEMORY
+from ....tensors import Array
+from ...base import Method
+from ...job import BondDimensions, Job
+from ..assembly import MPOBuilder
+from ..ground.ground_state import GroundState
+from ..ground.search import STAGE
+from ..ground.sharing import ground_for
+from ..result import remainder
+from .sourced_mpo import SourcedMPO
+from .spectral_function import SpectralFunction, spectral_function
+from .vacuum import Vacuum
+from .window import LoopRows, wilson_loop
+
+_NO_LEVEL = (
+    "{} is infinite, or no such state exists: as far as this χ can tell, the operator creates "
+    "nothing at rest that lasts for a time step."
+)
+#: With a larger Schmidt value cut off, a state may just be too small to hold a level.
+_COARSE = 1e-2
+#: Below this energy the stages themselves move enough to show the error.
+_LIGHT = 0.2
+
+
+def method_of(job: Job, insertion: Insertion) -> Method | None:
+    """None for an insertion of another kind."""
+    ways: dict[type, Callable[[_Plane, Any], InsertionValue]] = {
+        Mass: _Plane.mass,
+        TwoPoint: _Plane.correlator,
+        Loop: _Plane.loop,
+        StringTension: _Plane.tension,
+    }
+
+    @one_thread()
+    def measure(point: Point, dimensions: BondDimensions) -> InsertionValue:
+        plane = _Plane(job, point, dimensions)
+        found, grounds = ways[type(insertion)](plane, insertion), plane.grounds
+        doubts = tuple(doubt for ground in grounds for doubt in ground.doubts)
+        is_unknown = doubts or any(ground.is_tiny or ground.phases for ground in grounds)
+        return replace(
+            found,
+            errors=found.errors + (np.inf if is_unknown else 0.0),
+            warnings=(*found.warnings, *(x for g in grounds[:1] for x in g.warnings), *doubts),
+            limited={name: kept for rows in plane.rows for name, kept in rows.limited.items()},
+        )
+
+    return measure if type(insertion) in ways else None
+
+
+def cells_of(job: Job, insertion: Insertion, point: Point) -> list[Network]:
+    """Those that it contracts. For a tension they are pairs, without the charges and with them."""
+    if not isinstance(insertion, StringTension):
+        return [insertion.inserted(job.cell)]
+    pairs = job.builder_of(job.cell, point).universes(insertion.charge)
+    return [with_background(job.cell, background) for pair in pairs for background in pair]
+
+
+def insertion_stage(solving: Stage, insertion: Insertion, chi: int) -> Stage:
+    """Its cost beside that of solving for the state, which it keeps at three bond dimensions."""
+    own, bond = solving.memory - BASE_MEMORY, chi
+    memory, operations = 2 * own, 2 * solving.operations
+    if isinstance(insertion, Loop) and insertion.rectangle:
+        width, height = insertion.rectangle
+        sites, wider = width + 2 * height + chi // 2, 1 + min(abs(insertion.charge), width, height)
+        memory = own + 16 * sites * wider * solving.elements
+        operations, bond = sites * height * wider * solving.operations / 100, chi * wider
+    name = f"measure {insertion.name}"
+    return replace(
+        solving, name=name, bond=bond, memory=BASE_MEMORY + memory, operations=operations
+    )
+
+
+@dataclass(frozen=True)
+class _Plane:
+    job: Job
+    point: Point
+    dimensions: BondDimensions
+    #: Each row that was made, and each ground state that was used.
+    rows: list[MPOBuilder] = field(default_factory=list)
+    grounds: list[GroundState] = field(default_factory=list)
+
+    def mass(self, insertion: Mass) -> InsertionValue:
+        spectra, lost = self._spectra(insertion, 0)
+        energies = [spectrum.energies() for spectrum in spectra]
+        masses = [found[0] if len(found) else np.inf for found in energies]
+        weights = [abs(spectrum.levels.weights).sum() for spectrum in spectra]
+        # The solvers leave an error in e^(−mass). And a weight that truncation lends falls with χ.
+        noise, height = 3 * spectra[0].doubt + lost**2, len(spectra[0].nearby)
+        if noise >= np.exp(-height * masses[0]) or weights[0] < min(weights[1:], default=0) / 3:
+            remedy = " Raise --chi." * (lost > _COARSE)
+            warning = _NO_LEVEL.format(insertion.name)
+            return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
+        error = _mass_error(masses, energies[0]) + noise * np.exp(height * masses[0]) + 1e-10
+        return InsertionValue(np.array(masses[:1]), np.array([error]))
+
+    def correlator(self, insertion: TwoPoint) -> InsertionValue:
+        (spectra, lost), t = (
+            self._spectra(insertion, insertion.reach),
+            np.arange(insertion.reach + 1),
+        )
+        stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
+        errors = np.array([_stage_error(column) for column in stages.T])
+        errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0])
+        # The state that an operator creates is wrong at first order in what the vacuum lost,
+        # on every site within its own range.
+        reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
+        errors = np.maximum(errors, np.where(t, 2 * reach * lost, lost**2) * abs(stages[0]))
+        # Where C(t) passes through zero, or the stages cross, its neighbours know better.
+        errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
+        alternates = insertion.tensors(self.job.graph.graph).alternates
+        return InsertionValue(stages[0] * (-1) ** (t * alternates), errors)
+
+    def loop(self, loop: Loop) -> InsertionValue:
+        assert loop.rectangle is not None
+        rows, values, doubts = self._rows(loop.inserted(self.job.cell)), [], []
+        vacua = self._vacua(rows, False)
+        for stage, (vacuum, row) in enumerate(vacua):
+            below = vacuum.sums(vacuum.below, row.plain, vacuum.below)
+            both = vacuum.sums(vacuum.above, row.plain, vacuum.below)
+            # The margin shrinks with χ, so that the stages show its effect too.
+            margin = 1 + round(STAGE**stage * (loop.rectangle[1] + self.dimensions.chi / 4))
+            starts = product(range(margin, margin + row.whole.width), range(rows.builder.period[1]))
+            places = (LoopRows(row, rows.builder, start) for start in starts)
+            value, doubt = np.mean(
+                [wilson_loop(below, both, x, loop.path, self.job.announce) for x in places], 0
+            )
+            values.append(value)
+            doubts.append(abs(doubt) + abs(value) * (vacuum.mismatch + below.tolerance))
+        area = prod(loop.rectangle)
+        error = _stage_error(values) + doubts[0] * (3 + area**0.5) + 1e-15 * area
+        error += (vacua[0][0].lightest ** 2 * area**0.5 + area * rows.record.flux_error) * abs(
+            values[0]
+        )
+        return InsertionValue(np.array(values[:1]), np.array([error]))
+
+    def tension(self, tension: StringTension) -> InsertionValue:
+        """The vacuum lies in the set of fluxes with the largest Z."""
+        cells, value, error = cells_of(self.job, tension, self.point), 0.0, 0.0
+        grounds = [
+            ground_for(self.job, self._rows(cell), self.dimensions.chi) for cell in cells[::2]
+        ]
+        if grounds:
+            best = max(range(len(grounds)), key=lambda n: round(grounds[n].best.value, 12))
+            between = ground_for(self.job, self._rows(cells[2 * best + 1]), self.dimensions.chi)
+            self.grounds.extend((grounds[best], between))
+        for sign, ground in zip((1, -1), self.grounds, strict=False):
+            found = [ground.result(ground.search.rows, stage) for stage in self._stages]
+            value += sign * found[0].value
+            error += max(
+                remainder([f.value for f in found]) * found[0].cut.limited, found[0].floors[0]
+            )
+        # A light flux has lost digits in the Fourier transform.
+        return InsertionValue(np.array([value]), np.array([error + 1e-13 + 2e-15 * np.exp(value)]))
+
+    @property
+    def _stages(self) -> range:
+        return range(3 if self.job.settings.error else 1)
+
+    def _rows(self, cell: Network) -> MPOBuilder:
+        builder = self.job.builder_of(cell, self.point)
+        self.rows.append(MPOBuilder(builder, self.dimensions.limits, 0, self.job.announce))
+        return self.rows[-1]
+
+    def _vacua(self, rows: MPOBuilder, is_odd: bool) -> list[tuple[Vacuum, SourcedMPO]]:
+        """For each stage, with the row that it is a fixed point of."""
+        sourced, found = cache(partial(SourcedMPO.of, rows)), []
+        ground = ground_for(
+            self.job, lambda is_doubled: sourced(is_doubled).plain, self.dimensions.chi
+        )
+        self.grounds.append(ground)
+        for stage in self._stages:
+            if (key := (Vacuum, id(ground), stage, is_odd)) not in self.job.memo:
+                self.job.memo[key] = Vacuum.of(ground, stage, is_odd)
+            vacuum = self.job.memo[key]
+            found.append((vacuum, sourced(vacuum.sector.is_doubled).fitted(vacuum.sector)))
+        return found
+
+    def _spectra(self, insertion: InChannel, reach: int) -> tuple[list[SpectralFunction], float]:
+        """One for each stage, and what the first has lost."""
+        pairs = insertion.tensors(self.job.graph.graph).pairs
+        rows, found = self._rows(insertion.inserted(self.job.cell)), []
+        vacua = self._vacua(rows, any(pair.is_odd for pair in pairs))
+        for vacuum, row in vacua:
+            self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
+            spectrum = spectral_function(vacuum, row, pairs, reach)
+            found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.flux_error))
+        return found, vacua[0][0].lightest
+
+
+def _stage_error(values: Sequence[complex]) -> float:
+    """If the middle stage strays, the sequence is not slow, and its whole range bounds it."""
+    if len(values) < 3 or not np.isfinite(values).all():
+        return 0.0 if len(values) < 3 else np.inf
+    return min(remainder(values), max(abs(values[0] - values[1]), 2 * abs(values[0] - values[2])))
+
+
+def _mass_error(masses: Sequence[float], energies: Array) -> float:
+    """A level that still moves may be the first of a continuum, as a state in a box is.
+
+    Such levels rise as n², so that the threshold lies below by at most a third of their spacing.
+    """
+    error = _stage_error(masses)
+    higher = energies[energies > energies[0] + 0.1 * error]
+    if len(masses) < 3 or not len(higher):
+        return error
+    box, moved = (higher[0] - energies[0]) / 3, max(abs(x - masses[0]) for x in masses)
+    # A continuum's level moves by a good part of the spacing, and a bound state by far less.
+    at_least = min(box / 2, 4 * moved**2 / box)
+    return float(max(min(error, max(1.5 * box, abs(masses[1] - masses[0]))), at_least))

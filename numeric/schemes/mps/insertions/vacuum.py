@@ -1,0 +1,54 @@
+"""The vacuum of a row at χ and at the stages below, converged further than ln Z needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....tensors.flat import forget_plans
+from ..defects import DefectSums
+from ..ground.candidate import Sector
+from ..ground.ground_state import GroundState
+from ..ground.seeding import with_parity
+from ..mpo import MPO
+from ..uniform_mps import UniformMPS
+from ..vumps import polished
+
+
+@dataclass(frozen=True)
+class Vacuum:
+    """The states below and above the lattice. Observables are first order in their `mismatch`."""
+
+    sector: Sector
+    below: UniformMPS
+    above: UniformMPS
+    mismatch: float
+    #: The smallest Schmidt value that is kept, or 0 if nothing was lost.
+    lightest: float
+
+    @staticmethod
+    def of(ground: GroundState, stage: int, is_odd: bool) -> Vacuum:
+        """For an odd operator, with the fermion parity as a label."""
+        forget_plans()
+        candidate, found, mismatch = ground.stage(stage), list[UniformMPS](), 0.0
+        own, row = candidate.sector, candidate.sector.row(ground.search.rows)
+        for fixed, mpo in ((candidate.below, row), (candidate.above, row.adjoint())):
+            if fixed:
+                target = float(np.clip(0.1 * _lightest(fixed.state) ** 2, 1e-11, 1e-6))
+                state, more = polished(mpo, fixed.state, target, max(target, 1e-8))
+                found, mismatch = [*found, state], mismatch + more
+        lightest, sector = _lightest(found[0]) * bool(candidate.below.lost), own
+        if is_odd:
+            if own.moduli[0] == 1:
+                found = [with_parity(state, own, ground.search.row)[1] for state in found]
+            sector = own.with_parity.with_true_parity
+            found = [state.on(sector.row(ground.search.rows).physical) for state in found]
+        return Vacuum(sector, found[0], found[-1], mismatch, lightest)
+
+    def sums(self, top: UniformMPS, row: MPO, bottom: UniformMPS) -> DefectSums:
+        return DefectSums(top, row, bottom, float(np.clip(self.lightest**2, 1e-11, 1e-6)))
+
+
+def _lightest(state: UniformMPS) -> float:
+    return float(min(values.min() for values in state.schmidt().values()))

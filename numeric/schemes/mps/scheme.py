@@ -1,0 +1,248 @@
+"""The boundary scheme: its passes, their errors and their cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from math import isinf
+
+import numpy as np
+
+from ....network.graph import Site
+from ...inputs.observables.insertions import Loop, TwoPoint
+from ...inputs.observables.observable import Insertion
+from ...inputs.options import Settings
+from ...machine.threads import one_thread
+from ...sites import Budget, Point, SiteBuilder, Stage
+from ..base import Method, Scheme
+from ..hotrg.insertions import by_impurities, impurity_cost
+from ..job import BondDimensions, Job, Pass
+from ..torus import Plane, Torus
+from .assembly import MPOBuilder
+from .cylinder import cylinder_result
+from .ground.ground_state import GroundState
+from .ground.search import STAGE
+from .ground.sharing import ground_for
+from .insertions.measuring import cells_of, insertion_stage, method_of
+from .result import BoundaryResult, Decay, correlations, remainder, with_flux_loop
+from .symmetries import is_symmetric_in_charge
+from .uniform_mps import NEGLIGIBLE
+from .vumps import ROOM
+
+#: The row's bond holds four Wilson flavors whole, unless `--chi-flavor` says otherwise.
+_ROW_BOND = 256
+_MAX_AROUND = 1024
+#: A second derivative is a difference of first ones over this step, divided by χ.
+_STEP = 0.05
+_WINDING = (
+    "Fermions that run along x through the whole lattice would raise Z, and the boundary state "
+    "holds none. Use --scheme btrg."
+)
+
+
+class BoundaryMPS(Scheme):
+    def refusal(self, settings: Settings, period: Site) -> str | None:
+        around = min(settings.lattice)
+        if not isinf(max(settings.lattice)):
+            return "boundary needs an infinite extent, as in --lattice inf, infx16 or 8xinf"
+        if _MAX_AROUND < around < np.inf:
+            return f"boundary takes a finite extent of at most {_MAX_AROUND}"
+        return None
+
+    def dimensions(self, settings: Settings) -> BondDimensions:
+        dimensions = super().dimensions(settings)
+        return replace(
+            dimensions, limits=replace(dimensions.limits, flavor=settings.chi_flavor or _ROW_BOND)
+        )
+
+    def cost(self, job: Job, point: Point, dimensions: BondDimensions, order: int) -> list[Stage]:
+        plans = [_cost(builder, job, dimensions) for builder, _ in job.builders(point)]
+        return max(plans, key=lambda stages: max(stage.memory for stage in stages))
+
+    @one_thread()
+    def run(self, job: Job, point: Point, dimensions: BondDimensions) -> Pass:
+        key = self.name, point.key, dimensions
+        if key not in job.memo:
+            chains = [_Stack(job, point, n, dimensions) for n in range(len(job.builders(point)))]
+            planes = [(chain.plane(), chain.count) for chain in chains]
+            job.memo[key] = Pass.of(planes, [chain.rows.record for chain in chains])
+        done: Pass = job.memo[key]
+        return done
+
+    def insertion_method(self, job: Job, insertion: Insertion) -> Method | None:
+        if isinf(min(job.settings.lattice)):
+            return method_of(job, insertion)
+        if isinstance(insertion, TwoPoint | Loop):
+            return lambda point, limits: by_impurities(job, insertion, point, _for_merging(limits))
+        return None
+
+    def insertion_cost(
+        self, job: Job, insertion: Insertion, point: Point, dimensions: BondDimensions
+    ) -> list[Stage]:
+        if not isinf(min(job.settings.lattice)):
+            return impurity_cost(job, insertion, point, _for_merging(dimensions))
+        builders = (job.builder_of(cell, point) for cell in cells_of(job, insertion, point))
+        plans = [_cost(builder, job, dimensions) for builder in builders]
+        stages = [insertion_stage(plan[-1], insertion, dimensions.chi) for plan in plans[:1]]
+        building = max((stage.memory for plan in plans for stage in plan[:-1]), default=0)
+        return [replace(stage, memory=max(stage.memory, building)) for stage in stages]
+
+
+SCHEMES = (BoundaryMPS("boundary", rank=4),)
+
+
+@dataclass
+class _Stack:
+    """One distinct stack of a job, by its number, with its row."""
+
+    job: Job
+    point: Point
+    number: int
+    dimensions: BondDimensions
+
+    def __post_init__(self) -> None:
+        lattice, point = self.job.settings.lattice, self.point
+        self.along, self.around = int(not isinf(lattice[0])), min(lattice)
+        builder, self.count = self.job.builders(replace(point, order=min(point.order, 1)))[
+            self.number
+        ]
+        self.rows = MPOBuilder(builder, self.dimensions.limits, self.along, self.job.announce)
+
+    @cached_property
+    def ground(self) -> GroundState:
+        beside = self.point.beside and self._at(Point(self.point.beside)).ground
+        return ground_for(self.job, self.rows, self.dimensions.chi, beside or None)
+
+    def plane(self) -> Plane:
+        """The result at χ, with errors from two stages below it."""
+        stages, record = range(3 if self.job.settings.error else 1), self.rows.record
+        results = [self._result(stage) for stage in stages]
+        best, left_out = results[0], self._left_out(results[0])
+        series: list[list[complex]] = [[f.value for f in results], [f.slope for f in results]]
+        floors = [best.floors[0] + left_out, best.floors[1] + 5 * (best.floors[0] + left_out)]
+        if self.point.order > 1 and self.rows().moves:
+            curvatures = [self._curvature(stage) for stage in stages]
+            series.append([value for value, _ in curvatures])
+            edge = self.ground.edge_distance if isinf(self.around) else np.inf
+            in_gas = best.floors[0] / edge**2 if np.isfinite(edge) else 0.0
+            floors.append(max(curvatures[0][1], in_gas) + 25 * left_out)
+        decays = [result.decay() for result in results if np.isfinite(best.value)]
+        doubts = list(best.doubts)
+        if decays and decays[0].rate < -(NEGLIGIBLE**0.5):
+            doubts.append(_WINDING)
+            floors[0] -= decays[0].rate
+        floors[1:] = [np.inf if doubts else floor for floor in floors[1:]]
+        record.warnings += best.warnings
+        record.doubts += doubts
+        record.is_complex = not self.rows().is_real()
+        # Only a Hermitian row in the plane has a variational bound, and a test of stability.
+        record.is_unproven = not isinf(self.around) or not self.ground.search.is_hermitian
+        orders = range(min(len(series), 1 + self.point.order))
+        # A state that lost nothing has no more to gain, but the step of a difference still shrinks.
+        remainders = [
+            remainder(x, n > 1) if best.cut.limited or n > 1 else 0 for n, x in enumerate(series)
+        ]
+        errors = np.maximum(remainders, floors)
+        if self.along and decays and not is_symmetric_in_charge(self.rows()):
+            errors[1:] = np.maximum(
+                errors[1:], self._ring_floors(errors[0], decays[0])[: len(errors) - 1]
+            )
+        found = correlations(decays, best.cut.discarded <= NEGLIGIBLE) if decays else None
+        if found and record.runner_up and not isinf(self.around):
+            found = with_flux_loop(found, -self.around * np.log(record.runner_up))
+        if found and (doubts or np.isinf(floors[0])):
+            found = found._replace(length_error=np.inf, entropy_error=np.inf)
+        torus = Torus(
+            self.job.settings.lattice,
+            np.array([series[n][0] for n in orders], complex),
+            1.0,
+            errors=errors[: len(orders)],
+            correlations=found,
+        )
+        return Plane([torus], [], state_cuts=[best.cut])
+
+    def _ring_floors(self, error: float, decay: Decay) -> list[float]:
+        """For the derivatives on a ring, whose levels cross as μ changes."""
+        if decay.rate > 2 * error * self.around + decay.doubt**2:
+            return [error * min(1 / decay.rate, self.around), 0.0]
+        # The error hides which is the lowest. A further n of density costs about n² for each site.
+        layers = self.rows().layers
+        return [layers * (1 / self.around + error**0.5), np.inf]
+
+    def _at(self, point: Point) -> _Stack:
+        return _Stack(self.job, point, self.number, self.dimensions)
+
+    def _result(self, stage: int) -> BoundaryResult:
+        if isinf(self.around):
+            return self.ground.result(self.rows, stage)
+        row, chi = self.rows(), max(1, round(self.dimensions.chi * STAGE**stage))
+        is_periodic = self.job.settings.boundary[1 - self.along] == "periodic"
+        found = cylinder_result(row, self.around // row.height, is_periodic, chi, self.job.announce)
+        is_tiny = found.cut.limited and self.dimensions.chi < 3
+        return replace(found, floors=(np.inf, np.inf)) if is_tiny else found
+
+    def _curvature(self, stage: int) -> tuple[complex, float]:
+        """Half the second derivative, and its least error."""
+        step, point = _STEP / max(1, self.dimensions.chi * STAGE**stage), self.point
+        sides = {}
+        for shift in (step, -step):
+            values = {name: x + shift * (name in point.moving) for name, x in point.values.items()}
+            sides[shift] = self._at(Point(values, point.moving, 1))
+        alike = {
+            h: side for h, side in sides.items() if side.rows().physical == self.rows().physical
+        }
+        if len(alike) == 1:
+            # The cuts of a merged layer keep other states on one side, and its slope jumps there.
+            sides = alike | {0.0: self}
+        near, far = (
+            self.ground.result(side.rows, stage, is_own=False)
+            if isinf(self.around) and self.ground.can_follow(side.rows())
+            else side._result(stage)
+            for _, side in sorted(sides.items(), reverse=True)
+        )
+        width = 2 * (max(sides) - min(sides))
+        error = np.inf if near.doubts or far.doubts else near.floors[1] + far.floors[1]
+        return (near.slope - far.slope) / width, error / width
+
+    def _left_out(self, result: BoundaryResult) -> float:
+        """What the states that the row's bond has no room for would add to ln Z / V."""
+        _, (basis, *_) = self.rows.assembled(
+            isinf(self.around) and self.ground.best.sector.is_doubled
+        )
+        if basis.is_whole or not np.isfinite(result.value):
+            return 0.0
+        shares = result.shares().reshape(-1, len(basis.states)).sum(0)
+        return 2 * basis.left_out(shares)
+
+
+def _cost(builder: SiteBuilder, job: Job, dimensions: BondDimensions) -> list[Stage]:
+    budget = Budget()
+    bonds, chain = builder.side_by_side_cost(dimensions.limits, budget)
+    along, is_plane = int(not isinf(job.settings.lattice[0])), isinf(min(job.settings.lattice))
+    width, height = builder.period[along], builder.period[1 - along]
+    site = max(bond.dimension for bond in bonds) ** (1 if is_plane else 2)
+    # A state that breaks a symmetry, as at finite density, has no empty blocks to skip.
+    values = builder.point.values
+    may_fill = is_plane and any(x for name, x in values.items() if name.startswith("mu_"))
+    # A gas takes two rows at a time if one is not positive: staggered, or Wilson's at m < −1.
+    is_negative = width > 1 or any(x.real < -1 for n, x in values.items() if n.startswith("mass_"))
+    height = 2 if may_fill and is_negative and builder.group.colours == 1 else height
+    row = reduce(lambda a, b: a.times(b).cut(dimensions.limits.flavor), bonds * height)
+    filling = 1 / min(2, len(row.shares)) if may_fill else max(row.times(row).shares.values())
+    # A gas has χ states of either parity, unless the flux of an even Z_K is its parity.
+    is_even = builder.stack.gauged and builder.group.order % 2 == 0
+    states = ROOM * dimensions.chi * (1 + (may_fill and not is_even)) + 4 * len(row.shares)
+    elements = filling * states**2 * site * row.dimension * chain**height
+    sites = len(bonds) * width * (2 if may_fill else 1)
+    # Each site keeps four index tables of that size, and the solver some fifty environments.
+    copies = 4 * sites + 6 + (50 + 4 * sites) / site
+    operations = 500 * sites * 4 * elements * states * filling
+    remedy = "lower --chi, or --chi-flavor, which is the bond of the row"
+    entries = row.dimension * chain**height * max(x.elements / x.dimension for x in bonds)
+    budget.add("assemble the row", row.dimension * chain**height, entries, 10, 10 * entries, remedy)
+    budget.add("solve for the boundary state", dimensions.chi, elements, copies, operations, remedy)
+    return budget.stages
+
+
+def _for_merging(dimensions: BondDimensions) -> BondDimensions:
+    return replace(dimensions, limits=dimensions.limits.for_merging)

@@ -1,0 +1,200 @@
+"""The leading eigenvector of a row, by variational sweeps over a uniform state.
+
+Zauner-Stauber, Vanderstraeten, Fishman, Verstraete and Haegeman, Phys. Rev. B 97, 045145.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...tensors import Cut
+from ...tensors.flat import forget_plans
+from .environments import Environments
+from .mpo import MPO
+from .uniform_mps import NEGLIGIBLE, UniformMPS
+
+#: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
+ROOM = 1.3
+_ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
+#: A gapped state gains a digit of mismatch in two sweeps; a gapless one gains little in any.
+_POLISHING_SWEEPS = 25
+#: New states start this far below the lightest old one.
+_NOISE = 1e-2
+_ROUNDING = 1e-14
+#: A gas gains little in each sweep, so even a small state must not stop at changes of this size.
+_COARSEST = 3e-4
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """A state, with ln Z / V and its derivative, and how much both still moved at the end."""
+
+    state: UniformMPS
+    value: float
+    slope: complex = 0j
+    drift: tuple[float, float] = (0.0, 0.0)
+    #: The cut that gave it its sectors, and the part of ln Z / V that went with it.
+    cut: Cut | None = None
+    truncation_loss: float = 0.0
+    #: Whether the sweeps met a sum of states, which has no environment of its own.
+    is_sum: bool = False
+
+    @property
+    def lightest(self) -> float:
+        """Its smallest Schmidt value."""
+        return 1.0 if self.cut is None else float(self.cut.spectrum[self.cut.kept - 1])
+
+    @property
+    def lost(self) -> float:
+        """A bound on the Schmidt values that were cut off."""
+        return self.lightest if self.cut and self.cut.limited else 0.0
+
+
+def vumps(
+    row: MPO, state: UniformMPS, accuracy: float
+) -> Iterator[tuple[UniformMPS, Environments]]:
+    """Ever better states. A step that lowers the eigenvalue has overshot, and shortens the next."""
+    environments, stride, last, tolerance = None, 1.0, -np.inf, accuracy
+    while True:
+        environments = Environments(state, row, state, tolerance, environments)
+        yield state, environments
+        value = environments.log_value()
+        stride = max(0.1, stride / 2) if value < last - _ROUNDING else min(1.0, 1.2 * stride)
+        state, last = state.blended(environments.optimised(tolerance), stride), value
+        tolerance = float(np.clip(0.03 * state.mismatch(), _ROUNDING, accuracy))
+
+
+def converged(row: MPO, start: FixedPoint, precision: float, is_hermitian: bool) -> FixedPoint:
+    """Sweep until ln Z / V moves by less than `precision` over the latter half of the sweeps.
+
+    A derivative is wrong at first order in the state, and may move by thirty times as much.
+    """
+    precision = max(precision, _ROUNDING)
+    accuracy = min(1e-3, precision if row.moves else 0.03 * precision**0.5)
+    history: list[FixedPoint] = []
+    drift, ambiguous = (0.0, 0.0), 0
+    for state, environments in islice(vumps(row, start.state, accuracy), _MAX_SWEEPS):
+        history.append(
+            replace(start, state=state, value=environments.log_value(), slope=environments.slope())
+        )
+        if not np.isfinite(history[-1].value):
+            return history[-1]
+        latter = history[max(len(history) // 2 - 1, len(history) - 20, 0) :]
+        drift = (
+            max(abs(s.value - history[-1].value) for s in latter),
+            max(abs(s.slope - history[-1].slope) for s in latter),
+        )
+        ambiguous += environments.is_ambiguous
+        if len(history) > 2 and drift[0] < precision and drift[1] < 30 * precision:
+            break
+        if ambiguous > _TRIAL_SWEEPS:
+            break
+    # For a Hermitian row each value is a lower bound, so the largest is the best.
+    best = max(history[::-1], key=lambda s: s.value) if is_hermitian else history[-1]
+    worse = best.value - history[-1].value > precision
+    return replace(best if worse else history[-1], drift=drift, is_sum=ambiguous > _TRIAL_SWEEPS)
+
+
+def expanded(
+    row: MPO, old: FixedPoint, chi: int, is_hermitian: bool, random: np.random.Generator
+) -> FixedPoint:
+    """A fixed point with up to `chi` states on each bond."""
+    if old.state.dimension == 1 and (exact := _as_eigenstate(row, old.state, random)):
+        return exact
+    found = old
+    for _ in range(_ROUNDS):
+        start = _widened_and_cut(row, found, chi, random)
+        precision = precision_of(start, old)
+        found = _pruned(converged(row, start, precision, is_hermitian), chi)
+        # A state that overtakes the wider one was cut before it knew which sectors it needs.
+        if not is_hermitian or not found.value > start.value + precision:
+            break
+    return replace(
+        found, truncation_loss=max(0.0, start.value - found.value) if is_hermitian else 0.0
+    )
+
+
+def _widened_and_cut(
+    row: MPO, old: FixedPoint, chi: int, random: np.random.Generator
+) -> FixedPoint:
+    """The `chi` heaviest states of a wider state, with the value of that."""
+    lightest, state = min(old.lightest, 0.3), old.state
+    accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
+    for _ in range(_ROUNDS):
+        forget_plans()
+        state = state.resized(
+            state.expanded_sizes(row, round(ROOM * chi)), _NOISE * lightest, random
+        )
+        # The power method finds the leading state from afar, where a sweep might find another.
+        state = state if old.cut else _powered(row, state, accuracy)
+        *_, (state, environments) = islice(vumps(row, state, accuracy), _TRIAL_SWEEPS + 1)
+        wide = environments.log_value()
+        del environments
+        sizes, cut = state.heaviest(chi)
+        # Fewer than χ states are all that there are only if each sector has some to spare.
+        full = [] if cut.limited else state.full_sectors(sizes)
+        state = state.resized(sizes, 0.0, random)
+        wider = state.expanded_sizes(row, round(ROOM * chi)) if full else []
+        is_cramped = any(wider[bond].get(q, 0) > sizes[bond][q] for bond, q in full)
+        cut = replace(cut, limited=cut.limited or is_cramped)
+        if not is_cramped:
+            break
+    forget_plans()
+    return FixedPoint(state, wide, cut=cut)
+
+
+def _powered(row: MPO, state: UniformMPS, accuracy: float) -> UniformMPS:
+    """After as many steps of the power method as still gain much."""
+    last = -np.inf
+    for step in range(_MAX_POWERS):
+        environments = Environments(state, row, state, accuracy)
+        if step >= _TRIAL_SWEEPS and not environments.log_value() > last + _COARSEST / 3:
+            break
+        state, last = environments.applied(), environments.log_value()
+    return state
+
+
+def _pruned(found: FixedPoint, chi: int) -> FixedPoint:
+    """Without the states that the sweeps have emptied, whose tensors are now anything at all."""
+    if not found.cut or found.state.heaviest(chi)[0] == found.state.sizes:
+        return found
+    state, rest = found.state.cut_to(chi)
+    return replace(
+        found, state=state, cut=replace(found.cut, spectrum=rest.spectrum, kept=rest.kept)
+    )
+
+
+def _as_eigenstate(row: MPO, product: UniformMPS, random: np.random.Generator) -> FixedPoint | None:
+    """A product state that the row keeps, as a full lattice. Sweeps would only add noise."""
+    wide = product.resized(product.expanded_sizes(row, 2), _NOISE, random)
+    image = Environments(wide, row, product, _ROUNDING).applied()
+    sizes, cut = image.heaviest(wide.dimension)
+    if sizes != product.sizes:
+        return None
+    pairs = zip(image.resized(sizes, 0.0, random).centres, product.centres, strict=True)
+    if any(abs(np.vdot(a.data, b.data)) < 1 - _ROUNDING for a, b in pairs):
+        return None
+    return FixedPoint(product, Environments(product, row, product, _ROUNDING).log_value(), cut=cut)
+
+
+def precision_of(new: FixedPoint, old: FixedPoint) -> float:
+    """Well under the error that is left, which the lightest state and the last gain both bound."""
+    gain = abs(new.value - old.value) if np.isfinite(old.value) else np.inf
+    return max(0.1 * min(new.lightest**2, 0.3 * gain, _COARSEST), NEGLIGIBLE**2)
+
+
+def polished(
+    row: MPO, state: UniformMPS, target: float, accuracy: float
+) -> tuple[UniformMPS, float]:
+    """With the least mismatch that sweeps reach. Excitations are wrong at first order in that."""
+    best, least = state, np.inf
+    for better, _ in islice(vumps(row, state, accuracy), 1, _POLISHING_SWEEPS):
+        if (mismatch := better.mismatch()) < least:
+            best, least = better, mismatch
+        if least < target:
+            break
+    return best, least

@@ -1,0 +1,53 @@
+"""The plan of a run, before any work. Each stage states its own cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from ...network.graph import gauge_fields, nodes_of
+from ..inputs.observables import Insertion, Observable
+from ..inputs.observables.insertions import Loop, TwoPoint
+from ..machine.memory import require_memory
+from ..sites import Point, Stage
+from .base import Method, Scheme
+from .hotrg.insertions import by_impurities, impurity_cost
+from .job import Job
+
+
+def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = ()) -> list[Stage]:
+    """The stages of the costliest pass, and of each insertion."""
+    order = max((observable.order for observable in wanted), default=0)
+    carried = order if job.settings.derivatives == "forward" else 0
+    dimensions, stages = scheme.dimensions(job.settings), []
+    for insertion in require_methods(scheme, job, wanted):
+        cost = scheme.insertion_cost if scheme.insertion_method(job, insertion) else impurity_cost
+        stages += cost(job, insertion, point, dimensions)
+    return scheme.cost(job, point, dimensions, carried) + stages
+
+
+def require_methods(scheme: Scheme, job: Job, wanted: Sequence[Observable]) -> list[Insertion]:
+    """The insertions, unless one has no meaning here or the scheme cannot measure it."""
+    insertions = [observable for observable in wanted if isinstance(observable, Insertion)]
+    for insertion in insertions:
+        insertion.check(job.graph.graph, job.settings.lattice, job.settings.boundary)
+        if nodes_of(job.graph, "O", "W") or gauge_fields(job.graph) > 1:
+            raise insertion.refusal("needs a network with one gauge field, and no insertion yet")
+        method_for(scheme, job, insertion)
+    return insertions
+
+
+def method_for(scheme: Scheme, job: Job, insertion: Insertion) -> Method:
+    if own := scheme.insertion_method(job, insertion):
+        return own
+    if not isinstance(insertion, TwoPoint | Loop):
+        raise insertion.refusal(
+            f"needs the boundary state; use --scheme boundary, not {scheme.name}"
+        )
+    return partial(by_impurities, job, insertion)
+
+
+def require_room(stages: Sequence[Stage]) -> None:
+    """Refuse a run whose costliest stage does not fit."""
+    worst = max(stages, key=lambda stage: stage.memory)
+    require_memory(worst.memory, f"this run, to {worst.name},", worst.remedy)

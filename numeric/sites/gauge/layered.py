@@ -1,0 +1,202 @@
+"""What the Abelian bases share, and all that a stack with no gauge field needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import gcd
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import sympy
+
+from ....network import Group, Network
+from ....network.graph import Site
+from ....network.stacks import Background, Stack
+from ....symbolic import InputError, phi
+from ...tensors import Array
+from ..angles import AngleGrid
+from ..builder import Announce, SideBySide, SiteBuilder
+from ..cost import BondShape, Budget
+from ..currents import without_net_flow
+from ..evaluate import Point
+from ..layers import evaluate_layers
+from ..merge import Weight, Weights, merge, merge_cost
+from ..plaquette import NO_WEIGHT, Fluxes, flux_weights
+from ..record import Limits, Record
+from ..unit_cell import UnitCell, as_source_terms
+from ..variants import Variant
+
+Part = TypeVar("Part")
+
+
+class LayerBuilder(SiteBuilder):
+    """Evaluates the layers at once, and merges them pairwise."""
+
+    #: Whether the layers are evaluated on every pair of link values.
+    on_links: ClassVar[bool] = False
+
+    def __init__(self, graph: Network, stack: Stack, point: Point, lattice: Site) -> None:
+        super().__init__(graph, stack, point, lattice)
+        self.edges = list(dict.fromkeys(Variant(variant.edges) for variant in self.variants))
+        self.angles = AngleGrid() if self.on_links else AngleGrid.of(stack.layers, self.group)
+        self.layers = evaluate_layers(
+            stack, point, self.group, self.on_links, self.edges, self.period
+        )
+        # A charged source would feel the change of μ.
+        for axis in (n for n in (0, 1) if stack.is_open[n] and not stack.has_source):
+            self.layers = without_net_flow(self.layers, axis)
+        self.cells = [layer.cell for layer in self.layers]
+
+    @property
+    def identity(self) -> object:
+        return tuple(layer.identity for layer in self.layers), self.stack.gauged, self.stack.share
+
+    def merged_sites(self, limits: Limits, announce: Announce) -> tuple[UnitCell, Record]:
+        record = self.new_record()
+        cell = self.merged(self.balanced(self.cells), limits, record, announce)
+        return cell.each(lambda tensor: tensor.reshaped(0, 1, 2, 3, 4, 9)), record
+
+    def cost(self, limits: Limits, budget: Budget) -> BondShape:
+        return self.merging_cost(self.bond_shapes(budget), limits, budget)
+
+    def side_by_side(self, limits: Limits, announce: Announce) -> SideBySide:
+        if self.on_links or self.angles.size > 1:
+            return super().side_by_side(limits, announce)
+        # A whole layer has all its states, also those whose weight vanishes at this point.
+        record, raw = Record(), as_source_terms(self.cells) if self.stack.has_source else self.cells
+        cells, kept = self.unmerged(raw, limits, record)
+        placed = [
+            cell.each(lambda t, x=layer: t.relabelled(x.placed).reshaped(*range(6)))  # type: ignore[misc]
+            for cell, layer in zip(cells, self.layers, strict=True)
+        ]
+        return SideBySide(placed, record, kept)
+
+    def unmerged(
+        self, cells: list[UnitCell], limits: Limits, record: Record
+    ) -> tuple[list[UnitCell], Fluxes | None]:
+        return self.balanced(cells), None
+
+    def side_by_side_cost(self, limits: Limits, budget: Budget) -> tuple[list[BondShape], int]:
+        if self.on_links or self.angles.size > 1:
+            return super().side_by_side_cost(limits, budget)
+        # A source adds states to the chain, but to no environment.
+        chains = [cell.tensors[0, 0].shape[4] for cell in self.cells[self.stack.has_source :]]
+        return self.bond_shapes(budget), max(chains, default=1)
+
+    def universes(self, charge: float) -> list[tuple[Background, Background]]:
+        tensors = ((x.charge, t) for x in self.stack.layers for t in x.site_tensors.values())
+        currents = {
+            q * n
+            for q, t in tensors
+            for n in (t.loop_degree > 0, *(s.power for leg in t.legs[:2] for s in leg.states))
+        }
+        step, every = gcd(self.group.order, *currents), self.fluxes(self.stack.share)
+        if (charge % step if step else charge) == 0:
+            return []
+        rests = every.values % step if step else every.values
+        sets = (every.values[rests == rests[every.values == n]] for n in every.backgrounds)
+        found = dict.fromkeys(tuple(values.tolist()) for values in sets)
+        return [(Background(0, values), Background(charge, values)) for values in found]
+
+    def fluxes(self, share: float) -> Fluxes:
+        """Those of a plaquette with this share of the action."""
+        charge, allowed = self.stack.background
+        weight = self.weight * sympy.exp(sympy.I * sympy.Rational(charge) * phi)
+        every = flux_weights(weight, share, self.point, Group(self.group.order))
+        if allowed is None:
+            return every
+        every = replace(
+            every, weights=[term * np.isin(every.values, allowed) for term in every.weights]
+        )
+        if not every.weights[0].any():
+            raise InputError(NO_WEIGHT)
+        return every
+
+    def new_record(self) -> Record:
+        return Record(steep=any(layer.steep for layer in self.layers))
+
+    def balanced(self, cells: Sequence[UnitCell]) -> list[UnitCell]:
+        return self.prepared(lambda number: cells[number].balanced())
+
+    def prepared(self, prepare: Callable[[int], UnitCell]) -> list[UnitCell]:
+        """`prepare(n)` for each layer, but only once for identical ones."""
+        firsts = {layer.identity: n for n, layer in reversed(list(enumerate(self.layers)))}
+        known = {identity: prepare(n) for identity, n in sorted(firsts.items(), key=lambda x: x[1])}
+        return [known[layer.identity] for layer in self.layers]
+
+    def merged(
+        self,
+        cells: list[UnitCell],
+        limits: Limits,
+        record: Record,
+        announce: Announce,
+        weigh: Callable[[Sequence[UnitCell]], Weight] | None = None,
+        haar: Array | None = None,
+    ) -> UnitCell:
+        """`weigh(other layers)` ranks the sectors of a bond; `haar` closes the links at the end."""
+
+        def placed(number: int) -> UnitCell:
+            return cells[number].each(lambda t: t.relabelled(self.layers[number].placed))
+
+        def joined(
+            lower: UnitCell, upper: UnitCell, start: int, middle: int, stop: int
+        ) -> UnitCell:
+            announce(f"merging {stop - start} flavors")
+            widths = (a * b for a, b in zip(lower.dimensions, upper.dimensions, strict=True))
+            weights = None
+            if weigh and max(widths) > limits.flavor:
+                runs = (start, middle), (middle, stop), (start, stop)
+                weights = Weights(*(weigh(cells[:a] + cells[b:]) for a, b in runs))
+            closing = haar if stop - start == len(cells) else None
+            mean_field = self.mean_field(limits)
+            cell, cuts, inner = merge(lower, upper, limits.flavor, weights, closing, mean_field)
+            record.merges.append((stop - start, cuts))
+            record.inner_cuts += inner
+            return cell
+
+        return self._pairwise(placed, joined)
+
+    def bond_shapes(self, budget: Budget) -> list[BondShape]:
+        """The widest bond of each layer as evaluated."""
+        tensors = [layer.cell.tensors[0, 0].relabelled(layer.placed) for layer in self.layers]
+        budget.is_complex |= any(tensor.dtype is complex for tensor in tensors)
+        return [
+            BondShape.of(max(tensor.legs[:2], key=lambda leg: leg.dimension), tensor.modulus)
+            for tensor in tensors
+        ]
+
+    def merging_cost(
+        self, bonds: list[BondShape], limits: Limits, budget: Budget, links: int = 1, tied: int = 1
+    ) -> BondShape:
+        """`links` counts the values of a link, and `tied` those that each bond carries."""
+        angles, kinds = self.angles.size, len(self.variants if self.on_links else self.edges)
+
+        def joined(a: BondShape, b: BondShape, start: int, middle: int, stop: int) -> BondShape:
+            below, between, above = (
+                self.cells[number].tensors[0, 0].shape[leg]
+                for number, leg in ((start, 4), (middle, 4), (stop - 1, 5))
+            )
+            left_open = angles * kinds * (1 if stop - start == len(bonds) else links**2)
+            through = links * max(angles, kinds) * below * max(between, above)
+            outside = left_open * below * above
+            return merge_cost(a, b, stop - start, limits.flavor, tied, through, outside, budget)
+
+        return self._pairwise(bonds.__getitem__, joined)
+
+    def _pairwise(
+        self, single: Callable[[int], Part], joined: Callable[[Part, Part, int, int, int], Part]
+    ) -> Part:
+        """Join neighbouring runs of layers. Splits at powers of two let identical runs recur."""
+        known: dict[object, Part] = {}
+
+        def run(start: int, stop: int) -> Part:
+            key = tuple((layer.identity, layer.slots) for layer in self.layers[start:stop])
+            if key not in known and stop - start == 1:
+                known[key] = single(start)
+            elif key not in known:
+                middle = start + (1 << (stop - start - 1).bit_length() - 1)
+                known[key] = joined(run(start, middle), run(middle, stop), start, middle, stop)
+            return known[key]
+
+        return run(0, len(self.layers))

@@ -1,0 +1,1 @@
+"""Grids of points, their store, and the workers that fill it."""

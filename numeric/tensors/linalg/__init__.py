@@ -1,0 +1,1 @@
+"""Decompositions, truncation and iterative solvers."""
