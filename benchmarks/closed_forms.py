@@ -166,3 +166,15 @@ def derivative(function, order, is_complex=False):
         parts.append((4 * fine - middle) / 3)
         error += abs(parts[-1] - (4 * middle - coarse) / 3) + 4e-14 / step**order
     return complex(parts[0], -parts[-1] * is_complex), error
+
+
+def staggered_correlators(mass, mu, lattice=(96, 96), boundary=("periodic", "periodic")):
+    """C(t) of a free staggered field. Its propagator is A + η B, averaged over the source's η."""
+    (lx, lt), shift = lattice, (boundary[1] == "antiperiodic") / 2
+    p, e = momenta(lx, boundary[0])[:, None], momenta(lt, boundary[1]) - 1j * mu
+    square = mass**2 + np.sin(p) ** 2 + np.sin(e) ** 2
+    parts = np.array([(mass - 1j * np.sin(p)) / square, -1j * np.sin(e) / square])
+    turn = np.exp(2j * np.pi * shift * np.arange(lt) / lt)
+    there, back = np.fft.ifft2(parts) * turn, np.fft.fft2(parts) / turn / lx / lt
+    loop, signs = -(there * back).sum(0), (-1.0) ** np.add.outer(range(lx), range(lt))
+    return {"fermion": there[0].sum(0), "scalar": loop.sum(0), "pseudoscalar": -(signs * loop).sum(0)}

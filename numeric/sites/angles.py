@@ -7,18 +7,21 @@ values stand on one more leg, which joins the plaquette.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...network import Group
 from ...network.stacks import StackLayer
 from ...symbolic import SymbolicTensor, TooLargeError
-from ..tensors import Array
-from .plaquette import Fluxes
+from ..tensors import Array, GrassmannTensor
+from .plaquette import Fluxes, denoised
 from .unit_cell import UnitCell
 
+#: Each angle is a copy of every tensor, so more would exhaust the memory.
 _MAX_ANGLES = 129
+#: What a short Fourier transform leaves of its largest term where there is none.
+_NOISE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,18 @@ class AngleGrid:
             fluxes.values,
             [(abs(term) * strengths).max(1) for term in self._shifted(fluxes, fluxes.values)],
         )
+
+    def in_modes(self, tensor: GrassmannTensor) -> GrassmannTensor:
+        """With its last leg over the `modes`, and real if it can be."""
+        waves = tensor.mapped(lambda _, block: block @ self.analysis.T)
+        terms = tuple(
+            {
+                key: denoised(block, _NOISE * abs(block).max(-1, keepdims=True))
+                for key, block in term.items()
+            }
+            for term in waves.terms
+        )
+        return replace(tensor, terms=terms)
 
     def strengths(self, layers: Iterable[UnitCell]) -> Array:
         """Of each mode in the product of some layers, over the largest."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ from .variants import variants_of
 Announce = Callable[[str], None]
 
 
+class OpenPlaquettes(NamedTuple):
+    """All fluxes, and those that a state keeps.
+
+    With closed loops of links, a layer has a seventh leg for its power of exp(iφ), which shifts
+    the flux. The `envelope` is then how much each flux can weigh.
+    """
+
+    every: Fluxes
+    kept: Fluxes
+    envelope: Fluxes | None = None
+
+
 @dataclass(frozen=True)
 class SideBySide:
     """Layers with the legs (right, up, left, down, below, above), for a scheme that merges none.
@@ -32,8 +45,8 @@ class SideBySide:
 
     cells: list[UnitCell]
     record: Record
-    #: Those that are still to be attached.
-    fluxes: Fluxes | None = None
+    #: The plaquettes, if they are still to be attached.
+    plaquettes: OpenPlaquettes | None = None
     #: Whether the one layer holds the gauge field, and whether its currents must then be kept.
     is_merged: bool = False
     has_colour: bool = False

@@ -163,9 +163,9 @@ def flux_weights(weight: Expr, share: float, point: Point, group: Group) -> Flux
             )
     # The phases n φ carry a rounding error that grows with n.
     noise = NOISE * (4 + abs(values))
-    return Fluxes(group, values, [_denoised(term, noise * abs(term).max()) for term in terms])
+    return Fluxes(group, values, [denoised(term, noise * abs(term).max()) for term in terms])
 
 
-def _denoised(values: Array, noise: Array) -> Array:
+def denoised(values: Array, noise: Array) -> Array:
     real, imaginary = (np.where(abs(part) > noise, part, 0) for part in (values.real, values.imag))
     return real + 1j * imaginary if imaginary.any() else real

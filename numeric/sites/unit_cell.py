@@ -147,3 +147,8 @@ def as_source_terms(layers: Sequence[UnitCell]) -> list[UnitCell]:
             for charge, norms in state_norms(plain, 5).items():
                 reached[tensor.legs[5].positions[charge]] = norms > 0
     return [replace(layer, tensors=tensors) for layer, tensors in zip(layers, found, strict=True)]
+
+
+def mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
+    """With x and t exchanged."""
+    return tensor.transpose(1, 0, 3, 2, *range(4, len(tensor.legs)))

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,10 @@ from .legs import Array
 from .spaces import Layout, Space, difference, forget_layouts, gather, label_of, layout_of
 from .tensor import GrassmannTensor
 
+#: BLAS beats a sparse product on a smaller matrix, and on one with a larger part of entries.
 _SPARSE_SIZE, _SPARSE_DENSITY = 4096, 0.08
+#: With so many copies of each row, two products take less time than one.
+_COPIES = 4
 
 
 def forget_plans() -> None:
@@ -118,8 +122,31 @@ class SparseOperator:
 
         inside = (places >= 0) & (places < height * width)
         matrix = csr_array((self.values[inside], divmod(places[inside], width)), (height, width))
-        thin = height * width > max(_SPARSE_SIZE, matrix.nnz / _SPARSE_DENSITY)
-        return matrix if thin else matrix.toarray()
+        return _cheapest(matrix)
+
+
+def _cheapest(matrix: Any) -> Any:
+    """Dense or sparse; or as two factors, if most of its rows or columns are copies of others."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import aslinearoperator
+
+    for is_turned, whole in enumerate(
+        (matrix, matrix.T.tocsr()) if matrix.nnz > _SPARSE_SIZE else ()
+    ):
+        rows = np.flatnonzero(np.diff(whole.indptr))
+        marks = (whole @ np.random.default_rng(0).standard_normal(whole.shape[1]))[rows]
+        _, first, which = np.unique(marks, return_index=True, return_inverse=True)
+        if _COPIES * len(first) < len(rows):
+            copy = csr_array((np.ones(len(rows)), (rows, which)), (whole.shape[0], len(first)))
+            factors = (
+                (whole[rows[first]].T.tocsr(), copy.T) if is_turned else (copy, whole[rows[first]])
+            )
+            left, right = (
+                aslinearoperator(_cheapest(x) if x.nnz > len(rows) else x) for x in factors
+            )
+            return left @ right
+    is_thin = prod(matrix.shape) > max(_SPARSE_SIZE, matrix.nnz / _SPARSE_DENSITY)
+    return matrix if is_thin else matrix.toarray()
 
 
 @dataclass(frozen=True)

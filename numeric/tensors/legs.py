@@ -28,7 +28,7 @@ def charge_of(entries: Iterable[Any]) -> Charge:
 
 def charge_table(charges: Iterable[Charge], length: int) -> Array:
     """One row of this length for each charge."""
-    return np.array([(*q, *[0] * (length - len(q))) for q in charges], int).reshape(-1, length)
+    return np.array([(*q, *[0] * length)[:length] for q in charges], int).reshape(-1, length)
 
 
 @lru_cache(maxsize=1 << 18)

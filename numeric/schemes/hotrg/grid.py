@@ -28,13 +28,14 @@ from ....network.tiling import Boundary
 from ...machine.memory import require_memory
 from ...sites import MeanField, UnitCell
 from ...sites.mean_field import LegWeights, weighed
+from ...sites.unit_cell import mirrored
 from ...sites.variants import Variant
 from ...tensors import Array, Cut, GrassmannTensor, einsum, series
 from ...tensors.joining import join_legs
 from ...tensors.legs import stored_elements
 from ...tensors.linalg.projectors import Projectors, gram, projectors
 from ..torus import normalised
-from .pairs import fifth_legs, merged_pair, mirrored
+from .pairs import fifth_legs, merged_pair
 from .stripes import Stripe, Stripes
 
 PLAIN = "plain"
@@ -184,7 +185,10 @@ class BlockGrid:
                 plain.legs, plain.modulus
             )
             count = (
-                len(known) + len(terms) + len(_distinct(self.blocks.values())) + max(plain.shape)
+                len(known)
+                + len(terms)
+                + len(_distinct(self.blocks.values()))
+                + self.chi * bool(around)
             )
             require_memory(count * size, "the coarse-graining of an insertion", "lower --chi")
         found, norm = {}, np.exp(scale[0].real) or 1

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....network.graph import Site
+from ....network.graph import Site, group_of
 from ....symbolic.channels import Pair
 from ...inputs.observables.insertions import Loop, TwoPoint
 from ...inputs.observables.observable import Insertion, InsertionValue
@@ -112,7 +112,7 @@ class _Run:
                 for axis, extent in enumerate(self.lattice)
             ]
             found.append(self._quotients(marks, impurities)[loop])
-        return np.array([np.mean(found)])
+        return np.array([np.mean(found) / group_of(self.job.graph).colours])
 
     def correlator(self, correlator: TwoPoint) -> Array:
         channel = correlator.tensors(self.job.graph.graph)

@@ -15,11 +15,6 @@ def fifth_legs(a: GrassmannTensor, b: GrassmannTensor) -> tuple[str, str, str]:
     return first, second, "s" * (first != second)
 
 
-def mirrored(tensor: GrassmannTensor) -> GrassmannTensor:
-    """With x and t exchanged."""
-    return tensor.transpose(1, 0, 3, 2, *range(4, len(tensor.legs)))
-
-
 def merged_pair(
     a: GrassmannTensor, b: GrassmannTensor, above: Projectors, below: Projectors
 ) -> GrassmannTensor:

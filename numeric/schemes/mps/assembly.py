@@ -6,16 +6,18 @@ one last, so that after all layers the order is as before. `einsum` gives the si
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 
+from ....network.graph import Site
 from ...sites import Announce, Limits, SiteBuilder, UnitCell
-from ...sites.builder import SideBySide
+from ...sites.angles import AngleGrid
+from ...sites.builder import OpenPlaquettes, SideBySide
 from ...sites.layers import NUMBER_SLOTS
-from ...sites.unit_cell import state_norms
+from ...sites.unit_cell import mirrored, state_norms
 from ...tensors import Array, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
 from ...tensors.flat import entries_of
 from ...tensors.joining import join_legs
@@ -58,14 +60,14 @@ class MPOBuilder:
     def __init__(
         self, builder: SiteBuilder, limits: Limits, along: int, announce: Announce
     ) -> None:
-        self.layers = _oriented(builder.side_by_side(limits, announce), along)
+        self.layers, self._along = _oriented(builder.side_by_side(limits, announce), along), along
         self.builder, self.record, self._limit = builder, self.layers.record, limits.flavor
         self._made: dict[bool, tuple[MPO, list[BondBasis]]] = {}
 
     def assembled(self, is_doubled: bool = False) -> tuple[MPO, list[BondBasis]]:
         if is_doubled not in self._made:
             layers = _doubled(self.layers) if is_doubled else self.layers
-            self._made[is_doubled] = _assemble(layers, self._limit)
+            self._made[is_doubled] = _assemble(layers, self._limit, 1 - 2 * self._along)
         return self._made[is_doubled]
 
     def __call__(self, is_doubled: bool = False) -> MPO:
@@ -80,20 +82,52 @@ class MPOBuilder:
 
 def _oriented(layers: SideBySide, along: int) -> SideBySide:
     """With the axis `along` as the direction of the chain. A mirror turns each flux round."""
-    cells = layers.cells
+    cells, plaquettes = layers.cells, layers.plaquettes
     if along:
-        cells = [
-            UnitCell(
-                {(t, x): T.transpose(1, 0, 3, 2, 4, 5) for (x, t), T in s.tensors.items()},
-                s.log_scale,
-            )
-            for s in cells
-        ]
-    fluxes = layers.fluxes
-    if fluxes and along:
-        fluxes = replace(fluxes, values=-fluxes.values)
+        turned = ({(t, x): mirrored(T) for (x, t), T in cell.tensors.items()} for cell in cells)
+        cells = [replace(cell, tensors=x) for cell, x in zip(cells, turned, strict=True)]
+        if plaquettes:
+            plaquettes = OpenPlaquettes(*(x and replace(x, values=-x.values) for x in plaquettes))  # type: ignore[arg-type]
     # A row can be Hermitian only if its t bonds are balanced to rounding.
-    return replace(layers, cells=[cell.balanced(60, 1e-13) for cell in cells], fluxes=fluxes)
+    cells = [cell.balanced(60, 1e-13) for cell in cells]
+    return replace(layers, cells=cells, plaquettes=plaquettes)
+
+
+def _with_modes(cell: UnitCell, sense: int) -> tuple[UnitCell, dict[Site, Array]]:
+    """The power of a site's plaquette rides on its right bond, where the fluxes will read it.
+
+    With the cell come those powers, for each state of each site's left bond.
+    """
+    if len(cell.tensors[0, 0].legs) == 6:
+        return cell, {site: np.zeros(tensor.shape[2], int) for site, tensor in cell.tensors.items()}
+    tensors, modes = dict(cell.tensors), {}
+    for site, tensor in cell.tensors.items():
+        leg, powers = tensor.legs[0], sense * AngleGrid(tensor.shape[6]).modes
+        used = np.hstack([entries_of(tensor, n)[0][[0, 6]] for n in range(len(tensor.terms))])
+        state, mode = np.array(
+            sorted({*zip(*used.tolist(), strict=True)}, key=lambda x: (abs(powers[x[1]]), x))
+        ).T
+        new, wide, ones = (
+            np.arange(len(state)),
+            Leg(tuple(leg.charges[n] for n in state)),
+            [np.ones(len(state))],
+        )
+        send = GrassmannTensor.from_entries(
+            [leg.dual, tensor.legs[6], wide], np.array([state, mode, new]), ones, tensor.modulus
+        )
+        take = GrassmannTensor.from_entries(
+            [wide.dual, leg], np.array([new, state]), ones, tensor.modulus
+        )
+        right, rest = (
+            cell.neighbour(site, 0),
+            "p" * (len(tensors[cell.neighbour(site, 0)].legs) - 6),
+        )
+        tensors[right] = einsum(f"Ll,ruldba{rest}->ruLdba{rest}", take, tensors[right])
+        tensors[site], modes[right] = (
+            einsum("ruldbap,rpR->Ruldba", tensors[site], send),
+            powers[mode],
+        )
+    return replace(cell, tensors=tensors), modes
 
 
 def _doubled(layers: SideBySide) -> SideBySide:
@@ -106,12 +140,13 @@ def _doubled(layers: SideBySide) -> SideBySide:
     return replace(layers, cells=list(map(twice, layers.cells)))
 
 
-def _assemble(layers: SideBySide, limit: int) -> tuple[MPO, list[BondBasis]]:
+def _assemble(layers: SideBySide, limit: int, sense: int) -> tuple[MPO, list[BondBasis]]:
     """One cell of the row, whose bond keeps at most `limit` states of the x bonds.
 
-    With it comes the basis of each of its bonds.
+    With it comes the basis of each of its bonds. `sense` is −1 if the axes have been exchanged.
     """
-    cells, (width, height) = layers.cells, layers.cells[0].period
+    cells, modes = zip(*(_with_modes(cell, sense) for cell in layers.cells), strict=True)
+    (width, height), plaquettes = cells[0].period, layers.plaquettes
     columns = [[_column(cell, x) for cell in cells] for x in range(width)]
     ranks = [
         [_state_weights(a, b) for a, b in zip(columns[x - 1], columns[x], strict=True)]
@@ -123,15 +158,20 @@ def _assemble(layers: SideBySide, limit: int) -> tuple[MPO, list[BondBasis]]:
         return [*before[number:], *after[:number]]
 
     bases = [_heaviest(in_turn(ranks[x], ranks[(x + 1) % width], n), limit) for x, n in places]
-    flows = [[_charges(tensor.legs[2]) for tensor in column] for column in columns]
+    length = max(
+        2 + NUMBER_SLOTS, *(len(q) for x in columns[0] for leg in x.legs for q in leg.sizes)
+    )
+    flows = [
+        [charge_table(tensor.legs[2].charges, length) for tensor in column] for column in columns
+    ]
     # With no fluxes to pick, an Abelian current is only one more number that a state may break.
-    moduli: Label = (2, columns[0][0].modulus if layers.fluxes or layers.has_colour else 1)
-    moduli += (0,) * NUMBER_SLOTS
+    moduli: Label = (2, columns[0][0].modulus if plaquettes or layers.has_colour else 1)
+    moduli += (0,) * (length - 2)
     bonds = []
     for (x, number), basis in zip(places, bases, strict=True):
         parts = in_turn(flows[x], flows[(x + 1) % width], number)
         charges = sum(part[states] for part, states in zip(parts, basis.states.T, strict=True))
-        chain = Space(_charges(columns[x][number].legs[4]), moduli)
+        chain = Space(charge_table(columns[x][number].legs[4].charges, length), moduli)
         bonds.append(chain.times(Space(charges, moduli)))
 
     sites = []
@@ -141,18 +181,20 @@ def _assemble(layers: SideBySide, limit: int) -> tuple[MPO, list[BondBasis]]:
             columns[x][number], bases[place], bases[following], bonds[place], bonds[following]
         )
         factors: tuple[FluxFactor, ...] = ()
-        if layers.fluxes and not number:
-            factors = flux_factors(layers.fluxes, _currents(columns[x], bases[place], height))
+        if plaquettes and not number:
+            currents = [
+                {s: charge_table(T.legs[2].charges, 2)[:, FLUX] for s, T in c.tensors.items()}
+                for c in cells
+            ]
+            factors = flux_factors(
+                plaquettes, *(_totals(y, x, height, bases[place]) for y in (currents, modes))
+            )
         sites.append(MPOSite(tensor, slope, factors))
     log_scale = sum(cell.log_scale[0].real for cell in cells)
-    if layers.fluxes:
-        log_scale += np.log(abs(layers.fluxes.weights[0]).max())
-    scale = float(log_scale)
-    return MPO(tuple(sites), width, height, scale, layers.fluxes, layers.is_merged), bases
-
-
-def _charges(leg: Leg) -> Array:
-    return charge_table(leg.charges, 2 + NUMBER_SLOTS)
+    if plaquettes:
+        log_scale += np.log(abs(plaquettes.kept.weights[0]).max())
+    fluxes = plaquettes.kept if plaquettes else None
+    return MPO(tuple(sites), width, height, float(log_scale), fluxes, layers.is_merged), bases
 
 
 def _column(cell: UnitCell, x: int) -> GrassmannTensor:
@@ -165,14 +207,15 @@ def _column(cell: UnitCell, x: int) -> GrassmannTensor:
     return tensor
 
 
-def _currents(column: Sequence[GrassmannTensor], basis: BondBasis, height: int) -> list[Array]:
-    """The total current in each state of the row's bond, for each of its rows of x bonds."""
+def _totals(
+    layers: Sequence[Mapping[Site, Array]], x: int, height: int, basis: BondBasis
+) -> list[Array]:
+    """For each row, the sum of a number of the layers' left bonds, in each state of the basis."""
     totals = np.zeros((height, len(basis.states)), int)
-    for tensor, states in zip(column, basis.states.T, strict=True):
-        leg = tensor.legs[2]
-        parts = leg.parts if height > 1 else (leg,)
-        own = np.unravel_index(states, [part.dimension for part in parts], order="F")
-        totals += [_charges(part)[n, FLUX] for part, n in zip(parts, own, strict=True)]
+    for numbers, states in zip(layers, basis.states.T, strict=True):
+        rows = [numbers[x, t] for t in range(height)]
+        own = np.unravel_index(states, [len(row) for row in rows], order="F")
+        totals += [row[n] for row, n in zip(rows, own, strict=True)]
     return list(totals)
 
 
@@ -208,10 +251,12 @@ def _operator(
     pairs = [(i, j) for i, s in enumerate(before.states) for j in outgoing.get(s[1:].tobytes(), ())]
     i, j = np.array(pairs).reshape(-1, 2).T
     own, width = before.states[i, 0], max(tensor.shape)
-    parities = [_charges(tensor.legs[n])[:, 0] for n in (4, 2)]
+    parities = [charge_table(tensor.legs[n].charges, 1)[:, 0] for n in (4, 2)]
     others = (left.flows[i, 0] + parities[0][0] + parities[1][own]) % 2
     wanted = (others * width + own) * width + after.states[j, -1]
-    down, up = (Space(_charges(tensor.legs[n]), left.moduli) for n in (3, 1))
+    down, up = (
+        Space(charge_table(tensor.legs[n].charges, len(left.moduli)), left.moduli) for n in (3, 1)
+    )
 
     def listed(orders: range) -> SparseOperator:
         found = zip(*(entries_of(crossed, order) for order in orders), strict=True)

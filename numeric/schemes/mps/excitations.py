@@ -31,6 +31,9 @@ class Poles:
     weights: Array
     residuals: Array
 
+    def only(self, some: Array) -> Poles:
+        return Poles(self.factors[some], self.weights[some], self.residuals[some])
+
     def correlator(self, reach: int) -> Array:
         """Over so many cells."""
         return np.ravel(self.factors ** np.arange(reach)[:, None] @ self.weights)

@@ -11,13 +11,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from math import gcd
 from typing import Any
 
 import numpy as np
 
 from ...sites import Fluxes
+from ...sites.builder import OpenPlaquettes
 from ...tensors import Array, Label, Space, SparseOperator, label_of, series
 
 #: A label holds the fermion parity, the gauge current or the flux, and the conserved numbers.
@@ -30,6 +31,8 @@ class FluxFactor:
 
     fluxes: Fluxes
     shift: Array
+    #: Which plaquette of the row's cell it belongs to, from 0 for that under it.
+    level: int
 
     def series(self, under: Array) -> list[Array]:
         """By state of the row's bond, and by flux under it."""
@@ -46,17 +49,11 @@ class MPOSite:
     slope: SparseOperator | None
     plaquettes: tuple[FluxFactor, ...]
 
-    @property
+    @cached_property
     def steps(self) -> Space:
         """The changes that it can make to the label of a state's bond on its left."""
         left = self.tensor.spaces[0]
-        return Space(list(left.sectors), left.moduli)
-
-    def allows(self, fluxes: Array) -> Array:
-        """Which fluxes on that bond have any weight."""
-        if not self.plaquettes:
-            return np.ones(len(fluxes), bool)
-        return np.asarray(self.plaquettes[0].fluxes.at(fluxes)[0] != 0)
+        return Space(np.unique(left.flows[self.tensor.coordinates[0]], axis=0), left.moduli)
 
     def weights(self, under: Array) -> list[Array]:
         """The product of the factors, and its derivative if it has one."""
@@ -89,6 +86,7 @@ class MPO:
     height: int
     #: The logarithm, for each lattice site, of the factor that the tensors leave out.
     log_scale: float
+    #: Those that a state may have on its bonds.
     fluxes: Fluxes | None
     #: Whether the gauge field is inside the tensors, as for SU(N), and no label of a state.
     holds_gauge_field: bool = False
@@ -223,7 +221,9 @@ class MPO:
             total = local.plaquettes[-1].shift if local.plaquettes else 0
             return tuple(
                 FluxFactor(
-                    replace(p.fluxes, weights=[x.conj() for x in p.fluxes.weights]), p.shift - total
+                    replace(p.fluxes, weights=[x.conj() for x in p.fluxes.weights]),
+                    p.shift - total,
+                    self.height - p.level,
                 )
                 for p in local.plaquettes[::-1]
             )
@@ -233,17 +233,22 @@ class MPO:
         return replace(turned, sites=tuple(sites))
 
 
-def flux_factors(fluxes: Fluxes, currents: Sequence[Array]) -> tuple[FluxFactor, ...]:
-    """The factors beside and between some rows of x bonds. Each side takes a square root."""
-    largest = abs(fluxes.weights[0]).max()
-    whole = [term / largest for term in fluxes.weights[:2]]
-    # The upper side takes the sign or the phase, so that real weights make a real row.
-    phase = np.where(whole[0] == 0, 0, whole[0] / np.where(whole[0] == 0, 1, abs(whole[0])))
-    sizes = [abs(whole[0]), *(term * phase.conj() for term in whole[1:])]
-    root = series.power(sizes, 0.5)
-    shifts = np.cumsum([0 * currents[0], *currents], axis=0)
-    weights = [root, *[whole] * (len(currents) - 1), [phase * term for term in root]]
-    return tuple(
-        FluxFactor(replace(fluxes, weights=w), shift)
-        for w, shift in zip(weights, shifts, strict=True)
-    )
+def flux_factors(
+    plaquettes: OpenPlaquettes, currents: Sequence[Array], modes: Sequence[Array]
+) -> tuple[FluxFactor, ...]:
+    """Those under, between and over some rows of x bonds. Two rows share a plaquette by roots."""
+    every, _, envelope = plaquettes
+    largest = abs((envelope or every).weights[0]).max()
+    whole = [term / largest for term in every.weights[:2]]
+    shifts, top = np.cumsum([0 * currents[0], *currents], axis=0), len(currents)
+    if envelope:
+        root = np.sqrt(envelope.relative)
+        found = [(whole, shifts[n] + modes[n - 1], n) for n in range(1, top + 1)]
+        found = [([root], shifts[0], 0), *found, (series.power([root], -1), shifts[top], top)]
+    else:
+        # The upper side takes the sign or the phase, so that real weights make a real row.
+        phase = whole[0] / np.where(whole[0] == 0, 1, abs(whole[0]))
+        lower = series.power([abs(whole[0]), *(term * phase.conj() for term in whole[1:])], 0.5)
+        weights = [lower, *[whole] * (top - 1), [phase * term for term in lower]]
+        found = list(zip(weights, shifts, range(top + 1), strict=True))
+    return tuple(FluxFactor(replace(every, weights=w), shift, level) for w, shift, level in found)

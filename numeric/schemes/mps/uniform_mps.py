@@ -209,8 +209,12 @@ class UniformMPS:
                 q: round(growth * len(states)) + (widest > 1) for q, states in space.sectors.items()
             }
             wanted = dict.fromkeys(reached.sectors, 1) | expanded
-            alive = local.allows(np.array(list(wanted))[:, FLUX])
-            sizes.append({q: n for (q, n), ok in zip(wanted.items(), alive, strict=True) if ok})
+            if row.fluxes and local.plaquettes:
+                alive = row.fluxes.relative_at(np.array(list(wanted))[:, FLUX])
+                wanted = {
+                    q: n for (q, n), weight in zip(wanted.items(), alive, strict=True) if weight
+                }
+            sizes.append(wanted)
         for _ in range(2 * count):
             before = [dict(counts) for counts in sizes]
             for site, space in enumerate(self.physical):

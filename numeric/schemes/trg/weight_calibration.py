@@ -71,7 +71,7 @@ def _calibrated(full: MeanField, cell: UnitCell, chi: int) -> MeanField:
 
 
 def _narrowed(cell: UnitCell, full: MeanField) -> UnitCell:
-    """With the likeliest states of each bond, which are more than the calibration's first cut keeps."""
+    """With the likeliest states of each bond, which are more than the first cut here keeps."""
     if max(cell.dimensions) <= _BOND:
         return cell
     weights, kept = full.weights(cell), {}

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....network.graph import Site
 from ...tensors import Array, series
-from ..builder import Announce
+from ..builder import Announce, OpenPlaquettes
 from ..cost import BondShape, Budget
 from ..currents import (
     drift,
@@ -59,16 +59,17 @@ class FluxBuilder(LayerBuilder):
 
     def unmerged(
         self, cells: list[UnitCell], limits: Limits, record: Record
-    ) -> tuple[list[UnitCell], Fluxes | None]:
+    ) -> tuple[list[UnitCell], OpenPlaquettes | None]:
         """With all fluxes of Z_K, if matter may wind through them."""
-        kept, every = self._kept(limits.flux_tolerance, record), self._plain
+        kept, every = self._kept(limits.flux_tolerance, record), self._envelope
         widest = min(len(every.values), self._jump * max(2, self.lattice[0]))
         may_wind = len(kept.values) < self.group.order <= widest and every.relative.all()
         if may_wind and self._winding_gain(self.balanced(cells)):
             # The lightest weights have few digits, and every one of them then counts.
             kept, record.flux_error = every, float(np.mean(NOISE / every.relative))
             record.fluxes = every.values.tolist()
-        return self._neutralised(cells, kept, record), kept
+        plaquettes = OpenPlaquettes(self._plain, kept, None if self._is_uniform else every)
+        return self._neutralised(cells, kept, record), plaquettes
 
     @cached_property
     def _plain(self) -> Fluxes:

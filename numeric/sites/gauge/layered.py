@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import gcd
 from typing import ClassVar, TypeVar
 
@@ -14,13 +15,13 @@ from ....network import Group, Network
 from ....network.graph import Site
 from ....network.stacks import Background, Stack
 from ....symbolic import InputError, phi
-from ...tensors import Array
+from ...tensors import Array, GrassmannTensor
 from ..angles import AngleGrid
-from ..builder import Announce, SideBySide, SiteBuilder
+from ..builder import Announce, OpenPlaquettes, SideBySide, SiteBuilder
 from ..cost import BondShape, Budget
 from ..currents import without_net_flow
 from ..evaluate import Point
-from ..layers import evaluate_layers
+from ..layers import LayerTensors, evaluate_layers
 from ..merge import Weight, Weights, merge, merge_cost
 from ..plaquette import NO_WEIGHT, Fluxes, flux_weights
 from ..record import Limits, Record
@@ -61,28 +62,34 @@ class LayerBuilder(SiteBuilder):
         return self.merging_cost(self.bond_shapes(budget), limits, budget)
 
     def side_by_side(self, limits: Limits, announce: Announce) -> SideBySide:
-        if self.on_links or self.angles.size > 1:
+        if self.on_links:
             return super().side_by_side(limits, announce)
         # A whole layer has all its states, also those whose weight vanishes at this point.
         record, raw = Record(), as_source_terms(self.cells) if self.stack.has_source else self.cells
-        cells, kept = self.unmerged(raw, limits, record)
-        placed = [
-            cell.each(lambda t, x=layer: t.relabelled(x.placed).reshaped(*range(6)))  # type: ignore[misc]
-            for cell, layer in zip(cells, self.layers, strict=True)
-        ]
-        return SideBySide(placed, record, kept)
+        cells, plaquettes = self.unmerged(raw, limits, record)
+
+        def placed(tensor: GrassmannTensor, layer: LayerTensors) -> GrassmannTensor:
+            tensor = tensor.relabelled(layer.placed).reshaped(*range(6), 8)
+            return (
+                self.angles.in_modes(tensor) if self.angles.size > 1 else tensor.reshaped(*range(6))
+            )
+
+        pairs = zip(cells, self.layers, strict=True)
+        return SideBySide([x.each(partial(placed, layer=y)) for x, y in pairs], record, plaquettes)
 
     def unmerged(
         self, cells: list[UnitCell], limits: Limits, record: Record
-    ) -> tuple[list[UnitCell], Fluxes | None]:
+    ) -> tuple[list[UnitCell], OpenPlaquettes | None]:
         return self.balanced(cells), None
 
     def side_by_side_cost(self, limits: Limits, budget: Budget) -> tuple[list[BondShape], int]:
-        if self.on_links or self.angles.size > 1:
+        if self.on_links:
             return super().side_by_side_cost(limits, budget)
         # A source adds states to the chain, but to no environment.
         chains = [cell.tensors[0, 0].shape[4] for cell in self.cells[self.stack.has_source :]]
-        return self.bond_shapes(budget), max(chains, default=1)
+        # A state of an x bond comes with about three powers of the plaquette, if it has any.
+        bonds = [x.at(x.dimension * min(self.angles.size, 3)) for x in self.bond_shapes(budget)]
+        return bonds, max(chains, default=1)
 
     def universes(self, charge: float) -> list[tuple[Background, Background]]:
         tensors = ((x.charge, t) for x in self.stack.layers for t in x.site_tensors.values())

@@ -35,6 +35,10 @@ _NO_LEVEL = (
     "{} is infinite, or no such state exists: as far as this χ can tell, the operator creates "
     "nothing at rest that lasts for a time step."
 )
+_IN_A_SEA = (
+    "The ground state holds gapless matter, whose particle-hole pairs reach down to zero energy. "
+    "{} is the lightest level with a weight that this χ can tell from theirs."
+)
 #: With a larger Schmidt value cut off, a state may just be too small to hold a level.
 _COARSE = 1e-2
 #: Below this energy the stages themselves move enough to show the error.
@@ -102,7 +106,7 @@ class _Plane:
         spectra, lost = self._spectra(insertion, 0)
         energies = [spectrum.energies() for spectrum in spectra]
         masses = [found[0] if len(found) else np.inf for found in energies]
-        weights = [abs(spectrum.levels.weights).sum() for spectrum in spectra]
+        weights = [abs(spectrum.seen().weights).sum() for spectrum in spectra]
         # The solvers leave an error in e^(−mass). And a weight that truncation lends falls with χ.
         noise, height = 3 * spectra[0].doubt + lost**2, len(spectra[0].nearby)
         if noise >= np.exp(-height * masses[0]) or weights[0] < min(weights[1:], default=0) / 3:
@@ -110,7 +114,8 @@ class _Plane:
             warning = _NO_LEVEL.format(insertion.name)
             return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
         error = _mass_error(masses, energies[0]) + noise * np.exp(height * masses[0]) + 1e-10
-        return InsertionValue(np.array(masses[:1]), np.array([error]))
+        warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
+        return InsertionValue(np.array(masses[:1]), np.array([error]), warnings)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
         (spectra, lost), t = (
@@ -119,7 +124,7 @@ class _Plane:
         )
         stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
         errors = np.array([_stage_error(column) for column in stages.T])
-        errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0])
+        errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]) + spectra[0].blur
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ....tensors import FlatTensor, Space, label_of
+from ....tensors import FlatTensor, Space, SparseOperator, label_of
 from ....tensors.spaces import layout_of
 from ..defects import DefectSums, times, total_of
 from ..transfer_matrix import on_site
-from .sourced_mpo import SourcedMPO
 
 
 class OperatorSum:
-    """For a state of the source leg in each row. If `mirrored`, the state above is the bottom."""
+    """From its tensors on each lattice site. If `mirrored`, the state above is the bottom."""
 
     def __init__(
-        self, sums: DefectSums, row: SourcedMPO, sources: Iterable[int], mirrored: bool = False
+        self, sums: DefectSums, tensors: Sequence[Sequence[SparseOperator]], mirrored: bool = False
     ) -> None:
-        self.sums, self.layers, self.mirrored = sums, row.whole.layers, mirrored
-        self.tensors = [row.inserted(sources, x) for x in range(row.whole.width)]
-        self.starts = [x * self.layers for x in range(row.whole.width)]
+        self.sums, self.tensors, self.layers, self.mirrored = (
+            sums,
+            tensors,
+            sums.row.layers,
+            mirrored,
+        )
+        self.starts = range(0, sums.count, self.layers)
 
     def closed(
         self, x: int, left: FlatTensor | None = None, right: FlatTensor | None = None

@@ -50,6 +50,9 @@ class SourcedMPO:
         )
         return replace(self.whole, sites=tuple(parts))
 
+    def everywhere(self, sources: Iterable[int]) -> list[list[SparseOperator]]:
+        return [self.inserted([*sources], x) for x in range(self.whole.width)]
+
     def inserted(self, sources: Iterable[int], x: int) -> list[SparseOperator]:
         """The tensors of one lattice site, for the state of its source leg in each row."""
         found, layers = [], self.whole.layers

@@ -26,6 +26,8 @@ class Vacuum:
     mismatch: float
     #: The smallest Schmidt value that is kept, or 0 if nothing was lost.
     lightest: float
+    #: With a gapless sea, the gap that the finite χ has opened in it.
+    resolution: float
 
     @staticmethod
     def of(ground: GroundState, stage: int, is_odd: bool) -> Vacuum:
@@ -44,7 +46,10 @@ class Vacuum:
                 found = [with_parity(state, own, ground.search.row)[1] for state in found]
             sector = own.with_parity.with_true_parity
             found = [state.on(sector.row(ground.search.rows).physical) for state in found]
-        return Vacuum(sector, found[0], found[-1], mismatch, lightest)
+        gap = ground.result(ground.search.rows, stage).decay().rate if own.broken else 0.0
+        return Vacuum(
+            sector, found[0], found[-1], mismatch, lightest, gap if np.isfinite(gap) else 0.0
+        )
 
     def sums(self, top: UniformMPS, row: MPO, bottom: UniformMPS) -> DefectSums:
         return DefectSums(top, row, bottom, float(np.clip(self.lightest**2, 1e-11, 1e-6)))

@@ -13,11 +13,11 @@ import numpy as np
 from .....network.graph import Site
 from .....network.stacks import StaticLoop
 from ....sites import Announce, SiteBuilder
-from ....sites.gauge.layered import LayerBuilder
+from ....sites.layers import NUMBER_SLOTS
 from ....sites.variants import OUTSIDE, PLAIN_SITE, spans
 from ....tensors import FlatTensor, Label, Space, SparseOperator, label_of
 from ..defects import DefectSums, times, with_plaquettes
-from ..mpo import FLUX, MPO, MPOSite, flux_factors
+from ..mpo import FLUX, MPO, MPOSite
 from ..transfer_matrix import absorbed_left, absorbed_right, on_site
 from ..uniform_mps import UniformMPS, isometry
 from .sourced_mpo import SourcedMPO
@@ -47,15 +47,9 @@ class LoopRows:
                 [PLAIN_SITE.beside(loop, column, line) for line in lines],
                 found[x * plain.layers],
             )
-            if isinstance(self.builder, LayerBuilder) and plain.fluxes:
-                every = self.builder.fluxes(self.builder.stack.share)
-                factors = flux_factors(
-                    every, list(np.diff([p.shift for p in site.plaquettes], axis=0))
-                )
+            if plain.fluxes:
                 charges = variants[0].corners[2], *(variant.corners[0] for variant in variants)
-                shifted = (
-                    replace(p, shift=p.shift + q) for p, q in zip(factors, charges, strict=True)
-                )
+                shifted = (replace(p, shift=p.shift + charges[p.level]) for p in site.plaquettes)
                 found[x * plain.layers] = replace(site, plaquettes=tuple(shifted))
             else:
                 (own,) = self.row.inserted(
@@ -88,13 +82,13 @@ def wilson_loop(
     left, closing = both.bare(0, True), rows.sites(both, last, cells)
     for top, site, bottom in zip(_window(both.top, cells), closing, tensors, strict=True):
         left = absorbed_left(with_plaquettes(site, left, True), top.conj(), site.tensor, bottom)
-    value *= np.sum(left.dense() * both.right[0].dense()) / both.norm
+    value *= np.sum(left.dense() * both.right[0].dense()) / both.norm / rows.builder.group.colours
     return value, doubt * abs(value)
 
 
 def _screenings(row: MPO, charge: int, side: int) -> set[Label]:
     """By which the labels inside a loop can differ from the vacuum's, as matter screens it."""
-    steps, order = row.sites[0].steps, row.moduli[FLUX]
+    steps, order = Space(list(row.sites[0].tensor.spaces[0].sectors), row.moduli), row.moduli[FLUX]
     if order and row.fluxes and abs(charge) > order // 2:
         charge = (charge + order // 2) % order - order // 2
     elif not order or not row.fluxes:
@@ -107,7 +101,12 @@ def _screenings(row: MPO, charge: int, side: int) -> set[Label]:
         flux = row.label(n * int(np.sign(charge)))[FLUX]
         if flux not in reached[:, FLUX] if row.fluxes else n > 1:
             reached = np.unique(Space(reached, row.moduli).times(steps).flows, axis=0)
-        wanted = reached[:, FLUX] == flux if row.fluxes else abs(reached[:, FLUX:]).sum(1) <= n
+        # Where a last label counts static quarks, there is one inside.
+        static = reached[:, 2 + NUMBER_SLOTS :]
+        is_near = (abs(reached[:, FLUX : 2 + NUMBER_SLOTS]).sum(1) <= n) & (static == -charge).all(
+            1
+        )
+        wanted = reached[:, FLUX] == flux if row.fluxes else is_near
         found |= set(map(tuple, reached[wanted].tolist()))
     return found
 

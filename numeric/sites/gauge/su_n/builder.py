@@ -54,6 +54,8 @@ class ColourBuilder(SiteBuilder):
             self.characters = self.characters.only(stack.background.fluxes)
         self._branches = {site: branches(stack, point, site, self.colours) for site in self.sites}
         self._static = (0, 1, -1) if stack.loop else ()
+        #: A limit counts the states of a link with each static charge.
+        self._sectors = len(self._static) or 1
         self._merged, self._completed = cache(merged), cache(self._complete)
 
     @property
@@ -81,7 +83,7 @@ class ColourBuilder(SiteBuilder):
         }
         announce("projecting the bonds")
         distinct = {s: list(dict.fromkeys(x for some in sparse[s] for x in some)) for s in sparse}
-        allowance = Allowance(limits.compress, spare=self._spare(limits))
+        allowance = Allowance(self._sectors * limits.compress, spare=self._spare(limits))
         project = Projection(distinct, bases.bonds, allowance)
         tensors = {
             site: listed(
@@ -97,7 +99,7 @@ class ColourBuilder(SiteBuilder):
         budget.is_complex |= any(layer.is_complex for layer in self.layers)
         bases.cost(budget)
         widest = max((bond.multiplets for bond in bases.bonds.values()), key=len)
-        bond = BondShape.of(leg_of(widest.charges), 0).cut(limits.compress)
+        bond = BondShape.of(leg_of(widest.charges), 0).cut(self._sectors * limits.compress)
         remedy = "lower --chi-compress, or --chi if that is not set"
         elements = bond.elements * len(self.variants) * self.source_leg.dimension
         budget.add("project the bonds", bond.dimension, elements, 8, 40 * elements, remedy)
@@ -180,17 +182,25 @@ class ColourBuilder(SiteBuilder):
             tensors[site] = [layer.tensor(site, n).times([x]) for n, x in strengths.items()]
         scores, bonds = weighing(tensors, self.period).scores, {}
         for (site, axis), leg in layer.legs.items():
-            states = np.hstack([x.rows.states(x.pattern.tocoo().row)[axis] for x in tensors[site]])
+            fullest = max(tensors[site], key=lambda tensor: tensor.pattern.nnz)
+            states = fullest.rows.states(fullest.pattern.tocoo().row)[axis]
             # Four legs with these loads multiply to the number of entries.
             loads = np.bincount(states, minlength=len(leg)) / max(len(states), 1) ** 0.75
             bonds[site, axis] = ColourBond(leg, scores[site, axis], loads)
         return bonds
 
     def _limited(self, limits: Limits) -> BondBases:
-        allowances = _pool(limits.flavor, 0), _pool(limits.compress, self._spare(limits) / 10)
+        allowances = (
+            self._pool(limits.flavor, 0),
+            self._pool(limits.compress, self._spare(limits) / 10),
+        )
         return self.bases(
             limits.flux_tolerance, min(prod(self.lattice), SMALLEST_VOLUME), *allowances
         )
+
+    def _pool(self, limit: int, spare: float) -> Allowance:
+        """A sparse tensor may have far wider bonds than its limit, while its entries stay few."""
+        return Allowance(16 * self._sectors * limit, self._sectors * limit, spare, 10.0 * limit**3)
 
     def _spare(self, limits: Limits) -> float:
         return min(_SHED / limits.compress**4, _SLIGHT) if self.mean_field(limits) else 0.0
@@ -200,7 +210,8 @@ class ColourBuilder(SiteBuilder):
 
         def counted(cuts: list[Cut]) -> list[Cut]:
             lost = max((cut.discarded for cut in cuts), default=0.0)
-            if lost > _SLIGHT or not self.mean_field(limits):
+            # A large loop is far smaller than any weight, so only lower limits show its error.
+            if lost > _SLIGHT or not self.mean_field(limits) or self.stack.loop:
                 return cuts
             record.flux_error += _MARGIN * lost
             return [replace(cut, limited=False) for cut in cuts]
@@ -214,11 +225,6 @@ class ColourBuilder(SiteBuilder):
         record.steep = is_steep(list(weights), 1e-6) or any(layer.steep for layer in self.layers)
         record.steep |= any(is_steep(list(terms[:, None])) for terms in chain)
         return record
-
-
-def _pool(limit: int, spare: float) -> Allowance:
-    """A sparse tensor may have far wider bonds than its limit, while its entries stay few."""
-    return Allowance(16 * limit, limit, spare, 10.0 * limit**3)
 
 
 def _cuts(choices: Iterable[ColourBond]) -> list[Cut]:

@@ -15,11 +15,11 @@ from .....network.stacks import Stack
 from .....symbolic import InputError, SymbolicTensor
 from ....tensors import Array
 from ...evaluate import Point, is_steep
-from ...layers import NUMBER_SLOTS, embedded, slots_of
+from ...layers import embedded, slots_of
 from ...unit_cell import Bond, bonds_around
 from .chain import operators_of
 from .recoupling import clebsch
-from .reduced import Multiplets, Reduced, multiplets_of, reduced, sides
+from .reduced import CHARGE_LENGTH, Multiplets, Reduced, multiplets_of, reduced, sides
 from .selection import ColourBond
 
 #: Norms square the entries, and must not underflow for a state that matters.
@@ -109,7 +109,7 @@ def static_bond(colours: int, charges: tuple[int, ...]) -> ColourBond:
 @cache
 def _static_legs(colours: int, charges: tuple[int, ...]) -> Multiplets:
     irreps = tuple(((abs(q),) + (0,) * (colours - 2))[:: q or 1] for q in charges)
-    return Multiplets(irreps, np.zeros((len(charges), 2 + NUMBER_SLOTS), int))
+    return Multiplets(irreps, np.outer(charges, np.eye(CHARGE_LENGTH, dtype=int)[-1]))
 
 
 @cache

@@ -18,9 +18,8 @@ from ....tensors.coo import COOTensor
 from ....tensors.graded import Blocks
 from ....tensors.legs import charge_of, charge_table
 from ....tensors.linalg.projectors import projectors
-from ...layers import NUMBER_SLOTS
 from ...unit_cell import Bond, bonds_around
-from .reduced import Multiplets, Reduced, Sparse, grouped, sides
+from .reduced import CHARGE_LENGTH, Multiplets, Reduced, Sparse, grouped, sides
 from .selection import Allowance, ColourBond
 
 #: A neighbour offers a state with this power of its singular value. 0 would be the plain norm,
@@ -108,7 +107,7 @@ class Projection:
             found = projectors(near, far, allowance.most)
             if found.cut.kept and (needed := allowance.needed(found.cut.spectrum)) < found.cut.kept:
                 found = projectors(near, far, needed)
-            charges = charge_table(found.outgoing.legs[1].charges, 2 + NUMBER_SLOTS)
+            charges = charge_table(found.outgoing.legs[1].charges, CHARGE_LENGTH)
             charges[:, 1] = np.array(currents, int)[charges[:, 1]]
             singlets = choice.multiplets.irreps[:1] * len(charges)
             # The first state stands for the empty link, from which a boundary state grows.

@@ -27,14 +27,17 @@ from .....network.representations import Irrep, dimension, multiplets
 from .....symbolic import SymbolicTensor
 from .....symbolic.tensor import SymbolicLeg
 from ....tensors import Array, series
+from ...layers import NUMBER_SLOTS
 from .recoupling import ZERO, clebsch, paths
 
 Sparse = Any
+#: The parity, the current, the numbers, and the number of static quarks.
+CHARGE_LENGTH = 3 + NUMBER_SLOTS
 
 
 @dataclass(frozen=True, eq=False)
 class Multiplets:
-    """The states of a bond. Each row of `charges` has a parity, a current and the numbers."""
+    """The states of a bond. Each has a row of `charges`."""
 
     irreps: tuple[Irrep, ...]
     charges: Array
@@ -160,7 +163,9 @@ def multiplets_of(leg: SymbolicLeg, colours: int, slots: Array) -> Multiplets:
     """`slots` takes the numbers of a state to those that a charge holds."""
     found = multiplets(leg.senses, colours)
     samples = [leg.states[masks[0]] for _, masks, _ in found]
-    charges = np.array([(s.parity, 0, *slots @ s.charges[: slots.shape[1]]) for s in samples], int)
+    charges = np.array(
+        [(s.parity, 0, *slots @ s.charges[: slots.shape[1]], 0) for s in samples], int
+    )
     return Multiplets(tuple(irrep for irrep, _, _ in found), charges)
 
 

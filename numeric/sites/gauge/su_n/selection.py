@@ -12,9 +12,8 @@ import numpy as np
 from .....network.representations import Irrep, fusion_channels
 from ....tensors import Array, Cut
 from ....tensors.linalg.truncation import select
-from ...layers import NUMBER_SLOTS
 from .recoupling import Coupling
-from .reduced import Multiplets
+from .reduced import CHARGE_LENGTH, Multiplets
 
 
 class Family(NamedTuple):
@@ -108,7 +107,7 @@ def between_plaquettes(
     for along, (irrep, states) in product(weights, matter.multiplets.members.items()):
         for against, copy in fusion_channels(along, irrep):
             if against in weights:
-                current = (_height(against) - _height(along)) * (np.arange(2 + NUMBER_SLOTS) == 1)
+                current = (_height(against) - _height(along)) * (np.arange(CHARGE_LENGTH) == 1)
                 charges = matter.multiplets.charges[states] + current
                 scores = matter.scores[states] * np.sqrt(weights[along] * weights[against])
                 coupling, singlet = (along, irrep, against, copy), (0,) * len(irrep)
@@ -125,7 +124,7 @@ def _heaviest(offers: list[_Offer], allowance: Allowance | None) -> ColourBond:
     """With no `allowance`, even states of no weight stay: their derivatives may not vanish."""
     if not any(offer.outlook for offer in offers):
         return ColourBond(
-            Multiplets((), np.zeros((0, 2 + NUMBER_SLOTS), int)), np.zeros(0), np.zeros(0)
+            Multiplets((), np.zeros((0, CHARGE_LENGTH), int)), np.zeros(0), np.zeros(0)
         )
     ranked = np.concatenate([offer.scores * offer.outlook for offer in offers])
     kept = np.concatenate([np.full(len(offer.scores), offer.outlook > 0) for offer in offers])
