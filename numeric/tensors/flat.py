@@ -65,6 +65,12 @@ class FlatTensor:
     def holding(self, data: Array) -> FlatTensor:
         return FlatTensor(self.layout, data)
 
+    def __add__(self, other: FlatTensor) -> FlatTensor:
+        return self.holding(self.data + other.data)
+
+    def __mul__(self, factor: complex | Array) -> FlatTensor:
+        return self.holding(self.data * factor)
+
     def arranged(self, order: tuple[int, ...], rows: int) -> FlatTensor:
         target, index = gather(self.layout, order, rows)
         return FlatTensor(target, self.data if index is None else self.data.take(index))

@@ -9,14 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
+from operator import add
 
 import numpy as np
 
 from ...tensors import Array, FlatTensor, SparseOperator
-from ...tensors.spaces import Layout
 from .environments import Environments
-from .mpo import FLUX, MPO, MPOSite
+from .mpo import MPO
 from .transfer_matrix import TransferMatrix, absorbed_left, absorbed_right, on_site
 from .uniform_mps import UniformMPS
 
@@ -24,24 +25,6 @@ Advance = Callable[[FlatTensor], FlatTensor | None]
 _BASIS, _RESTARTS = 60, 10
 #: A level that decays so much more slowly than the next is 1 but for the truncation.
 _APART = 0.1
-
-
-def total_of(*terms: FlatTensor) -> FlatTensor:
-    """The sum of tensors on one layout."""
-    return terms[0].holding(np.sum([term.data for term in terms], axis=0))
-
-
-def times(tensor: FlatTensor, factor: complex | Array) -> FlatTensor:
-    return tensor.holding(tensor.data * factor)
-
-
-def with_plaquettes(local: MPOSite, environment: FlatTensor, is_left: bool) -> FlatTensor:
-    """An environment on the left bond of a link. Its last leg has the flux under the row."""
-    if not local.plaquettes:
-        return environment
-    _, w, a = environment.layout.coordinates
-    under = environment.spaces[2].dual if is_left else environment.spaces[2]
-    return times(environment, local.weights(under.flows[:, FLUX])[0][w, a])
 
 
 class DefectSums:
@@ -65,7 +48,6 @@ class DefectSums:
         #: The tensors of the state below, to the left of a defect and to its right.
         self.below = {True: bottom.left, False: bottom.right}
         self._is_wall = False
-        self._weights: dict[tuple[int, Layout, bool], Array] = {}
         self._vacua: dict[tuple[bool, bool], tuple[Array, Array]] = {}
         self._majorana: dict[bool, tuple[Array, Array] | None] = {}
         #: What the row comes to with no defect.
@@ -89,13 +71,7 @@ class DefectSums:
         return self._sides[is_left].environments[bond % self.count]
 
     def weighed(self, bond: int, environment: FlatTensor, is_left: bool) -> FlatTensor:
-        bond %= self.count
-        if not (local := self.row.sites[bond]).plaquettes:
-            return environment
-        if (key := (bond, environment.layout, is_left)) not in self._weights:
-            ones = environment.holding(np.ones(environment.layout.size))
-            self._weights[key] = with_plaquettes(local, ones, is_left).data
-        return times(environment, self._weights[key])
+        return self._sides[is_left].weighed(bond, environment)
 
     def absorbed(
         self,
@@ -147,8 +123,8 @@ class DefectSums:
             for near, far in pairwise(bonds):
                 terms = [found[-1] and carried(found[-1], near, far), added.get(far)]
                 present = [term for term in terms if term]
-                found.append(total_of(*present) if present else None)
-            return found if phase == 1 else [*found[:-1], found[-1] and times(found[-1], phase)]
+                found.append(reduce(add, present) if present else None)
+            return found if phase == 1 else [*found[:-1], found[-1] and found[-1] * phase]
 
         given = across(None, defects)[-1]
         assert given is not None

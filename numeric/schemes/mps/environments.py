@@ -86,7 +86,7 @@ class Environments:
             left, change = self.left.weighed(site), 0j
             if local.slope:
                 change += self._closed(site, left, local.slope)
-            if len(self.left.weights[site]) > 1:
+            if len(local.arrays(1)) > bool(local.slope):
                 change += self._closed(site, self.left.weighed(site, order=1), local.tensor)
             if change:
                 total += change / (self._closed(site, left, local.tensor) or np.nan)

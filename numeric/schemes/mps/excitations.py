@@ -17,7 +17,7 @@ import numpy as np
 from ...tensors import Array, FlatTensor
 from ...tensors.flat import dot
 from ...tensors.linalg.krylov import arnoldi
-from .defects import DefectSums, times, total_of
+from .defects import DefectSums
 
 
 @dataclass(frozen=True)
@@ -67,14 +67,12 @@ class Excitations:
         before = sums.summed(lefts, True, True, self._phase.conjugate())
         after = sums.summed(rights, False, True, self._phase)
         holes = (
-            total_of(
-                sums.hole(n, b),
-                sums.hole(n, sums.below[False][n], left=before[n]),
-                sums.hole(n, sums.below[True][n], right=after[n + 1]),
-            )
+            sums.hole(n, b)
+            + sums.hole(n, sums.below[False][n], left=before[n])
+            + sums.hole(n, sums.below[True][n], right=after[n + 1])
             for n, b in tensors
         )
-        return self.vector([times(hole, 1 / sums.norm) for hole in holes])
+        return self.vector([hole * (1 / sums.norm) for hole in holes])
 
     def levels(self, source: Array, sinks: Array) -> Iterator[Poles]:
         """Ever more of them, by Arnoldi's method, until the Krylov space is whole."""

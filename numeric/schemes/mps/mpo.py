@@ -10,7 +10,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from math import gcd
 from typing import Any
@@ -19,7 +19,7 @@ import numpy as np
 
 from ...sites import Fluxes
 from ...sites.builder import OpenPlaquettes
-from ...tensors import Array, Label, Space, SparseOperator, label_of, series
+from ...tensors import Array, FlatTensor, Label, Space, SparseOperator, label_of, series
 
 #: A label holds the fermion parity, the gauge current or the flux, and the conserved numbers.
 FLUX, NUMBERS = 1, slice(2, None)
@@ -48,6 +48,7 @@ class MPOSite:
     #: The derivative of W, if it has one.
     slope: SparseOperator | None
     plaquettes: tuple[FluxFactor, ...]
+    _known: dict[object, list[Array]] = field(default_factory=dict, init=False)
 
     @cached_property
     def steps(self) -> Space:
@@ -59,6 +60,16 @@ class MPOSite:
         """The product of the factors, and its derivative if it has one."""
         terms = (factor.series(under) for factor in self.plaquettes)
         return reduce(lambda a, b: series.product(a, b, np.multiply), terms)
+
+    def weighed(self, environment: FlatTensor, is_left: bool, order: int = 0) -> FlatTensor:
+        """One on its left bond, with the plaquettes. Its last leg has the flux under the row."""
+        if not self.plaquettes:
+            return environment
+        if (key := (environment.spaces, environment.layout.total, is_left)) not in self._known:
+            _, w, a = environment.layout.coordinates
+            under = environment.spaces[2].dual if is_left else environment.spaces[2]
+            self._known[key] = [term[w, a] for term in self.weights(under.flows[:, FLUX])]
+        return environment * self._known[key][order]
 
     def arrays(self, order: int) -> list[Array]:
         """The numbers in one term of its Taylor series."""

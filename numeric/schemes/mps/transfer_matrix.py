@@ -17,7 +17,7 @@ from ...tensors import Array, FlatTensor, Label, SparseOperator, label_of
 from ...tensors.flat import ScratchTensor, dot, step
 from ...tensors.linalg.krylov import leading, spectrum
 from ...tensors.spaces import Layout, layout_of
-from .mpo import FLUX, MPO
+from .mpo import MPO
 
 _SAME = (0, 1, 2)
 
@@ -73,7 +73,6 @@ class TransferMatrix:
             spaces = t.spaces[0], local.tensor.spaces[0], b.spaces[0]
             flow = total and label_of([sign * q for q in total], row.moduli)
             self.layouts.append(layout_of([s.dual if is_left else s for s in spaces], 2, flow))
-        self.weights = [self._weights(bond) for bond in range(self.count)]
         is_real = row.is_real() and all(t.dtype.kind == "f" for t in (*top, *bottom))
         self.dtype = float if is_real else complex
         self.value: complex = 0
@@ -82,13 +81,6 @@ class TransferMatrix:
         #: The first bond's environment, one cell further.
         self.advanced = FlatTensor(self.layouts[0], np.zeros(0))
 
-    def _weights(self, bond: int) -> list[Array]:
-        local = self.row.sites[bond]
-        if not local.plaquettes:
-            return []
-        _, w, a = self.layouts[bond].coordinates
-        return [term[w, a] for term in local.weights(self.bottom[bond].spaces[0].flows[:, FLUX])]
-
     def weighed(
         self, bond: int, environment: FlatTensor | None = None, order: int = 0
     ) -> FlatTensor:
@@ -96,9 +88,8 @@ class TransferMatrix:
         bond %= self.count
         if environment is None and not order:
             return self._weighed[bond]
-        plain = environment or self.environments[bond]
-        return (
-            plain.holding(plain.data * self.weights[bond][order]) if self.weights[bond] else plain
+        return self.row.sites[bond].weighed(
+            environment or self.environments[bond], self.is_left, order
         )
 
     def across(self, environment: FlatTensor) -> list[FlatTensor]:

@@ -93,7 +93,7 @@ class UniformMPS:
 
         def mixed(old: Sequence[FlatTensor], new: Sequence[FlatTensor]) -> list[FlatTensor]:
             pairs = zip(old, new, strict=True)
-            return [unit(a.holding((1 - share) * a.data + share * b.data)) for a, b in pairs]
+            return [unit(a * (1 - share) + b * share) for a, b in pairs]
 
         return UniformMPS(mixed(self.centres, other.centres), mixed(self.bonds, other.bonds))
 
@@ -119,7 +119,7 @@ class UniformMPS:
     def flipped(self, parities: Sequence[Array]) -> UniformMPS:
         """With the other sign for each odd state of a t bond."""
         pairs = zip(self.centres, parities, strict=True)
-        centres = [c.holding(c.data * (1 - 2 * odd[c.layout.coordinates[1]])) for c, odd in pairs]
+        centres = [c * (1 - 2 * odd[c.layout.coordinates[1]]) for c, odd in pairs]
         return UniformMPS(centres, self.bonds)
 
     def cut_to(self, chi: int) -> tuple[UniformMPS, Cut]:

@@ -61,9 +61,7 @@ def _dilute_gas(
     if turns == Fraction(1, 2) and mode.parity and not is_wall and sector.broken:
         signs = 1 - 2 * state.spaces[0].flows[:, 0]
         first, *others = state.centres
-        state = UniformMPS(
-            [first.holding(first.data * signs[first.layout.coordinates[0]]), *others], state.bonds
-        )
+        state = UniformMPS([first * signs[first.layout.coordinates[0]], *others], state.bonds)
         tensors[0] = signs[:, None, None] * tensors[0]
         sector, turns = replace(sector, twists=sector.twists ^ {0}), Fraction(0)
     # A sign for the walls of each cell is only another parity of that cell.

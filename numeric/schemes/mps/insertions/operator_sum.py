@@ -9,7 +9,7 @@ import numpy as np
 
 from ....tensors import FlatTensor, Space, SparseOperator, label_of
 from ....tensors.spaces import layout_of
-from ..defects import DefectSums, times, total_of
+from ..defects import DefectSums
 from ..transfer_matrix import on_site
 
 
@@ -65,7 +65,7 @@ class OperatorSum:
                 bond = (start + self.layers * is_left) % sums.count
                 defects[bond] = lefts[-1] if is_left else rights[0]
                 if mean:
-                    defects[bond] = total_of(defects[bond], times(sums.bare(bond, is_left), -mean))
+                    defects[bond] += sums.bare(bond, is_left) * -mean
             found.append(sums.summed(defects, is_left, crossed=False))
         return found
 
@@ -75,14 +75,12 @@ class OperatorSum:
         for site, centre in enumerate(sums.bottom.centres):
             x, layer = divmod(site, self.layers)
             lefts, rights = self._sides[x]
-            terms = [
-                on_site(lefts[layer], self.tensors[x][layer], rights[layer + 1], centre),
-                sums.hole(site, centre, left=before[site]),
-                sums.hole(site, centre, right=after[site + 1]),
-            ]
+            hole = on_site(lefts[layer], self.tensors[x][layer], rights[layer + 1], centre)
+            hole += sums.hole(site, centre, left=before[site])
+            hole += sums.hole(site, centre, right=after[site + 1])
             if self.means[x]:
-                terms.append(times(sums.hole(site, centre), -self.means[x]))
-            found.append(times(total_of(*terms), 1 / sums.norm))
+                hole += sums.hole(site, centre) * -self.means[x]
+            found.append(hole * (1 / sums.norm))
         return found
 
     def _from_left(self, x: int, left: FlatTensor) -> list[FlatTensor]:

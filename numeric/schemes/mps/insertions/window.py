@@ -16,7 +16,7 @@ from ....sites import Announce, SiteBuilder
 from ....sites.layers import NUMBER_SLOTS
 from ....sites.variants import OUTSIDE, PLAIN_SITE, spans
 from ....tensors import FlatTensor, Label, Space, SparseOperator, label_of
-from ..defects import DefectSums, times, with_plaquettes
+from ..defects import DefectSums
 from ..mpo import FLUX, MPO, MPOSite
 from ..transfer_matrix import absorbed_left, absorbed_right, on_site
 from ..uniform_mps import UniformMPS, isometry
@@ -81,7 +81,7 @@ def wilson_loop(
         guess, value, doubt = tensors, value * size, doubt + change
     left, closing = both.bare(0, True), rows.sites(both, last, cells)
     for top, site, bottom in zip(_window(both.top, cells), closing, tensors, strict=True):
-        left = absorbed_left(with_plaquettes(site, left, True), top.conj(), site.tensor, bottom)
+        left = absorbed_left(site.weighed(left, True), top.conj(), site.tensor, bottom)
     value *= np.sum(left.dense() * both.right[0].dense()) / both.norm / rows.builder.group.colours
     return value, doubt * abs(value)
 
@@ -157,7 +157,7 @@ def _fitted(
     def leftwards(n: int, tensor: FlatTensor) -> None:
         top[n] = tensor.arranged((0, 1, 2), 1).each_matrix(isometry)
         far = absorbed_right(rights[n + 1], top[n].conj(), sites[n].tensor, bottom[n])
-        rights[n] = with_plaquettes(sites[n], far, False)
+        rights[n] = sites[n].weighed(far, False)
 
     for n in range(count - 1, 0, -1):
         leftwards(n, top[n])
@@ -166,12 +166,12 @@ def _fitted(
         for n in range(count - 1):
             fitted = centre(n).each_matrix(isometry).conj()
             far = absorbed_left(lefts[n], fitted, sites[n].tensor, bottom[n])
-            lefts[n + 1] = with_plaquettes(sites[n + 1], far, True)
+            lefts[n + 1] = sites[n + 1].weighed(far, True)
         for n in range(count - 1, 0, -1):
             leftwards(n, centre(n))
-        top[0] = times(centre(0), 1 / sums.norm)
+        top[0] = centre(0) * (1 / sums.norm)
         last, size = size, float(np.linalg.norm(top[0].data))
         if (change := abs(size - last) / (size or 1)) < sums.tolerance:
             break
-    top[0] = times(top[0], 1 / (size or 1))
+    top[0] = top[0] * (1 / (size or 1))
     return top, size, change

@@ -71,10 +71,7 @@ def _product_entries(
 ) -> tuple[Array, Array, Array]:
     """Some rows and columns of the Kronecker product, each given as one of `a` and one of `b`."""
     first, second = a.tocoo(), b.tocoo()
-    lookups = [
-        _lookup(rows, first.row, second.row),
-        _lookup(columns, first.col, second.col),
-    ]
+    lookups = [_lookup(rows, first.row, second.row), _lookup(columns, first.col, second.col)]
     found = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
     step, count = max(1, _CHUNK // max(first.nnz, 1)), 0
     for start in range(0, second.nnz, step):
