@@ -14,16 +14,6 @@ _GRAPHML_HEAD = (
     '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
 )
 _GRAPHML_TYPES: dict[type, str] = {bool: "boolean", int: "long", float: "double"}
-_DOT_SHAPES = {
-    "S": "circle",
-    "P": "square",
-    "L": "diamond",
-    "U": "triangle",
-    "M": "hexagon",
-    "T": "octagon",
-    "O": "pentagon",
-    "W": "invtriangle",
-}
 
 
 def graphml_bytes(graph: Network) -> bytes:
@@ -70,7 +60,7 @@ def dot_text(graph: Network) -> str:
             # Graphviz keeps the attribute `layer` for itself.
             "flavor_layer": data["layer"],
             "tooltip": flavor_name(graph, data["layer"]) or "shared",
-            "shape": _DOT_SHAPES[data["kind"]],
+            "shape": style.shape,
             "fillcolor": style.fill,
             "fontcolor": style.ink,
         }

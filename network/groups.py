@@ -16,6 +16,7 @@ from ..symbolic.tensor import SymbolicLeg
 from .representations import Irrep, multiplets, row_lengths
 
 Array = NDArray[Any]
+#: For each panel of an integral over U(1); the panels double until it has converged.
 _QUADRATURE_NODES = 24
 
 

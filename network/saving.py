@@ -31,7 +31,7 @@ def notebook_svg(graph: Network) -> str | None:
 def save(graph: Network, path: str | PathLike[str], view: str = "auto") -> None:
     """Write a picture (.png, .svg, .pdf), a page (.html) or an export (.graphml, .dot, .json).
 
-    `view` is one of cell, plane, stack and chain, for pictures and pages.
+    `view` is one of cell, plane, stack, chain and row, for pictures and pages.
     """
     target = output_path(path, ENDINGS)
     ending = target.suffix.lower()

@@ -1,7 +1,7 @@
-"""The network after the numeric stage has compressed its layers, or merged them."""
+"""The network after the numeric stage has compressed its layers, merged them, or made a row."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 
 from .graph import (
     AXES,
@@ -12,6 +12,7 @@ from .graph import (
     add_node,
     group_of,
     node_name,
+    nodes_of,
     shifted,
     sites_of,
 )
@@ -46,19 +47,37 @@ def merged(cell: Network, bond: int) -> Network:
     return graph
 
 
+def with_row(cell: Network, along: int, row: int, chi: int, merged: int | None) -> Network:
+    """A cell with the row of its largest stack as R nodes, and the boundary state as A nodes.
+
+    The layers stand side by side, unless they are `merged` into one with bonds of that size.
+    """
+    graph: Network = cell.copy()
+    stack, period = max(stacks(cell), key=lambda s: len(s.layers)), cell.graph["period"]
+    axis, across = AXES[along], AXES[1 - along]
+    sites = [site for site in sites_of(period) if not site[1 - along]]
+    chain = list(product(sites, stack.layers[: 1 if merged else None]))
+    for site, layer in chain:
+        number, tensor = SHARED if merged else layer.number, layer.site_tensors.get(site)
+        size = merged or (tensor.leg(f"+{across}").dimension if tensor else 1)
+        state, operator = (add_node(graph, kind, number, site) for kind in "AR")
+        ends = (state, f"+{across}"), (operator, f"-{across}")
+        add_edge(graph, *ends, "fermionic", size ** period[1 - along], across)
+    for kind, bond in (("R", row), ("A", chi)):
+        nodes = nodes_of(graph, kind)
+        for n, (here, there) in enumerate(pairwise([*nodes, nodes[0]])):
+            step = STEP[axis] if merged or chain[n][1] is stack.layers[-1] else (0, 0)
+            add_edge(graph, (here, f"+{axis}"), (there, f"-{axis}"), "fermionic", bond, axis, step)
+    return graph
+
+
 def _add_plane(graph: Network, layer: int, bond: int) -> None:
     period = graph.graph["period"]
     sites = sites_of(period)
     for site in sites:
         add_node(graph, "T", layer, site)
     for site, axis in product(sites, AXES):
-        there = node_name("T", layer, shifted(site, STEP[axis], period)), f"-{axis}"
+        here, there = (node_name("T", layer, x) for x in (site, shifted(site, STEP[axis], period)))
         add_edge(
-            graph,
-            (node_name("T", layer, site), f"+{axis}"),
-            there,
-            "fermionic",
-            bond,
-            axis,
-            STEP[axis],
+            graph, (here, f"+{axis}"), (there, f"-{axis}"), "fermionic", bond, axis, STEP[axis]
         )

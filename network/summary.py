@@ -36,33 +36,25 @@ def describe_legs(graph: Network, node: str) -> list[dict[str, Any]]:
     symbolic, legs = fermionic_legs(graph, node), []
     for end in ends(graph, node):
         states = symbolic[end.leg].states if end.leg in symbolic else ()
-        sectors = Counter((state.parity, state.charges) for state in states)
-        legs.append(
-            {
-                "leg": end.leg,
-                "statistics": end.edge["kind"],
-                "dimension": end.edge["dimension"],
-                "to": end.other,
-                "sectors": [
-                    {"parity": parity, "charges": list(charges), "states": count}
-                    for (parity, charges), count in sorted(
-                        sectors.items(), key=lambda s: s[0][::-1]
-                    )
-                ],
-            }
-        )
+        counts = Counter((state.charges, state.parity) for state in states)
+        sectors = [
+            {"parity": p, "charges": [*q], "states": n} for (q, p), n in sorted(counts.items())
+        ]
+        edge = {"statistics": end.edge["kind"], "dimension": end.edge["dimension"]}
+        legs.append({"leg": end.leg, **edge, "to": end.other, "sectors": sectors})
         if (colours := group_of(graph).colours) > 1 and end.leg[0] in "+-" and states:
             found = Counter(part for part, _, _ in multiplets(symbolic[end.leg].senses, colours))
             legs[-1]["multiplets"] = {irrep_name(r): found[r] for r in sorted(found, key=dimension)}
     return legs
 
 
-def sectors_text(sectors: list[dict[str, Any]]) -> str:
-    """For example `-1: 1 odd, 0: 2 even, 1: 1 odd`."""
-    return ", ".join(
+def leg_cells(leg: dict[str, Any]) -> list[Any]:
+    """A row of a table. Its sectors read `-1: 1 odd, 0: 2 even, 1: 1 odd`."""
+    sectors = ", ".join(
         f"{' '.join(map(str, s['charges'])) or 'any'}: {s['states']} {('even', 'odd')[s['parity']]}"
-        for s in sectors
+        for s in leg["sectors"]
     )
+    return [leg["leg"], leg["statistics"], leg["dimension"] or "∞", leg["to"], sectors]
 
 
 def _layers(cell: Network, deltas: list[str]) -> list[int]:

@@ -9,6 +9,7 @@ from .graph import AXES, Network, Site, node_name, nodes_of, open_axes, shifted
 Boundary = tuple[str, str]
 SIDES = ("periodic", "antiperiodic", "open")
 DEFAULT_BOUNDARY = ("periodic", "antiperiodic")
+#: networkx needs 2.5 kB for a node with its edges.
 MAX_NODES = 1_000_000
 
 

@@ -27,6 +27,7 @@ from .schemes.plan import plan, require_room
 from .sites import Point
 
 Progress = Callable[[str], None]
+#: Each step towards a tolerance then costs several times all steps before it.
 _GROWTH = 1.5
 
 

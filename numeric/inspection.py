@@ -10,6 +10,7 @@ from typing import Any, Unpack
 from .. import network
 from ..network import Network, stages
 from ..network.graph import group_of, nodes_of
+from ..network.inserting import with_open_edges
 from ..network.nodelink import STAGES
 from ..network.saving import ENDINGS, require_drawable
 from ..network.summary import summarise
@@ -24,23 +25,30 @@ from .inputs.options import Options, Settings
 from .inputs.theory import build_theory
 from .schemes import choose_scheme
 from .schemes.job import Job
+from .schemes.mps.scheme import ASSEMBLING
 from .schemes.plan import plan
 from .sites import Point, Stage
 
 #: Sizes hardly depend on the values of symbols, so those with none get a generic one.
 _GENERIC_VALUE = 0.37
+#: A larger tiling takes over a second, and is made only for a file.
+_MAX_UNASKED_NODES = 50_000
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """`graph` is a networkx graph, and `summary` is what `inspect --json` prints."""
+    """`graph` is a networkx graph, and `summary` is what `inspect --json` prints.
+
+    `shown` is the graph of the pictures: with a cell's insertion, open edges, row and state.
+    """
 
     graph: Network
     summary: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
+    shown: Network | None = None
 
     def _repr_svg_(self) -> str | None:
-        return self.graph._repr_svg_()
+        return (self.shown or self.graph)._repr_svg_()
 
 
 @spelt_out()
@@ -89,26 +97,41 @@ def inspect(
         except TooLargeError as error:
             remark = str(error)
     graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
-    summary = summarise(graph) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
+    shown = _as_contracted(graph, contracted, parsed, steps)
+    summary = summarise(shown) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
     summary["representations"] = _representations(contracted, parsed)
     is_finite = "lattice" in given and INFINITE not in parsed.lattice
     if is_finite and not graph.graph["lattice"] and view != "cell":
         if out is not None:
             require_drawable(graph, parsed.lattice, out, view)
-        small = len(graph) * prod(parsed.lattice) <= 50_000
-        graph = network.tile(graph, parsed.lattice, parsed.boundary) if small or out else graph
-        graph = _with_insertion(graph, parsed)
+        if len(graph) * prod(parsed.lattice) <= _MAX_UNASKED_NODES or out:
+            graph = network.tile(graph, parsed.lattice, parsed.boundary)
+            graph = shown = _with_insertion(graph, parsed)
     if out is not None:
-        network.save(graph, out, view)
-    return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])}, warnings)
+        # A stored network has to take any lattice and observable again.
+        network.save(graph if str(out).lower().endswith(".json") else shown, out, view)
+    return Inspection(graph, summary | {"tiled": bool(graph.graph["lattice"])}, warnings, shown)
 
 
 def _with_insertion(graph: Network, settings: Settings) -> Network:
-    """That of the first correlator or loop that is asked for, if the stage has site tensors."""
+    """That of the first observable that has one, if the stage has site tensors."""
     insertions = [o for o in map(observable_of, settings.observables) if isinstance(o, Insertion)]
-    if not insertions or not graph.graph["lattice"] or nodes_of(graph, "T"):
+    return insertions[0].inserted(graph) if insertions and not nodes_of(graph, "T") else graph
+
+
+def _as_contracted(
+    graph: Network, contracted: Network, settings: Settings, steps: list[Stage]
+) -> Network:
+    """A unit cell with all that its run adds to it."""
+    if graph.graph["lattice"] or nodes_of(graph, "T"):
         return graph
-    return insertions[0].inserted(graph)
+    graph = _with_insertion(with_open_edges(graph, settings.boundary), settings)
+    if ASSEMBLING not in (names := [step.name for step in steps]):
+        return graph
+    *before, row = (step.bond or 1 for step in steps[: names.index(ASSEMBLING) + 1])
+    is_merged = group_of(graph).colours > 1 or bool(nodes_of(contracted, "U"))
+    along = int(settings.lattice[0] != INFINITE)
+    return stages.with_row(graph, along, row, settings.chi, before[-1] if is_merged else None)
 
 
 def _generic_values(graph: Network) -> dict[str, Any]:

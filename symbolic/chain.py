@@ -19,6 +19,7 @@ from .factor import factor_by_rank
 from .grassmann import Algebra, Grassmann
 from .terms import Term
 
+#: No scheme could carry a wider chain between its layers.
 MAX_STATES = 1_000
 
 Exponents = tuple[int, ...]

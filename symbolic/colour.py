@@ -33,6 +33,7 @@ from .site import (
 from .tensor import State, SymbolicLeg, SymbolicTensor
 from .terms import WALK, Lagrangian, Term
 
+#: A bond has 2ⁿ states, and a site tensor with wider ones would not fit in memory.
 MAX_COLOURED_FERMIONS = 9
 COLOUR_NAMES = "rgb"
 Entries = tuple[tuple[tuple[int, ...], Expr], ...]

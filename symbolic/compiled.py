@@ -16,6 +16,7 @@ from .kinks import has_kink, taylor_coefficient
 
 #: Python's compiler recurses once for each term of a sum.
 _LONGEST_SUM = 200
+#: A flux weight is summed in batches until it dies out, which an integrable one does long before.
 _FLUXES_AT_ONCE, _MAX_FLUX = 32, 2048
 _OWN_OPTION = re.compile(r"(mass|mu)(?:_\d+)?|(beta|theta)")
 

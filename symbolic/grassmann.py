@@ -11,6 +11,7 @@ from sympy import Expr
 
 from .errors import ActionError, TooLargeError
 
+#: Pairs of monomials that one product may try, and results that it may keep. More would not end soon.
 MAX_PAIRS = 4_000_000
 MAX_PRODUCTS = 60_000
 

@@ -32,6 +32,7 @@ from .grassmann import Algebra, multiply
 from .tensor import SymbolicTensor
 from .terms import Term
 
+#: Each power of a link multiplies a bond, and no scheme could carry more.
 MAX_POWERS = 40
 #: The step to the neighbour on each leg of a site tensor.
 _LEG_STEPS = (1, 2, -1, -2)

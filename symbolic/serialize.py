@@ -23,6 +23,7 @@ _OPERATIONS = (
     "StrictLessThan LessThan StrictGreaterThan GreaterThan Equality Unequality"
 )
 _KNOWN = frozenset(_OPERATIONS.split())
+#: No action has a larger power, and a damaged file must not make SymPy compute one.
 _MAX_EXPONENT = 10_000
 
 

@@ -22,6 +22,7 @@ from .terms import Term
 #: The lattice legs of S, in order. The first two are plain and the last two conjugate.
 PLANE_LEGS = ("+x", "+t", "-x", "-t")
 FLAVOR_LEG = "flavor"
+#: With more, SymPy would keep a user waiting for a tensor that no scheme could contract.
 MAX_PRODUCTS = 600_000
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..numeric import Scan
 
+#: Often enough to show that a job lives, and seldom enough for a batch log.
 _LOG_SECONDS = 10
 
 

@@ -124,7 +124,7 @@ def inspect(
         str | None, text("stage", "NAME", "built (default), flux, compressed or merged.")
     ] = None,
     view: Annotated[
-        str, text("view", "NAME", "cell, plane, stack or chain; by default what fits.")
+        str, text("view", "NAME", "cell, plane, stack, chain or row; by default what fits.")
     ] = "auto",
     load: Annotated[
         str | None, text("load", "FILE", "Read the network from its JSON export.")

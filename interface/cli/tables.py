@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..network.summary import sectors_text
+from ..network.summary import leg_cells
 from ..numeric import Result, Transition
 from ..numeric.machine.memory import format_bytes
 from ..numeric.results.result import with_error
@@ -66,42 +66,19 @@ def show_result(result: Result) -> None:
 
 
 def show_network(summary: dict[str, Any]) -> None:
-    print(
-        "{model}, group {group}, stage {stage}, unit cell {unit_cell[0]}x{unit_cell[1]}\n".format(
-            **summary
-        )
-    )
+    head = "{model}, group {group}, stage {stage}, unit cell {unit_cell[0]}x{unit_cell[1]}\n"
+    print(head.format(**summary))
     names = ["shared", *(f"{f['name']} (charge {f['charge']})" for f in summary["flavors"])]
     layers: dict[int, list[str]] = {}
     for entry in summary["nodes"]:
         layers.setdefault(entry["layer"], []).append("{count} {kind}".format(**entry))
-    show_table(
-        ["layer", "flavor", "nodes"],
-        ([n, names[n], ", ".join(kinds)] for n, kinds in layers.items()),
-    )
-    show_table(
-        ["node", "leg", "statistics", "dimension", "joins", "charge: states"],
-        (
-            [
-                leg["node"],
-                leg["leg"],
-                leg["statistics"],
-                leg["dimension"] or "∞",
-                leg["to"],
-                sectors_text(leg["sectors"]),
-            ]
-            for leg in summary["legs"]
-            if leg["node"][0] not in "LU"
-        ),
-    )
+    show_table(["layer", "flavor", "nodes"], ([n, names[n], ", ".join(layers[n])] for n in layers))
+    legs = ([leg["node"], *leg_cells(leg)] for leg in summary["legs"] if leg["node"][0] not in "LU")
+    show_table(["node", "leg", "statistics", "dimension", "joins", "charge: states"], legs)
     if coloured := [leg for leg in summary["legs"] if "multiplets" in leg and leg["leg"][0] == "+"]:
-        show_table(
-            ["node", "leg", "colour multiplets"],
-            (
-                [x["node"], x["leg"], " + ".join(f"{n} × {r}" for r, n in x["multiplets"].items())]
-                for x in coloured
-            ),
-        )
+        sums = (" + ".join(f"{n} × {r}" for r, n in x["multiplets"].items()) for x in coloured)
+        legs = ([x["node"], x["leg"], text] for x, text in zip(coloured, sums, strict=True))
+        show_table(["node", "leg", "colour multiplets"], legs)
     if summary.get("representations"):
         print(f"Representations on the gauge bonds: {', '.join(summary['representations'])}\n")
     if summary["ties"]:
@@ -110,34 +87,23 @@ def show_network(summary: dict[str, Any]) -> None:
             for tie in summary["ties"]
         )
         show_table(["link", "deltas tied into one variable", "layers"], rows)
-    print(
-        "Estimated plan for {lattice[0]}x{lattice[1]}, {scheme}, {gauge_basis} basis".format(
-            **summary
-        )
-    )
+    head = "Estimated plan for {lattice[0]}x{lattice[1]}, {scheme}, {gauge_basis} basis"
+    print(head.format(**summary))
     if summary["plan"]:
-        show_table(
-            ["stage", "bond", "largest array", "memory", "operations"],
-            (
-                [
-                    s["name"],
-                    s["bond"] or "",
-                    f"{s['elements']:.1e}",
-                    format_bytes(s["memory"]),
-                    f"{s['operations']:.1e}",
-                ]
-                for s in summary["plan"]
-            ),
-        )
-    print(
-        f"Peak memory: about {format_bytes(summary['peak_memory'])}"
-        if summary["plan"]
-        else f"None: {summary['remark']}"
-    )
+        headings = ["stage", "bond", "largest array", "memory", "operations"]
+        show_table(headings, map(_stage_cells, summary["plan"]))
+        print(f"Peak memory: about {format_bytes(summary['peak_memory'])}")
+    else:
+        print(f"None: {summary['remark']}")
     print(
         "All flavors in one dense tensor would have bond {bond}, "
         "10^{log10_elements:.1f} entries and 10^{log10_bytes:.1f} bytes.".format(**summary["naive"])
     )
+
+
+def _stage_cells(stage: dict[str, Any]) -> list[object]:
+    elements, operations = (f"{stage[key]:.1e}" for key in ("elements", "operations"))
+    return [stage["name"], stage["bond"] or "", elements, format_bytes(stage["memory"]), operations]
 
 
 def show_transition(transition: Transition) -> None:

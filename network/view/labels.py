@@ -8,6 +8,7 @@ import numpy as np
 
 from .layout import Position, Scene, Stroke
 
+#: Places along a line, the middle first, on so many lines of a family: enough to find a free spot.
 _FRACTIONS = (0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8)
 _TRIED_LINES = 12
 

@@ -11,16 +11,19 @@ from numpy.typing import NDArray
 
 from ...symbolic import InputError, TooLargeError
 from ...symbolic.errors import suggestion
-from ..graph import SHARED, Network, extent_of, nodes_of
+from ..graph import SHARED, Network, ends, extent_of, nodes_of
 from .style import flavor_name
 
-VIEWS = ("auto", "cell", "plane", "stack", "chain")
+VIEWS = ("auto", "cell", "plane", "stack", "chain", "row")
+#: With more, a picture is unreadable and a page drags.
 MAX_PICTURE_NODES, MAX_PAGE_NODES = 700, 6000
 Position = NDArray[np.float64]
 
+#: Places, margins and the slant of the planes, chosen by eye so that no two lines coincide.
 _IN_CELL = {"S": (0, 0), "T": (0, 0), "P": (0.64, 0.64), "Lx": (0.64, 0.24), "Lt": (0.24, 0.64)}
 _IN_CELL |= {"Ux": _IN_CELL["Lx"], "Ut": _IN_CELL["Lt"], "M": (-0.22, -0.3)}
 _IN_CELL |= {"O": (0.22, -0.26), "Wx": (0.88, 0.24), "Wt": (0.24, 0.88)}
+_IN_CELL |= {"Ex": (0.86, 0.8), "Et": (-0.22, 0.8)}
 _MARGIN = (-0.42, -0.06)
 _SHEAR, _SQUASH = 0.37, 0.55
 #: Ties run on a rail beside the nodes, so that each layer shows whether it is joined to it.
@@ -54,9 +57,16 @@ class Scene:
 
 
 def lay_out(graph: Network, view: str, max_nodes: int) -> Scene:
-    view = _resolved(graph, view)
-    graph = visible_part(graph, view, max_nodes)
-    return _chain(graph) if view == "chain" else _layers(graph, oblique=view == "stack")
+    """The row and its state stand below the cell that they are made of."""
+    view, row = _resolved(graph, view), nodes_of(graph, "R", "A")
+    if view == "row":
+        return _with_row(Scene(0.075), graph.subgraph(row), np.zeros(2))
+    cell = visible_part(graph.subgraph(n for n in graph if n not in row), view, max_nodes)
+    scene = _chain(cell) if view == "chain" else _layers(cell, oblique=view == "stack")
+    is_shown = row and view not in ("cell", "chain")
+    return (
+        _with_row(scene, graph.subgraph(row), scene.bounds[0] + (0.5, -0.5)) if is_shown else scene
+    )
 
 
 def visible_part(graph: Network, view: str, max_nodes: int, copies: int = 1) -> Network:
@@ -93,13 +103,10 @@ def _resolved(graph: Network, view: str) -> str:
         raise InputError(
             "--view: only a model whose flavors interact has a chain, as built; use stack"
         )
-    if view == "auto":
-        return (
-            "stack"
-            if len({graph.nodes[n]["layer"] for n in nodes_of(graph, "S", "T")}) > 1
-            else "plane"
-        )
-    return view
+    if view == "row" and not nodes_of(graph, "R"):
+        raise InputError("--view: only the boundary scheme has a row; give --lattice inf")
+    layers = {graph.nodes[node]["layer"] for node in nodes_of(graph, "S", "T")}
+    return view if view != "auto" else "stack" if len(layers) > 1 else "plane"
 
 
 def _layers(graph: Network, oblique: bool) -> Scene:
@@ -173,10 +180,8 @@ def _chain(graph: Network) -> Scene:
         layer, centre = data["layer"], np.array([1.0 * data["layer"], 0.6 * (data["kind"] == "M")])
         scene.nodes[node] = centre
         if data["kind"] == "M":
-            scene.captions[layer] = (
-                centre + np.array([-0.15, 0.2]),
-                f"{layer}: {flavor_name(graph, layer)}",
-            )
+            name = f"{layer}: {flavor_name(graph, layer)}"
+            scene.captions[layer] = centre + np.array([-0.15, 0.2]), name
             continue
         tensor = graph.graph["tensors"][data["tensor"]]
         for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
@@ -192,6 +197,29 @@ def _chain(graph: Network) -> Scene:
             scene.lines.append(
                 Stroke(points, "fermionic", layers, str(edge["dimension"]), (source, target))
             )
+    return scene
+
+
+def _with_row(scene: Scene, row: Network, corner: Position) -> Scene:
+    """One cell of the chain. Its bonds go on to both sides, and the row's legs upwards."""
+    right, up = np.array([0.55, 0]), np.array([0, 0.42])
+    order = sorted(
+        nodes_of(row, "R"), key=lambda node: (row.nodes[node]["site"], row.nodes[node]["layer"])
+    )
+    for n, node in enumerate(order):
+        layers, centre = (row.nodes[node]["layer"],), corner + n * right
+        below = next(end for end in ends(row, node) if row.nodes[end.other]["kind"] == "A")
+        for name, at in ((node, centre), (below.other, centre - up)):
+            scene.nodes[name], bond = (
+                at,
+                next(end for end in ends(row, name) if end.outgoing and end.other[0] == name[0]),
+            )
+            size = str(bond.edge["dimension"])
+            scene.lines.append(Stroke([at, at + right], "fermionic", layers, size, (name[0],)))
+            scene.lines += [Stroke([at - 0.7 * right, at], "fermionic", layers)] * (not n)
+        size = str(below.edge["dimension"])
+        scene.lines.append(Stroke([centre - up, centre], "fermionic", layers, size, (node,)))
+        scene.lines.append(Stroke([centre, centre + 0.8 * up], "fermionic", layers))
     return scene
 
 

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..graph import Network
-from ..summary import describe_legs, sectors_text
+from ..summary import describe_legs, leg_cells
 from .labels import dimension_labels
 from .layout import MAX_PAGE_NODES, arrowhead, lay_out, outline
 from .style import EDGE_STYLES, NODE_STYLES, flavor_name, meaning, title
 
+#: For one lattice spacing, so that a node's letter is of the size of the page's text.
 _PIXELS = 200
+_FORMULAS = dict.fromkeys("LU", "1 if all legs hold the same link value, else 0") | {
+    "E": "Picks the tensor of the last column or row, whose outgoing bond is empty.",
+    "R": "A layer's site tensor, crossed by the bonds of the others. It takes the plaquettes on.",
+    "A": "Found by VUMPS, as the leading eigenvector of the row.",
+}
 
 
 def page_text(graph: Network, view: str) -> str:
@@ -77,23 +83,13 @@ def page_text(graph: Network, view: str) -> str:
 
 def _node_data(graph: Network, node: str) -> dict[str, Any]:
     data = graph.nodes[node]
-    legs = [
-        [
-            leg["leg"],
-            leg["statistics"],
-            leg["dimension"] or "∞",
-            leg["to"],
-            sectors_text(leg["sectors"]),
-        ]
-        for leg in describe_legs(graph, node)
-    ]
     return {
         "name": node,
         "kind": data["kind"],
         "layer": data["layer"],
         "tensor": data.get("tensor"),
         "formula": _formula(graph, data),
-        "legs": legs,
+        "legs": [leg_cells(leg) for leg in describe_legs(graph, node)],
     }
 
 
@@ -108,4 +104,4 @@ def _formula(graph: Network, data: dict[str, Any]) -> str:
         return f"a current of {data['charge']}" if flux else f"exp({data['charge']} i φ)"
     if data["kind"] == "L" and flux:
         return "1 if flux(against) = flux(along) + Σ currents, else 0"
-    return "1 if all legs hold the same link value, else 0" if data["kind"] in "LU" else ""
+    return _FORMULAS.get(data["kind"], "")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -47,39 +48,17 @@ def draw(graph: Network, view: str = "auto") -> Figure:
     axes = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
     font = 72 * inches * scene.radius * 1.15
+    write = partial(axes.text, size=font, ha="center", va="center_baseline", zorder=5)
     planes = list(scene.planes.values())
-    axes.add_collection(
-        PolyCollection(planes, facecolor="#f1f3f6", edgecolor="#d0d4da", linewidth=0.6)
-    )
+    axes.add_collection(PolyCollection(planes, fc="#f1f3f6", ec="#d0d4da", lw=0.6))
     _draw_lines(axes, scene)
     for node, centre in scene.nodes.items():
         style = NODE_STYLES[kind := graph.nodes[node]["kind"]]
         shape = outline(centre, scene.radius * style.radius, style.corners, style.turn)
-        axes.add_collection(
-            PolyCollection([shape], facecolor=style.fill, edgecolor="k", linewidth=0.7, zorder=4)
-        )
-        axes.text(
-            centre[0],
-            centre[1],
-            kind,
-            size=font,
-            color=style.ink,
-            ha="center",
-            va="center_baseline",
-            zorder=5,
-        )
+        axes.add_collection(PolyCollection([shape], fc=style.fill, ec="k", lw=0.7, zorder=4))
+        write(centre[0], centre[1], kind, color=style.ink)
     for spot, line in dimension_labels(scene):
-        colour = EDGE_STYLES[line.style].colour
-        axes.text(
-            spot[0],
-            spot[1],
-            line.label,
-            size=font,
-            color=colour,
-            weight="bold",
-            ha="center",
-            va="center_baseline",
-        )
+        write(spot[0], spot[1], line.label, color=EDGE_STYLES[line.style].colour, weight="bold")
     for spot, caption in scene.captions.values():
         axes.text(spot[0], spot[1], caption, size=9, va="center", parse_math=False)
     if scene.axes:
@@ -87,16 +66,9 @@ def draw(graph: Network, view: str = "auto") -> Figure:
         for name, direction in zip("xt", scene.axes, strict=True):
             arrow = {"arrowstyle": "<-", "color": "#555555", "shrinkA": 1, "shrinkB": 0}
             tip = origin + 0.4 * direction / np.linalg.norm(direction)
+            text: dict[str, Any] = {"size": 9, "ha": "center", "va": "center", "style": "italic"}
             axes.annotate(
-                name,
-                tuple(origin),
-                tuple(tip),
-                arrowprops=arrow,
-                annotation_clip=False,
-                size=9,
-                ha="center",
-                va="center",
-                style="italic",
+                name, (*origin,), (*tip,), arrowprops=arrow, annotation_clip=False, **text
             )
     axes.set_title(title(graph), size=10, pad=14, parse_math=False)
     axes.legend(
@@ -129,36 +101,15 @@ def _draw_lines(axes: Axes, scene: Scene) -> None:
 
 
 def _legend(graph: Network, scene: Scene) -> list[Line2D]:
-    handles = []
+    handles, entry = [], partial(Line2D, [], [])
     for kind, node in NODE_STYLES.items():
         if any(graph.nodes[name]["kind"] == kind for name in scene.nodes):
             marker: Any = (node.corners, 0, node.turn - 90) if node.corners else "o"
-            label = f"{kind}: {meaning(graph, kind)}"
-            handles.append(
-                Line2D(
-                    [],
-                    [],
-                    ls="",
-                    marker=marker,
-                    ms=10,
-                    mfc=node.fill,
-                    mec="k",
-                    mew=0.7,
-                    label=label,
-                )
-            )
+            handles.append(entry(ls="", marker=marker, ms=10, mfc=node.fill, mec="k", mew=0.7))
+            handles[-1].set_label(f"{kind}: {meaning(graph, kind)}")
     for name, edge in EDGE_STYLES.items():
         if any(line.style == name for line in scene.lines):
-            handles.append(
-                Line2D(
-                    [],
-                    [],
-                    color=edge.colour,
-                    lw=edge.width,
-                    ls=(0, edge.dashes or None),
-                    marker=">" if name == "fermionic" else "",
-                    ms=4,
-                    label=meaning(graph, name),
-                )
-            )
+            dashes, marker = (0, edge.dashes or None), ">" * (name == "fermionic")
+            handles.append(entry(color=edge.colour, lw=edge.width, ls=dashes, marker=marker, ms=4))
+            handles[-1].set_label(meaning(graph, name))
     return handles

@@ -13,6 +13,8 @@ class NodeStyle(NamedTuple):
     radius: float
     fill: str
     ink: str
+    #: Its name in Graphviz.
+    shape: str
 
 
 class EdgeStyle(NamedTuple):
@@ -23,14 +25,17 @@ class EdgeStyle(NamedTuple):
 
 
 NODE_STYLES = {
-    "S": NodeStyle(0, 0, 1.0, "#17457a", "#ffffff"),
-    "P": NodeStyle(4, 45, 1.15, "#f3c54b", "#000000"),
-    "L": NodeStyle(4, 0, 1.0, "#ffffff", "#000000"),
-    "U": NodeStyle(3, 90, 1.35, "#9fd6b4", "#000000"),
-    "M": NodeStyle(6, 0, 1.1, "#b8432f", "#ffffff"),
-    "T": NodeStyle(8, 22.5, 1.2, "#54357f", "#ffffff"),
-    "O": NodeStyle(5, 90, 1.25, "#f08c2e", "#000000"),
-    "W": NodeStyle(3, 270, 1.45, "#f2a7c8", "#000000"),
+    "S": NodeStyle(0, 0, 1.0, "#17457a", "#ffffff", "circle"),
+    "P": NodeStyle(4, 45, 1.15, "#f3c54b", "#000000", "square"),
+    "L": NodeStyle(4, 0, 1.0, "#ffffff", "#000000", "diamond"),
+    "U": NodeStyle(3, 90, 1.35, "#9fd6b4", "#000000", "triangle"),
+    "M": NodeStyle(6, 0, 1.1, "#b8432f", "#ffffff", "hexagon"),
+    "T": NodeStyle(8, 22.5, 1.2, "#54357f", "#ffffff", "octagon"),
+    "O": NodeStyle(5, 90, 1.25, "#f08c2e", "#000000", "pentagon"),
+    "W": NodeStyle(3, 270, 1.45, "#f2a7c8", "#000000", "invtriangle"),
+    "E": NodeStyle(5, 270, 1.1, "#c9ced6", "#000000", "invhouse"),
+    "R": NodeStyle(4, 45, 1.45, "#1f6f78", "#ffffff", "box"),
+    "A": NodeStyle(0, 0, 1.25, "#cfe3f7", "#000000", "ellipse"),
 }
 EDGE_STYLES = {
     "fermionic": EdgeStyle("fermionic bond, ψ → ψ̄", "#111111", 1.3, ()),

@@ -20,6 +20,7 @@ from pydantic import (
 
 from .numerals import plain_number, plain_value, read_number, read_parts
 
+#: The volume stays a float, and 1 / V is below rounding.
 MAX_EXTENT = 2**40
 #: It stands wherever an extent does, and compares and multiplies like one.
 INFINITE = cast(int, math.inf)

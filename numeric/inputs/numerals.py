@@ -11,6 +11,7 @@ _DASHES = dict.fromkeys(map(ord, "−–—‐‑‒﹣－"), "-")
 _SPELLINGS = str.maketrans({"π": "pi", "×": "*", "·": "*", "⁄": "/", "^": "**"})
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _LITERAL = re.compile(r"(?:\d[\d_]*\.?[\d_]*|\.\d+)(?:[ed][-+]?\d+)?")
+#: No number needs more characters, and the parser's depth stays bounded.
 _LONGEST = 200
 _FORMS = "give a number, such as 0.5, 1e-3, 1/3 or pi/2"
 

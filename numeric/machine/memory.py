@@ -11,6 +11,7 @@ from . import cgroups
 LIMIT_VARIABLE = "FLAVORTN_MEMORY_GB"
 #: Below this size an allocation is not worth checking.
 LARGE_BYTES = 2e8
+#: A laptop's, where the system does not tell.
 _UNKNOWN_MACHINE = 16e9
 #: The part of a limit that jobs may fill. Dask pauses a worker at 0.8, and kills it at 0.95.
 _USABLE, _USABLE_ON_DASK = 0.9, 0.75

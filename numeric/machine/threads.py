@@ -19,6 +19,7 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+#: A tensor has few large sectors, so that more threads would wait.
 _MAX_THREADS = 8
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 

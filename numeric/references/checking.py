@@ -20,9 +20,11 @@ from .direct import direct_log_z
 from .haar import subgroup_log_z
 from .integrals import is_quadratic, method_for
 
+#: Far above rounding on a small lattice, and far below the effect of any wrong sign.
 TOLERANCE = 1e-9
 #: An extent of 3 tells a hop forwards from one backwards.
 _LATTICES = ((1, 1), (3, 1), (1, 3), (2, 2))
+#: A further lattice is checked only if both routes take seconds.
 _MAX_GENERATORS = 24
 _MAX_OPERATIONS = 3e9
 

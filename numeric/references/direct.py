@@ -23,6 +23,7 @@ from .integrals import method_for
 
 #: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
 U1_STEPS = 16
+#: More would keep a user waiting too long for a check. A batch takes a few megabytes.
 MAX_OPERATIONS = 4e10
 _BATCH = 4096
 

@@ -20,8 +20,11 @@ from .matrices import classes, random_matrices, subgroup
 
 #: The gauge fields that a sum may take, for determinants and for other integrals.
 _MAX_FIELDS = {True: 600_000, False: 40_000}
+#: On more sites the determinant varies too much from one random field to the next.
 _MAX_VOLUME = 16
+#: Fields at once, which keeps NumPy busy within a few megabytes.
 _BATCH = 4096
+#: The fewest independent estimates whose spread means something.
 _REPLICAS = 3
 #: Samples whose weights are more uneven than this say nothing about their own error.
 _FEWEST_EFFECTIVE = 300

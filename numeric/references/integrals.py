@@ -12,6 +12,7 @@ from ...symbolic.grassmann import product_sign
 from ...symbolic.terms import Lagrangian
 from ..tensors import Array
 
+#: More would keep a user waiting too long for a check.
 MAX_MONOMIALS = 200_000
 Integral = Callable[[list[tuple[Array, list[int]]], int, int], Array]
 

@@ -9,6 +9,7 @@ from ...network.tiling import check_lattice
 from ...symbolic import InputError, TooLargeError
 from ..inputs.options import Options
 
+#: More would keep a user waiting too long for a check.
 _MAX_MOMENTA = 2**26
 
 

@@ -15,6 +15,7 @@ BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
 _RESTORED_SHARE = 0.1
 #: With fewer states a cut takes away leading terms, and no lower run can tell which.
 _FEW_STATES = 6
+#: Ten times that of one operation, which covers exact contractions against determinants.
 _ROUNDING = 2e-15
 
 

@@ -24,6 +24,7 @@ from .spectrum import Found, ResolvedLevels
 #: Errors above these, relative to the value or to 1, count as not converged.
 LOG_Z_TARGET = 1e-3
 OBSERVABLE_TARGET = 2e-2
+#: Enough for a plot of any merge that is affordable, and it keeps the JSON small.
 _SPECTRUM_LENGTH = 256
 #: A truncated Z that vanishes exactly still leaves about this part of its terms.
 _SUSPECT_CANCELLATION = 8

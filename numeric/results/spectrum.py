@@ -19,10 +19,12 @@ from .extrapolation import spread
 _SHARP = 0.3
 #: A gap has stopped changing with the width within this part of itself.
 _STEADY = 0.2
+#: On a narrower lattice the artefacts below are as large as c.
 _LEAST_CRITICAL_WIDTH = 16
 #: At a critical point, c may change by this part from half the width: a constant, and the lattice
 #: artefact over the width squared. That of a massless Wilson fermion is 55.
 _DRIFT, _ARTEFACT = 0.06, 60
+#: A smaller discarded weight is rounding.
 _WHOLE = 1e-12
 
 

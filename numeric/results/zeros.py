@@ -10,6 +10,7 @@ from ..schemes.job import BondDimensions, Job
 from ..sites import Point
 from .measure import Measurement
 
+#: Far enough to leave an isolated zero, and near enough to keep the range of the entries.
 _NUDGE = 0.07
 
 

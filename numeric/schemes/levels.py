@@ -14,6 +14,7 @@ from ..tensors.matrices import as_matrices
 
 #: Eigenvalues of the transfer matrix below this part of the largest are mostly truncation error.
 RESOLVED = 1e-5
+#: Higher levels are hardly ever resolved.
 _COUNT = 12
 #: Eigenvalues this close are equal but for rounding, which a large block has magnified.
 _TIED = 1e-6

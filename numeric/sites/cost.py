@@ -14,6 +14,7 @@ from ..tensors.legs import add_charges, opposite
 
 #: The interpreter with its libraries.
 BASE_MEMORY = 1.3e8
+#: A smaller sector changes no estimate of a cost.
 _RARE = 1e-4
 
 

@@ -16,6 +16,7 @@ from .merge import Weight
 from .plaquette import Fluxes
 from .unit_cell import UnitCell, state_norms
 
+#: Balancing the bonds copes with a smaller μ, and e^μ cannot overflow before that.
 _LARGE_DRIFT = 10
 
 

@@ -35,6 +35,7 @@ PLAQUETTE_LINKS = 4
 #: A mean field can prefer the wrong phase. It may judge by no more sites than this, and leaves the
 #: rest to the coarse-graining, which sees the signs.
 _LARGEST_REACH = 256
+#: The powers of the weights grow geometrically, and have left all others behind by then.
 _MOST_SWEEPS = 12
 #: No state is offered less than this, which also bounds what undoing a weight does to rounding.
 LEAST_WEIGHT = 1e-3

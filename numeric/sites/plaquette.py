@@ -22,9 +22,13 @@ PEAKS = 3
 NO_WEIGHT = (
     "--observables: the string tension is infinite: that flux has no weight, and nothing screens it"
 )
+#: The rounding of double precision.
 NOISE = 2e-16
+#: A weight that needs more is sharper than the largest flux can resolve.
 _MAX_PANELS = 1024
+#: A larger Z_K equals U(1) to rounding, and would only cost more.
 _MAX_CYCLIC = 1 << 16
+#: So many rings lead from any flux that has a weight back to the likeliest.
 _RINGS = 40
 
 

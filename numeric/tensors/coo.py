@@ -14,6 +14,7 @@ from .graded import Blocks
 from .legs import Array, Charge, Leg
 from .tensor import GrassmannTensor
 
+#: Its value and the keys by which it is sorted, beside its coordinates.
 _BYTES_PER_ENTRY = 60
 _REMEDY = "use a smaller --lattice, a larger --flux-tolerance, or --scheme btrg or hotrg"
 

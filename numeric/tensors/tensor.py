@@ -13,6 +13,7 @@ from . import formats, graded, series
 from .graded import Blocks, Graded
 from .legs import NEUTRAL, Array, Charge, Leg, add_charges
 
+#: An entry that the charges forbid may be rounding, and no more.
 _FORBIDDEN_TOLERANCE = 1e-12
 
 

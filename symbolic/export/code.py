@@ -20,6 +20,7 @@ from .names import argument_names
 
 #: Compilers limit the length of a statement, so a longer sum is added up in parts.
 _TERMS_AT_ONCE = 20
+#: The standard allows 255 continuation lines, of up to 132 characters.
 _FORTRAN_LINES = 255
 _FORTRAN_WIDTH = 100
 

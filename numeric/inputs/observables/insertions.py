@@ -23,6 +23,7 @@ from .observable import Insertion
 
 #: A correlator runs to this separation, unless it is given another or the lattice is shorter.
 REACH = 32
+#: No loop or separation beyond it could be told from zero.
 _LARGEST = 1024
 
 

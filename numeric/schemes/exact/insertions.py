@@ -16,6 +16,7 @@ from ...inputs.observables.observable import InsertionValue
 from ..job import Pass
 from ..torus import RESOLUTION
 
+#: That of a quotient of two long contractions.
 _ROUNDING = 4e-15
 
 

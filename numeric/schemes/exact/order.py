@@ -7,6 +7,7 @@ from ....network.graph import Site
 from ...tensors.einsum import Labelled
 
 Path = Sequence[Sequence[int]]
+#: The costs are whole numbers of any size, and this one is still a float.
 _HUGE = 10**300
 
 

@@ -31,11 +31,13 @@ from .vumps import ROOM
 _SEAM = -1
 #: The trace sees a dropped Schmidt value at first order, if only through a light partner.
 _LEAST_ERROR = 0.01 * NEGLIGIBLE
+#: Bounds on the work: expansions of a product, fits after each, and sectors and levels tried.
 _ROUNDS, _FITS, _SECTORS, _LEVELS = 12, 3, 12, 4
 #: The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones. Free
 #: cylinders are off by up to this multiple of the discarded weight to the power 3/2, and their
 #: derivatives by this share of the weight itself.
 _CROSS_SHARE, _SLOPE_SHARE = 0.3, 0.05
+#: The rounding of one contraction, and of a product of a thousand rows.
 _ROUNDING, _EXACTLY = 1e-14, 1e-11
 
 

@@ -22,6 +22,7 @@ from .transfer_matrix import TransferMatrix, absorbed_left, absorbed_right, on_s
 from .uniform_mps import UniformMPS
 
 Advance = Callable[[FlatTensor], FlatTensor | None]
+#: For GMRES: enough for a correlation length of a hundred sites. What is left is in the error.
 _BASIS, _RESTARTS = 60, 10
 #: A level that decays so much more slowly than the next is 1 but for the truncation.
 _APART = 0.1

@@ -31,9 +31,11 @@ from .vumps import ROOM
 
 #: The row's bond holds four Wilson flavors whole, unless `--chi-flavor` says otherwise.
 _ROW_BOND = 256
+#: Each row costs a fit, and a wider cylinder is the plane to the accuracy of any χ.
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
+ASSEMBLING = "assemble the row"
 _WINDING = (
     "Fermions that run along x through the whole lattice would raise Z, and the boundary state "
     "holds none. Use --scheme btrg."
@@ -239,7 +241,7 @@ def _cost(builder: SiteBuilder, job: Job, dimensions: BondDimensions) -> list[St
     operations = 500 * sites * 4 * elements * states * filling
     remedy = "lower --chi, or --chi-flavor, which is the bond of the row"
     entries = row.dimension * chain**height * max(x.elements / x.dimension for x in bonds)
-    budget.add("assemble the row", row.dimension * chain**height, entries, 10, 10 * entries, remedy)
+    budget.add(ASSEMBLING, row.dimension * chain**height, entries, 10, 10 * entries, remedy)
     budget.add("solve for the boundary state", dimensions.chi, elements, copies, operations, remedy)
     return budget.stages
 

@@ -11,6 +11,7 @@ from .uniform_mps import UniformMPS
 
 #: The largest matrix of a few sites that is diagonalised.
 _DENSE = 256
+#: Degenerate eigenvalues of a matrix that is not normal split by a root of the rounding.
 ON_THE_AXIS = 1e-5
 
 

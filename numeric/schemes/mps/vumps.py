@@ -19,11 +19,13 @@ from .uniform_mps import NEGLIGIBLE, UniformMPS
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
 ROOM = 1.3
+#: Bounds on the work at one χ. What a solver has left undone is in the error.
 _ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
 #: A gapped state gains a digit of mismatch in two sweeps; a gapless one gains little in any.
 _POLISHING_SWEEPS = 25
 #: New states start this far below the lightest old one.
 _NOISE = 1e-2
+#: That of ln Z / V in one contraction.
 _ROUNDING = 1e-14
 #: A gas gains little in each sweep, so even a small state must not stop at changes of this size.
 _COARSEST = 3e-4

@@ -27,6 +27,7 @@ from .loop_correction import NOTHING, loop_correction, measurable
 from .neutral_sector import NeutralMap, through_tensor
 from .ring import Ring
 
+#: A smaller split is done before a thread has started.
 _THREADED_CHI = 40
 #: A block grows along one axis alone if the cut beside it loses this many times less.
 _LOPSIDED = 2.5

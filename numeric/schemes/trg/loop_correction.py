@@ -19,10 +19,12 @@ from ...tensors.linalg.split import Split
 from .belief_propagation import Junction, PlaquetteTree
 from .neutral_sector import NeutralMap, through_halves
 
+#: The messages start near their fixed point, and their error enters at second order.
 _SETTLING_SWEEPS = 3
 #: Half of a correction is trusted if it is this large for one tensor, where longer loops count as
 #: much, or if one more sweep moves it by this part of the discarded weight.
 _LARGE, _UNSETTLED = 0.03, 0.01
+#: The correction is damped by 0.5^(doubt²), which leaves nothing of it here.
 _HOPELESS = 4
 NOTHING = np.zeros(1, complex)
 

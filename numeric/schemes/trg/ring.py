@@ -28,6 +28,7 @@ from ...tensors.linalg.split import Operator
 from ...tensors.matrices import Side, side_of
 from .neutral_sector import NeutralMap, through_ring
 
+#: Entries at once, which fit into a core's cache.
 _CHUNK = 1 << 16
 
 

@@ -20,6 +20,7 @@ from ..torus import Plane, Torus, close, closing_cost
 from .blocks import Block, Vertex, blocks
 from .weight_calibration import calibrated
 
+#: A wider first step would need more memory than all later ones.
 _WIDEST_FIRST_CUT = 160
 
 

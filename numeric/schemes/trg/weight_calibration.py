@@ -22,6 +22,7 @@ from ..job import Job
 from ..torus import close
 from .blocks import blocks
 
+#: The trial runs are this small, so that they cost a part of a second.
 _CHI, _SIDE, _BOND = 20, 16, 40
 #: The mean fields with loops of these lengths bracket what a cell shows at its transition.
 _DILUTE, _DENSE = 3.0, 2.0

@@ -26,6 +26,7 @@ from .sampling import LOWER_CHI, Line
 from .window_scaling import Feature, Flanks
 
 DEFAULTS: dict[str, Any] = {"chi": 24, "lattice": 512}
+#: A narrower lattice is all artefact.
 _SMALLEST = 8
 #: A boundary state needs fewer states than a torus for the same correlation length.
 _PLANE_CHI = 16

@@ -15,6 +15,7 @@ import numpy as np
 from ...results.result import Estimate
 from .sampling import Line
 
+#: Points across the range, and halvings of the best bracket, which end below the error.
 _SURVEY, _HALVINGS = 8, 9
 #: The lower bond dimensions, as parts of χ.
 _LOWER = (0.45, 0.67)

@@ -11,7 +11,9 @@ import numpy as np
 
 from .sampling import Line
 
+#: Enough to bracket a peak on the smallest lattice, where it is broad.
 _FIRST_POINTS = 9
+#: A bound on the work, where truncation makes a peak too rough to settle.
 _MAX_REFINEMENTS = 12
 #: A peak that gains less than this part of its earlier gain for each doubling has saturated.
 _SATURATED = 0.5

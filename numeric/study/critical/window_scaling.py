@@ -20,7 +20,9 @@ from .sampling import LOWER_CHI, Line
 #: Places and widths are parts of the range. The shift keeps every sample off round values, where
 #: an exact symmetry makes the cuts degenerate.
 _SHIFT, _SURVEY = Fraction(1, 24), Fraction(1, 8)
+#: Half-widths of a window, as parts of the range: all of it, and less than any error.
 _WIDEST, _NARROWEST = Fraction(1, 2), Fraction(1, 2**11)
+#: A range with more peaks than this should be searched in parts.
 _CANDIDATES = 3
 #: Halfway, in the logarithm, between a transition's ratio of gains, 1, and a smooth curve's, 1/4.
 _PERSISTS = 0.5

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: More cannot be told apart by colour and marker.
 _MAX_CURVES = 24
 _MARKERS = "osD^v<>P"
 _LABELS = {

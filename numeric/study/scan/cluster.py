@@ -13,6 +13,7 @@ from .points import compute, failure
 from .store import Notify, Record
 from .workers import Finished, Job
 
+#: A scheduler that is up answers at once.
 _CONNECT_SECONDS = 10
 #: How often the cluster is asked for its size while no point finishes.
 _POLL_SECONDS = 2.0

@@ -15,6 +15,7 @@ from ...inputs.kinds import as_list
 from ...inputs.numerals import plain_value, read_number, read_parts
 from ...inputs.options import Options
 
+#: Each point is a file, and a larger grid is a slip of the pen.
 MAX_POINTS = 1_000_000
 #: Marks a symbol of the action whose name is also that of an option or a column.
 SYMBOL = "set:"

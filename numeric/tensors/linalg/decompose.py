@@ -11,6 +11,7 @@ from ..tensor import GrassmannTensor
 from .lapack import dense_eigh, dense_svd
 from .truncation import kept_counts
 
+#: What a few contractions may leave by rounding.
 _HERMITIAN_TOLERANCE = 1e-10
 
 

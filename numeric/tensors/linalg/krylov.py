@@ -11,7 +11,9 @@ from ..legs import Array
 Operator = Callable[[Array], Array]
 #: A small basis suits a warm start. The larger ones are for when that stalls.
 _BASES_AND_RESTARTS = ((6, 15), (24, 20))
+#: ARPACK needs a larger space than the first; the second is as many steps as it was given.
 _DENSE, _LONG_RUN = 10, 60
+#: Eigenvalues that differ by the rounding of a small dense solver.
 _EQUAL = 1e-12
 
 

@@ -16,7 +16,9 @@ from .lapack import dense_eigh, dense_svd
 from .split import inverse_root
 from .truncation import Cut, kept_counts
 
+#: The rounding of a Gram matrix's eigenvalues.
 _GRAM_NOISE = 1e-14
+#: The square of a smaller length is near the end of double precision.
 _UNDERFLOW = 1e-140
 
 

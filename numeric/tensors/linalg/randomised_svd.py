@@ -12,7 +12,9 @@ from .. import series
 from ..legs import Array
 from .lapack import dense_svd
 
+#: The spectra fall fast, and what is missed is measured and counted as discarded.
 POWER_STEPS = 1
+#: So many random vectors give the missed norm to a factor of two.
 _PROBES = 3
 
 #: A matrix as a product of factors, each given by its Taylor coefficients.

@@ -15,7 +15,9 @@ from ..tensor import GrassmannTensor
 from .randomised_svd import Factors, PartialSVD, randomised_svd
 from .truncation import NOISE, Cut, kept_counts
 
+#: The oversampling that a randomised SVD needs (Halko, Martinsson and Tropp: five to ten).
 _SPARE_STATES = 6
+#: A smaller matrix is done before a thread has started.
 _THREADED_SIZE = 250
 #: States that weigh this part of the first one beyond χ, or more, are worth a wider bond.
 _PLATEAU = 0.1

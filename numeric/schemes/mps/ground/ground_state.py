@@ -18,6 +18,7 @@ from .candidate import Candidate, MPOSource, two_sided
 from .purity import DEGENERATE
 from .search import STAGE, Search
 
+#: The slowest decay lies among the heaviest sectors; a few levels give its distance to the next.
 _SECTORS, _LEVELS = 4, 4
 #: The number of levels in each sector, and their tolerance.
 _FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)

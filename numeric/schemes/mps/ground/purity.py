@@ -17,6 +17,7 @@ from .candidate import Candidate, MPOSource
 
 #: A level of the overlap that is this close to the first is taken for another vacuum.
 DEGENERATE = 1e-4
+#: Longer periods come from the product states, which find any.
 _LONGEST_PERIOD = 4
 
 

@@ -24,6 +24,7 @@ from .starts import product_starts
 
 #: Each stage of the growth has this part of the next one's χ.
 STAGE = 2 / 3
+#: The least that holds the vacuum, a fermion, a hole and their pair with one state to spare.
 _FIRST_CHI = 5
 #: From this χ on, only the best two candidates go on.
 _CROWDED_CHI = 16
@@ -33,6 +34,7 @@ _SEEDS = 4
 _EMPTY = 1e-3
 #: A gas that trails by more is not merely too thin for this χ.
 _HIDDEN = 1e-3
+#: Two states that are the same differ by so much after many sweeps.
 _ROUNDING = 1e-13
 
 

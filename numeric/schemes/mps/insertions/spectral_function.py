@@ -15,6 +15,7 @@ from .operator_sum import OperatorSum
 from .sourced_mpo import SourcedMPO
 from .vacuum import Vacuum
 
+#: A bound on the work. What the Krylov space still changes is in the error.
 _MAX_STEPS = 120
 #: A truncated state breaks symmetries a little, and so lends forbidden levels a weight of about
 #: its lightest Schmidt value squared. A level counts if it has this multiple of that.

@@ -22,6 +22,7 @@ from ..transfer_matrix import absorbed_left, absorbed_right, on_site
 from ..uniform_mps import UniformMPS, isometry
 from .sourced_mpo import SourcedMPO
 
+#: A bound on the work. What a sweep still changes is in the error.
 _MAX_SWEEPS = 12
 
 

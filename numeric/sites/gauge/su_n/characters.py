@@ -18,6 +18,7 @@ from ...plaquette import NO_WEIGHT, cheapest_rings, weight_series
 
 #: The angles of the finest grid along each axis of the torus, by the number of colours.
 _MAX_POINTS = {2: 1024, 3: 256}
+#: The rounding of a sum over all class angles.
 _NOISE = 2e-15
 
 

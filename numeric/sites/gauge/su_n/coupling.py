@@ -20,6 +20,7 @@ from .selection import ColourBond, Family
 #: The peak memory for each entry of a sparse tensor, with its coordinates, while it is formed.
 BYTES_PER_ENTRY = 100
 REMEDY = "lower --chi-flavor and --chi-compress, or use fewer flavors"
+#: Products at once, which take a few hundred megabytes.
 _CHUNK = 1 << 24
 #: From r₁u₁l₁d₁ r₂u₂l₂d₂ to r₁r₂ u₁u₂ l₂l₁ d₂d₁, since ψ₁ψ₂ meets ψ̄₂ψ̄₁ free of signs.
 _JOINED = (0, 4, 1, 5, 6, 2, 7, 3)

@@ -25,6 +25,7 @@ from .selection import Allowance, ColourBond
 #: A neighbour offers a state with this power of its singular value. 0 would be the plain norm,
 #: which the many-particle states crowd; 1 would be a tree, on which no loop closes.
 _OFFER = 0.5
+#: The root of rounding, so that no state that exists is scaled out of double precision.
 _LEAST_OFFER = 1e-8
 #: The sweeps that balance the bonds, and those that then spread the offers. More of the second
 #: kind would let the mean field choose a phase.
