@@ -187,6 +187,24 @@ def free_channels(dice, kind):
     return Job(options, truths)
 
 
+def staggered_sea(dice, kind):
+    """The channels of a free staggered field, below its onset and within its band."""
+    mass, channel = dice.between(0.2, 1), dice.pick("fermion", "scalar", "pseudoscalar")
+    low, high = known.thresholds("staggered", mass)
+    mu = dice.pick(dice.between(0, low - 0.05), *[dice.between(low + 0.05, high - 0.05)] * 3)
+    options = {"model": "staggered", "mass": mass, "mu": mu, "lattice": PLANE}
+    options |= {"chi": dice.pick(8, 12, 16), "observables": [f"correlator:{channel}:3"]}
+    options["observables"] += ["mass:fermion"] * (channel == "fermion")
+
+    def truths():
+        for t, value in enumerate(known.staggered_ground_correlators(mass, mu)[channel]):
+            yield Truth(f"correlator:{channel}[{t}]", value, 3e-4 if mu > low else 1e-8, "momenta")
+        if mu > low:
+            yield Truth("mass:fermion", mu - low, 1e-12, "dispersion")
+
+    return Job(options, truths)
+
+
 def pure_gauge(dice, kind):
     group = dice.pick("Z2", "Z3", "Z5", "Z12", "Z40", "U1", "U1", "U1", "SU2", "SU2", "SU3")
     is_abelian = not group.startswith("SU")
@@ -199,10 +217,13 @@ def pure_gauge(dice, kind):
     options["observables"] = dice.some(
         ["plaquette", "d2:beta"] + ["topological_charge"] * is_abelian
     )
-    size, charge, lattice = dice.pick((1, 1), (2, 1), (1, 2)), dice.pick(1, -1, 2), where["lattice"]
+    size, lattice = dice.pick((1, 1), (2, 1), (1, 2)), where["lattice"]
+    charge = dice.pick(1, -1, *[2] * is_abelian)
     loop = "wilson_loop:{}x{}:{}".format(*size, charge)
-    has_loop = is_abelian and (kind != "plane" or options["scheme"] == "boundary")
+    has_loop = is_abelian or (kind == "plane" and not np.imag(beta))
     options["observables"] += [loop] * (has_loop and dice.chance(0.6))
+    if kind == "plane" and options["scheme"] == "boundary" and not (theta or np.imag(beta)):
+        options["observables"] += ["string_tension"] * dice.chance(0.5)
 
     def truths():
         sizes = np.sort(abs(known.flux_weights(group, beta, theta)))[::-1]
@@ -216,6 +237,8 @@ def pure_gauge(dice, kind):
         if has_loop and not is_tied:
             value = known.gauge_loop(group, beta, theta, lattice, size[0] * size[1], charge)
             yield Truth(loop, value, 1e-11, "characters")
+        if "string_tension" in options["observables"]:
+            yield Truth("string_tension", np.log(sizes[0] / sizes[1]), 1e-11, "characters")
         if kind in ("ring", "cylinder") and not is_tied:
             yield Truth(LENGTH, 1 / min(lattice) / np.log(sizes[0] / sizes[1]), 1e-9, "characters")
 
@@ -279,11 +302,14 @@ def small_torus(dice, kind):
     is_wide = len(options["mass"]) > 1 or options.get("group") == "SU2"
     lattice = (2, 2) if is_wide else dice.pick((2, 2), (4, 2), (2, 4), (2, 3))
     where = {"lattice": lattice, "boundary": dice.lattice(kind)["boundary"]}
-    if options.get("group") == "SU2":
-        where["boundary"] = "periodic", "antiperiodic"
-    elif kind == "torus" and dice.chance(0.5):
-        loops = ["wilson_loop:1x1", "polyakov_loop"] * ("group" in options)
-        names = [dice.pick("correlator:scalar", "correlator:pseudoscalar", *loops)]
+    if options.get("group", "none") in ("Z2", "Z3") and dice.chance(0.25):
+        options["gauge_basis"] = "replica"
+    if options.get("group") in ("Z2", "Z3") and len(options["mass"]) == 1 and dice.chance(0.15):
+        options["model"], where["lattice"] = ACTIONS / "clover.py", (2, 2)
+    if dice.chance(0.5):
+        loops = ["wilson_loop:1x1", *["polyakov_loop"] * (where["boundary"][1] != "open")]
+        channels = "correlator:scalar", "correlator:pseudoscalar"
+        names = [dice.pick(*channels, *loops * ("group" in options))]
     if dice.chance(0.15):
         options["mu"] = complex(options["mu"], dice.between(0.1, 0.6))
     options |= where | dice.method(**where, largest=24) | {"observables": dice.some(names)}
@@ -343,6 +369,17 @@ def gauged_channels(dice, kind):
     options = {"model": dice.pick("wilson", "wilson", "staggered"), "group": group}
     options |= {"beta": dice.between(0.3, 4 if group == "U1" else 1), "lattice": PLANE}
     options |= {"mass": dice.between(0.05, 0.8, flavors), "chi": dice.pick(8, 12, 16)}
+    if kind == "colour":
+        options |= {"model": "staggered", "group": "SU2", "beta": dice.between(0, 1)}
+        options |= {"mass": dice.between(0.3, 1.5, flavors), "chi": 8}
+        options |= {"beta": 0.0} if flavors > 1 else {}
+    elif kind == "clover":
+        options |= {"model": ACTIONS / "clover.py", "mass": options["mass"][:1], "chi": 6}
+    elif options["model"] == "staggered" and flavors == 1 and group == "Z2":
+        options["mu"] = dice.between(0, 0.9)
+    elif group != "U1" and flavors == 1 and dice.chance(0.3):
+        options["gauge_basis"] = "replica"
+    flavors = len(options["mass"])
     if dice.chance(0.3):
         options |= {"observables": ["wilson_loop:1x1"], "mu": dice.pick(0, dice.between(0, 0.3))}
         signs = {LOG_Z: 0, LENGTH: 0}
@@ -366,7 +403,8 @@ _MIXTURE = [
         (full_lattice, ["plane", "ring"]),
         (small_torus, ["torus"] * 3 + ["open"]),
         (identities, ["plane"] * 4 + ["cylinder", "ring", "torus"] * 2),
-        (gauged_channels, ["plane"] * 2),
+        (gauged_channels, ["plane", "plane", "colour", "clover"]),
+        (staggered_sea, ["plane"]),
     )
     for kind in kinds
 ]

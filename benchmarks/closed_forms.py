@@ -131,9 +131,11 @@ def gauge_log_z(group, beta, theta, lattice):
 
 
 def gauge_loop(group, beta, theta, lattice, area, charge):
-    """An Abelian Wilson loop with no matter."""
+    """A Wilson loop with no matter. For SU(N) it is that of a quark in the plane."""
     weights, volume = flux_weights(group, beta, theta), lattice[0] * lattice[1]
     weights = weights / weights[abs(weights).argmax()]
+    if group.startswith("SU"):
+        return complex(weights[1] ** area)
     outside = np.eye(len(weights))[abs(weights).argmax()]
     if not isinf(volume):
         outside = weights ** (volume - area) / (weights**volume).sum()
@@ -177,4 +179,15 @@ def staggered_correlators(mass, mu, lattice=(96, 96), boundary=("periodic", "per
     turn = np.exp(2j * np.pi * shift * np.arange(lt) / lt)
     there, back = np.fft.ifft2(parts) * turn, np.fft.fft2(parts) / turn / lx / lt
     loop, signs = -(there * back).sum(0), (-1.0) ** np.add.outer(range(lx), range(lt))
-    return {"fermion": there[0].sum(0), "scalar": loop.sum(0), "pseudoscalar": -(signs * loop).sum(0)}
+    return {
+        "fermion": there[0].sum(0),
+        "scalar": loop.sum(0),
+        "pseudoscalar": -(signs * loop).sum(0),
+    }
+
+
+def staggered_ground_correlators(mass, mu):
+    """At zero temperature, up to t = 3. A Fermi sea's sums approach that as 1 / Lt."""
+    sides = "periodic", "antiperiodic"
+    long, short = (staggered_correlators(mass, mu, (4096, lt), sides) for lt in (256, 128))
+    return {name: 2 * long[name][:4] - short[name][:4] for name in long}

@@ -12,9 +12,9 @@ _DISSOLVED = "algebra", "asking", "building", "contracting", "estimating", "laye
 _RENAMED = {
     "boundary": "schemes.mps",
     "environment": "sites.mean_field",
-    "exact": "schemes.exact.scheme",
+    "exact": "schemes.exact",
     "flatten": "sites.builder",
-    "hotrg": "schemes.hotrg.scheme",
+    "hotrg": "schemes.hotrg",
     "insertions": "inputs.observables.insertions",
     "ladder": "results.extrapolation",
     "observables": "inputs.observables",
@@ -22,7 +22,7 @@ _RENAMED = {
     "scheme": "schemes.base",
     "schemes": "schemes",
     "sheet": "sites.unit_cell",
-    "trg": "schemes.trg.scheme",
+    "trg": "schemes.trg",
 }
 #: What a user's own scheme or observable may import from those modules.
 _OLD_NAMES = {

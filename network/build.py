@@ -1,7 +1,5 @@
 """The unit cell of the layered network, in the replica basis."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -82,10 +80,8 @@ def unit_cell(
         for number in range(1, len(layers) + 1) or [SHARED]:
             add_gauge_field(graph, number, 1 / max(len(layers), 1), gauge.size)
         for number, site, axis in product(range(1, len(layers) + 1), sites, AXES):
-            link, shared = (
-                node_name("L", number, site, axis),
-                add_node(graph, "U", SHARED, site, axis),
-            )
+            link = node_name("L", number, site, axis)
+            shared = add_node(graph, "U", SHARED, site, axis)
             matter = node_name("S", number, site)
             add_edge(graph, (matter, f"link {axis}"), (link, "site"), "bosonic", gauge.size, axis)
             tie = (shared, f"layer {number}")

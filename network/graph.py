@@ -85,18 +85,9 @@ def add_edge(
     offset: Site = (0, 0),
 ) -> None:
     """Join two (node, leg) pairs."""
-    graph.add_edge(
-        source[0],
-        target[0],
-        key=source[1],
-        source_leg=source[1],
-        target_leg=target[1],
-        kind=kind,
-        dimension=dimension,
-        direction=direction,
-        offset=offset,
-        sign=1,
-    )
+    legs = {"source_leg": source[1], "target_leg": target[1]}
+    facts = {"kind": kind, "dimension": dimension, "direction": direction, "offset": offset}
+    graph.add_edge(source[0], target[0], key=source[1], **legs, **facts, sign=1)
 
 
 def ends(graph: Network, node: str) -> Iterator[End]:
@@ -159,9 +150,6 @@ def tensor_of(graph: Network, node: str) -> SymbolicTensor:
 
 def gauge_fields(graph: Network) -> int:
     """The most link variables that lie on one link."""
-    firsts = (
-        graph.nodes[nodes[0]]
-        for nodes in link_variables(graph)
-        if nodes_of(graph.subgraph(nodes), "L")
-    )
+    links = (nodes for nodes in link_variables(graph) if nodes_of(graph.subgraph(nodes), "L"))
+    firsts = (graph.nodes[nodes[0]] for nodes in links)
     return max(Counter((data["site"], data["axis"]) for data in firsts).values(), default=0)

@@ -4,8 +4,6 @@ On a tiled lattice the nodes stand where the insertion is. On a unit cell they s
 where it could be, and a scheme then picks for each site whether it is there.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -41,11 +39,8 @@ from .tiling import Boundary
 
 def with_operator(cell: Network, channel: Channel) -> Network:
     """An O node on each site of a cell, below the layers that the operator reaches."""
-    touched = {
-        number
-        for number, tensors in enumerate(channel.site_tensors, start=1)
-        if any(tensor.shape[4] > 1 for tensor in tensors.values())
-    }
+    layers = enumerate(channel.site_tensors, start=1)
+    touched = {n for n, tensors in layers if any(x.shape[4] > 1 for x in tensors.values())}
     joined = ({layer.number for layer in stack.layers} for stack in stacks(cell))
     count = max(max(numbers) for numbers in joined if numbers & touched)
     reached = replace(channel, site_tensors=channel.site_tensors[:count])

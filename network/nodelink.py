@@ -1,7 +1,5 @@
 """The network as node-link JSON, which loads back to an equal graph."""
 
-from __future__ import annotations
-
 import cmath
 import json
 from collections import Counter

@@ -4,8 +4,6 @@ A representation is held as its lowering operators, which are real in the basis 
 Tsetlin. Every coefficient is computed from them, so all of them are real and agree in sign.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import cache, reduce
 from itertools import combinations, combinations_with_replacement, pairwise, product

@@ -1,7 +1,5 @@
 """Walking a unit cell to find its stacks: the sets of layers that must be contracted together."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """`run` and `contract`: the numeric stage from end to end."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """`inspect`: a network with its summary and the plan of its run, before any contraction."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, field
 from math import log10, prod
 from os import PathLike
@@ -97,7 +95,7 @@ def inspect(
         except TooLargeError as error:
             remark = str(error)
     graph = _at_stage(cell, stage or cell.graph["stage"], parsed, steps)
-    shown = _as_contracted(graph, contracted, parsed, steps)
+    shown = _as_contracted(graph, parsed, steps)
     summary = summarise(shown) | _costs(cell, contracted, parsed, steps) | {"remark": remark}
     summary["representations"] = _representations(contracted, parsed)
     is_finite = "lattice" in given and INFINITE not in parsed.lattice
@@ -119,9 +117,7 @@ def _with_insertion(graph: Network, settings: Settings) -> Network:
     return insertions[0].inserted(graph) if insertions and not nodes_of(graph, "T") else graph
 
 
-def _as_contracted(
-    graph: Network, contracted: Network, settings: Settings, steps: list[Stage]
-) -> Network:
+def _as_contracted(graph: Network, settings: Settings, steps: list[Stage]) -> Network:
     """A unit cell with all that its run adds to it."""
     if graph.graph["lattice"] or nodes_of(graph, "T"):
         return graph
@@ -129,9 +125,8 @@ def _as_contracted(
     if ASSEMBLING not in (names := [step.name for step in steps]):
         return graph
     *before, row = (step.bond or 1 for step in steps[: names.index(ASSEMBLING) + 1])
-    is_merged = group_of(graph).colours > 1 or bool(nodes_of(contracted, "U"))
     along = int(settings.lattice[0] != INFINITE)
-    return stages.with_row(graph, along, row, settings.chi, before[-1] if is_merged else None)
+    return stages.with_row(graph, along, row, settings.chi, before[-1] if before else None)
 
 
 def _generic_values(graph: Network) -> dict[str, Any]:
@@ -164,11 +159,8 @@ def _at_stage(cell: Network, stage: str, settings: Settings, steps: list[Stage])
         raise InputError("--stage: only a unit cell as built can be taken to another stage")
     if stage == "flux":
         return network.to_flux(cell)
-    bonds = [
-        cell.edges[edge]["dimension"]
-        for edge in cell.edges
-        if edge[2] == "+x" and cell.nodes[edge[0]]["site"] == (0, 0)
-    ]
+    origin = (node for node, site in cell.nodes(data="site") if site == (0, 0))
+    bonds = [size for *_, leg, size in cell.edges(origin, "dimension", keys=True) if leg == "+x"]
     if stage == "merged":
         if not (scheme := choose_scheme(settings, cell.graph["period"])).merges_flavors:
             raise InputError(

@@ -1,7 +1,5 @@
 """What an action is written in: fields, link variables and signs, each at a place near x."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ from .grassmann import Grassmann
 from .pairing import WrittenAlgebra
 
 Offset = tuple[int, int]
+Site = tuple[int, int]
 STEPS = {1: (1, 0), 2: (0, 1), -1: (-1, 0), -2: (0, -1)}
 #: Several times what any bond can carry, so that the exact count refuses the walks near its limit.
 _LONGEST_WALK = 64

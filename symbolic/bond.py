@@ -1,7 +1,5 @@
 """Cutting the Boltzmann weight of one link into a sum of (operator at x)(operator at x + ν)."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -127,12 +125,9 @@ def _merged(states: list[BondState], site: Algebra) -> list[BondState]:
         for mask, value in state.far.terms.items()
         if state.near
     }
-    return [
-        BondState(
-            states[min(weights)].label,
-            next(iter(far))[0],
-            site.sum(states[number].near * weight for number, weight in weights.items()),
-            Grassmann(site, {mask: value for (_, mask), value in far.items()}),
-        )
-        for weights, far in factor_by_rank(matrix)
-    ]
+    reduced = []
+    for weights, far in factor_by_rank(matrix):
+        near = site.sum(states[number].near * weight for number, weight in weights.items())
+        other = Grassmann(site, {mask: value for (_, mask), value in far.items()})
+        reduced.append(BondState(states[min(weights)].label, next(iter(far))[0], near, other))
+    return reduced

@@ -1,16 +1,13 @@
 """The tensors of one unit cell, as data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
+from .alphabet import Site
 from .channels import Channel
 from .charges import Vector
 from .errors import InputError
 from .tensor import SymbolicTensor
 from .terms import Lagrangian
-
-Site = tuple[int, int]
 
 
 @dataclass(frozen=True)

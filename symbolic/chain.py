@@ -5,15 +5,15 @@ A state of the chain's bond is a monomial in the R_k. So the weight is never exp
 and the work grows as a power of the number of flavors.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import mul
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
+from .alphabet import Mode
 from .errors import TooLargeError
 from .factor import factor_by_rank
 from .grassmann import Algebra, Grassmann
@@ -45,13 +45,11 @@ def interaction_chain(
     everything = Algebra()
 
     def polynomial(summands: Sequence[Term]) -> Grassmann:
+        def field(mode: Mode) -> Grassmann:
+            return everything.monomial(1 << starts[mode.flavor - 1] + mode.generator)
+
         return everything.sum(
-            everything.product(
-                everything.monomial(1 << starts[mode.flavor - 1] + mode.generator)
-                for mode in term.modes
-            )
-            * term.coefficient
-            for term in summands
+            everything.product(map(field, x.modes)) * x.coefficient for x in summands
         )
 
     pending = (-polynomial(terms)).terms
@@ -81,14 +79,9 @@ def _rewritten(
 ) -> tuple[list[Series], list[dict[int, Expr]]]:
     """Each polynomial in terms of this layer's generators and the next cut's operators."""
     own = ((1 << size) - 1) << start
-    pairs = factor_by_rank(
-        {
-            ((number, (mask & own) >> start), mask & ~own): value
-            for number, polynomial in enumerate(polynomials)
-            for mask, value in polynomial.items()
-            if mask & ~own
-        }
-    )
+    entries = ((n, mask, x) for n, part in enumerate(polynomials) for mask, x in part.items())
+    matrix = {((n, (m & own) >> start), m & ~own): x for n, m, x in entries if m & ~own}
+    pairs = factor_by_rank(matrix)
     local = Algebra()
     images = []
     for number, polynomial in enumerate(polynomials):
@@ -166,13 +159,8 @@ def _numbered(
         alive = sorted({key[0] for key in kept}) if len(layers) + 1 < len(steps) else first
         below = {state: number for number, state in enumerate(alive)}
         masks = [next(iter(operator)) for operator in operators]
-        content = [
-            [
-                sum(n * (m >> g & 1) for n, m in zip(state, masks, strict=True))
-                for g in range(generators)
-            ]
-            for state in above
-        ]
+        present = [[mask >> g & 1 for mask in masks] for g in range(generators)]
+        content = [[sum(map(mul, state, flags)) for flags in present] for state in above]
         numbered = {(below[a], mask, above[b]): value for (a, mask, b), value in kept.items()}
         layers.append(ChainLayer(numbered, content))
     return layers[::-1]

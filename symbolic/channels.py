@@ -1,7 +1,5 @@
 """A channel: an operator O with its conjugate Ō, and the site tensors that have them inserted."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,15 +7,14 @@ from typing import NamedTuple
 
 import sympy
 
-from .alphabet import Mode
+from .alphabet import Mode, Site
 from .charges import Vector, charges_of
 from .coefficients import SIGN
 from .errors import ActionError
 from .tensor import SymbolicTensor
 from .terms import Lagrangian, Term
 
-Site = tuple[int, int]
-Terms = tuple[Term, ...]
+Summands = tuple[Term, ...]
 
 
 class Pair(NamedTuple):
@@ -52,19 +49,19 @@ class Channel:
 class Sources(NamedTuple):
     """The polynomial of each state of the source leg after the first, and what they mean."""
 
-    polynomials: list[Terms]
+    polynomials: list[Summands]
     pairs: tuple[Pair, ...]
     numbers: frozenset[Vector]
     alternates: bool
 
 
 def sources_of(
-    name: str, components: Sequence[Terms], lagrangian: Lagrangian, charges: Sequence[Vector]
+    name: str, components: Sequence[Summands], lagrangian: Lagrangian, charges: Sequence[Vector]
 ) -> Sources:
     """Split an operator into parts of definite charge, and pair them with their conjugates."""
     every = [term for terms in components for term in terms]
     alternates = all(_is_odd_in(term, SIGN[2]) for term in every) and lagrangian.period[1] == 1
-    polynomials: list[Terms] = []
+    polynomials: list[Summands] = []
     pairs = []
     for terms in components:
         conjugates = [_conjugate(term, lagrangian) for term in terms]
@@ -101,7 +98,7 @@ def _is_odd_in(term: Term, sign: sympy.Symbol) -> bool:
     return bool(sympy.expand(up + down) == 0)
 
 
-def _fitted(name: str, terms: Iterable[Term], lagrangian: Lagrangian, alternates: bool) -> Terms:
+def _fitted(name: str, terms: Iterable[Term], lagrangian: Lagrangian, alternates: bool) -> Summands:
     """Without an overall (−1)^t. Any other sign must repeat with the action's unit cell."""
     plain = {SIGN[2]: sympy.S.One} if alternates else {}
     found = tuple(replace(term, coefficient=term.coefficient.xreplace(plain)) for term in terms)
@@ -135,7 +132,7 @@ def _conjugate(term: Term, lagrangian: Lagrangian) -> Term:
 
 
 def _by_charge(
-    terms: Terms, lagrangian: Lagrangian, charges: Sequence[Vector]
+    terms: Summands, lagrangian: Lagrangian, charges: Sequence[Vector]
 ) -> dict[Vector, list[Term]]:
     """By parity and conserved charges."""
     sizes = enumerate(lagrangian.components, start=1)

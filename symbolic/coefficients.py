@@ -1,7 +1,5 @@
 """The symbols that coefficients may hold, and reading a user's expressions into them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 

@@ -4,8 +4,6 @@ A state of a bond is a set of coloured link fermions. The link matrix acts on th
 the far fields, so it stands on the bond, and the coefficients do not hold it.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,6 +15,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from .alphabet import Mode
 from .charges import Vector, charges_of
 from .errors import ActionError, InputError, TooLargeError
 from .factor import factor_by_rank
@@ -39,7 +38,7 @@ COLOUR_NAMES = "rgb"
 Entries = tuple[tuple[tuple[int, ...], Expr], ...]
 
 
-class _Link(NamedTuple):
+class _ColouredHops(NamedTuple):
     """−hops as a sum of coefficient × generators, where number `size` + k is link fermion k."""
 
     terms: list[tuple[Expr, list[int]]]
@@ -91,7 +90,7 @@ def flavor_leg(
     """That of S, whose states insert these monomials of `size` generators with their colours."""
     if colours == 1:
         return SymbolicLeg(FLAVOR_LEG, True, tuple(monomial_state(m, size, charges) for m in masks))
-    fields = _Link([], [{generator: sympy.S.One} for generator in range(size)])
+    fields = _ColouredHops([], [{generator: sympy.S.One} for generator in range(size)])
     return replace(_leg(FLAVOR_LEG, fields, size, charges, colours, masks), masks=tuple(masks))
 
 
@@ -125,20 +124,15 @@ def _too_large(what: str) -> TooLargeError:
     )
 
 
-def _link(hops: Sequence[Term], size: int) -> _Link:
+def _link(hops: Sequence[Term], size: int) -> _ColouredHops:
     if any(len(hop.modes) > 2 for hop in hops):
         far = sorted({mode.generator for hop in hops for mode in hop.modes if any(mode.offset)})
-        terms = [
-            (
-                -hop.coefficient,
-                [
-                    size + far.index(m.generator) if any(m.offset) else m.generator
-                    for m in hop.modes
-                ],
-            )
-            for hop in hops
-        ]
-        return _Link(terms, [{generator: sympy.S.One} for generator in far])
+
+        def place(mode: Mode) -> int:
+            return size + far.index(mode.generator) if any(mode.offset) else mode.generator
+
+        terms = [(-hop.coefficient, [*map(place, hop.modes)]) for hop in hops]
+        return _ColouredHops(terms, [{generator: sympy.S.One} for generator in far])
     matrix: dict[tuple[int, int], Expr] = defaultdict(lambda: sympy.S.Zero)
     for hop in hops:
         first, second = sorted(hop.modes, key=lambda mode: mode.offset)
@@ -147,11 +141,16 @@ def _link(hops: Sequence[Term], size: int) -> _Link:
         )
     pairs = sorted(factor_by_rank(matrix), key=lambda pair: min(pair[1]) % 2)
     terms = [(c, [g, size + k]) for k, (near, _) in enumerate(pairs) for g, c in near.items()]
-    return _Link(terms, [far for _, far in pairs])
+    return _ColouredHops(terms, [far for _, far in pairs])
 
 
 def _leg(
-    name: str, link: _Link, size: int, charges: Sequence[Vector], colours: int, masks: Sequence[int]
+    name: str,
+    link: _ColouredHops,
+    size: int,
+    charges: Sequence[Vector],
+    colours: int,
+    masks: Sequence[int],
 ) -> SymbolicLeg:
     generators = [min(fermion) for fermion in link.fermions]
     senses = tuple(-1 if generator % 2 else 1 for generator in generators)
@@ -186,7 +185,10 @@ def _colourings(
 
 
 def _berezin(
-    problem: SiteProblem, links: Sequence[_Link], colours: int, constant_share: Expr = sympy.S.One
+    problem: SiteProblem,
+    links: Sequence[_ColouredHops],
+    colours: int,
+    constant_share: Expr = sympy.S.One,
 ) -> Entries:
     site, size = Algebra(), problem.size * colours
     site.generators(*(f"g{n}" for n in range(size)))
@@ -230,10 +232,8 @@ def _berezin(
     weight = (-local(problem.on_site)).exp()
     if problem.insertion is not None:
         weight = weight * local(problem.insertion)
-    outgoing, incoming = (
-        half_products(weight, operators[:2]),
-        half_products(site.monomial(0), operators[2:]),
-    )
+    outgoing = half_products(weight, operators[:2])
+    incoming = half_products(site.monomial(0), operators[2:])
     return integrated(outgoing, incoming, size)
 
 

@@ -1,7 +1,5 @@
 """From an action to the tensors of one unit cell."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import compress, product
@@ -11,9 +9,10 @@ from sympy import Expr
 
 from . import export
 from .action import Action, symbol
-from .cell import Cell, Layer, Site
+from .alphabet import Site
+from .cell import Cell, Layer
 from .chain import ChainLayer, interaction_chain
-from .channels import Channel, Terms, sources_of
+from .channels import Channel, Summands, sources_of
 from .charges import Vector, charges_of, conserved
 from .coefficients import PER_FLAVOR
 from .colour import check_colours, coloured_tensor, flavor_leg, with_colours
@@ -99,7 +98,7 @@ def derive(
     return replace(cell, insertion=label, channels=found)
 
 
-def _channel(name: str, components: list[Terms], plain: Cell, reduced: bool) -> Channel:
+def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) -> Channel:
     written = plain.lagrangian
     if written.colours > 1 and any(len(term.modes) % 2 for terms in components for term in terms):
         raise ActionError(
@@ -122,7 +121,7 @@ def _cell(
     layering: Layering,
     reduced: bool,
     inserted: list[Term] | None,
-    sources: Sequence[Terms] = (),
+    sources: Sequence[Summands] = (),
 ) -> Derivation:
     lagrangian, colours = layering.local, written.colours
     sizes = [2 * count for count in lagrangian.components]
@@ -160,12 +159,8 @@ def _cell(
     for flavor, size in enumerate(sizes, start=1):
         layer = Layer(lagrangian.flavor_names[flavor - 1], {}, {}, embeddings[flavor - 1])
         for (x, t), local in terms.items():
-            links = [
-                (local, 1),
-                (local, 2),
-                (terms[(x - 1) % px, t], 1),
-                (terms[x, (t - 1) % pt], 2),
-            ]
+            before = terms[(x - 1) % px, t], terms[x, (t - 1) % pt]
+            links = [(local, 1), (local, 2), (before[0], 1), (before[1], 2)]
             monomials: tuple[int, ...] = ()
             if chains:
                 monomials = tuple(sorted({key[1] for key in chains[x, t][flavor - 1].entries}))
@@ -214,16 +209,12 @@ def _own_symbols(value: Expr, flavor: int) -> Expr:
 
 def _own_terms(terms: Iterable[Term], flavor: int, direction: int) -> tuple[Term, ...]:
     """The terms within one flavor, stripped of all that tells identical flavors apart."""
-    return tuple(
-        replace(
-            term,
-            coefficient=_own_symbols(term.coefficient, flavor),
-            modes=tuple(mode._replace(flavor=1) for mode in term.modes),
-            source="",
-        )
-        for term in terms
-        if term.flavors == {flavor} and term.direction == direction
-    )
+    found = []
+    for term in (x for x in terms if x.flavors == {flavor} and x.direction == direction):
+        modes = tuple(mode._replace(flavor=1) for mode in term.modes)
+        coefficient = _own_symbols(term.coefficient, flavor)
+        found.append(replace(term, coefficient=coefficient, modes=modes, source=""))
+    return tuple(found)
 
 
 def _content(term: Term, flavor: int, size: int) -> list[int]:
@@ -242,14 +233,10 @@ def _shared_charges(
 ) -> tuple[list[tuple[Vector, ...]], list[Vector]]:
     """The combinations of the layers' own charges that the inter-flavor terms conserve."""
     layers = list(enumerate(zip(own, sizes, strict=True), start=1))
-    constraints = [
-        [
-            c
-            for flavor, (basis, size) in layers
-            for c in charges_of(_content(term, flavor, size), basis)
-        ]
-        for term in shared
-    ]
+    charged = (
+        (charges_of(_content(x, n, size), basis) for n, (basis, size) in layers) for x in shared
+    )
+    constraints = [[charge for part in parts for charge in part] for parts in charged]
     combinations = conserved(constraints, sum(map(len, own)))
     embeddings, start = [], 0
     for basis in own:

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from .errors import ActionError, TooLargeError
 
-#: Pairs of monomials that one product may try, and results that it may keep. More would not end soon.
+#: The pairs that one product may try, and the terms that it may keep. More would not end soon.
 MAX_PAIRS = 4_000_000
 MAX_PRODUCTS = 60_000
 
@@ -237,14 +237,8 @@ class Grassmann:
         bit = next(iter(generator.terms), 0)
         if bit.bit_count() != 1 or generator.terms != {bit: 1}:
             raise ActionError(f"{generator} is not a single generator")
-        return Grassmann(
-            self.algebra,
-            {
-                mask ^ bit: product_sign(bit, mask ^ bit) * value
-                for mask, value in self.terms.items()
-                if mask & bit
-            },
-        )
+        rests = ((mask ^ bit, value) for mask, value in self.terms.items() if mask & bit)
+        return Grassmann(self.algebra, {rest: product_sign(bit, rest) * x for rest, x in rests})
 
     def integrate(self, *measure: Grassmann) -> Grassmann:
         """`f.integrate(a, b)` is ∫ da db f: the last generator goes first, so ∫ da db b a = 1."""

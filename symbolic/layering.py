@@ -1,7 +1,5 @@
 """Which layer carries which hops, how wide that makes the bonds, and which terms are to blame."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product

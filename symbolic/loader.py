@@ -1,7 +1,5 @@
 """Turning `--model` into an action: a built-in name, a Python file, a function or an `Action`."""
 
-from __future__ import annotations
-
 import contextlib
 import inspect
 import re

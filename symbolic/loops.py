@@ -9,8 +9,6 @@ power of that number. Fermions are nilpotent, so a few powers are enough.
       s₂ │ s₃
 """
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -192,17 +190,11 @@ def threaded(tensor: SymbolicTensor, relays: Relays) -> SymbolicTensor:
                     for leg, step in enumerate(_LEG_STEPS)
                 )
                 entries.append(((*plane, *index[4:]), coefficient))
-    legs = [
-        replace(
-            leg,
-            states=tuple(
-                replace(s, label=_label(s.label, backwards, forwards))
-                for backwards, forwards in product(needed[abs(step)], needed[-abs(step)])
-                for s in leg.states
-            ),
-        )
-        for leg, step in zip(tensor.legs, _LEG_STEPS, strict=False)
-    ]
+    legs = []
+    for leg, step in zip(tensor.legs, _LEG_STEPS, strict=False):
+        kinds = product(needed[abs(step)], needed[-abs(step)], leg.states)
+        states = (replace(s, label=_label(s.label, back, forth)) for back, forth, s in kinds)
+        legs.append(replace(leg, states=tuple(states)))
     return SymbolicTensor((*legs, *tensor.legs[4:]), tuple(sorted(entries, key=lambda e: e[0])))
 
 

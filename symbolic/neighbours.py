@@ -1,7 +1,5 @@
 """The modules beside an action file: found, kept as text, and importable while the file runs."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import importlib.util

@@ -1,7 +1,5 @@
 """The operators that have a name: an action's own, and the usual channels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any

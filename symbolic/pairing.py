@@ -4,8 +4,6 @@ Without colour (ψ̄ψ)² may vanish, or lose its pairs as it is sorted. So the 
 remember how their fields were multiplied.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any

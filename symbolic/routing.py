@@ -9,8 +9,6 @@ The last steps of all walks are factorised by rank together, so walks that end a
 stand-ins. The cut of each link then shares link fermions between those and the plain hops.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from math import prod

@@ -1,7 +1,5 @@
 """The site tensor S of one flavor: integrate out the site fermions between four cut links."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -62,10 +60,9 @@ def site_tensor(problem: SiteProblem) -> SymbolicTensor:
     markers = site.generators(*PLANE_LEGS, FLAVOR_LEG)
 
     def polynomial(terms: Sequence[Term]) -> Grassmann:
+        fields = ([site.monomial(1 << mode.generator) for mode in term.modes] for term in terms)
         return site.sum(
-            site.product(site.monomial(1 << mode.generator) for mode in term.modes)
-            * term.coefficient
-            for term in terms
+            site.product(x) * term.coefficient for x, term in zip(fields, terms, strict=True)
         )
 
     def graded(operator: Grassmann) -> State:

@@ -1,7 +1,5 @@
 """What a derivation gives: sparse tensors of SymPy expressions with graded, charged legs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """An action as checked data: products of fields near a site x, with the links between them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
@@ -72,17 +70,13 @@ class Lagrangian:
     @property
     def fields(self) -> list[list[str]]:
         """The name of each generator of each flavor."""
-        return [
-            [
-                f"{name}[{g ^ 1}]"
-                if flavor in self.majorana
-                else name + ".bar" * (g % 2) + f"[{g // 2}]" * (count > 1)
-                for g in range(2 * count)
-            ]
-            for flavor, (name, count) in enumerate(
-                zip(self.flavor_names, self.components, strict=True), start=1
-            )
-        ]
+
+        def label(flavor: int, g: int) -> str:
+            name, count = self.flavor_names[flavor - 1], self.components[flavor - 1]
+            plain = name + ".bar" * (g % 2) + f"[{g // 2}]" * (count > 1)
+            return f"{name}[{g ^ 1}]" if flavor in self.majorana else plain
+
+        return [[label(f, g) for g in range(2 * n)] for f, n in enumerate(self.components, start=1)]
 
     @property
     def fingerprint(self) -> list[object]:
@@ -128,11 +122,8 @@ def read_action(
     `copies` repeats a one-flavor action as that many flavors.
     """
     fixed = {name: value for name, value in action.defaults.items() if name not in free}
-    terms = [
-        term
-        for polynomial, origin in action.statements
-        for term in read_terms(action, polynomial, origin, fixed, colours)
-    ]
+    parts = (read_terms(action, *statement, fixed, colours) for statement in action.statements)
+    terms = [term for part in parts for term in part]
     names = [x.name for x in action.flavors]
     majorana = {x.number: x.size for x in action.flavors if isinstance(x, MajoranaField)}
     sizes = [(x.size + 1) // 2 if x.number in majorana else x.size for x in action.flavors]
@@ -256,12 +247,8 @@ def _as_flavor(term: Term, number: int) -> Term:
 def require_every_field(lagrangian: Lagrangian, inserted: Collection[Term] = ()) -> None:
     """Refuse an action that lacks a field, because the integral over that field is 0."""
     used = {mode[:2] for term in (*lagrangian.terms, *inserted) for mode in term.modes}
-    unused = [
-        name
-        for flavor, names in enumerate(lagrangian.fields, start=1)
-        for generator, name in enumerate(names)
-        if (flavor, generator) not in used
-    ]
+    flavors = enumerate(lagrangian.fields, start=1)
+    unused = [x for n, names in flavors for g, x in enumerate(names) if (n, g) not in used]
     if unused:
         off = [name for name, value in lagrangian.substituted.items() if value == 0]
         raise ActionError(

@@ -4,8 +4,6 @@ Gauge invariance fixes the power of each link of a tree by the fields beyond it.
 from its tree and from the loops that its other links close.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections import Counter
 from collections.abc import Iterator

@@ -64,12 +64,8 @@ def derive_and_report(
         else check(derivation, group=words.get("group"), charge=charges, seed=seed)
     )
     if as_json:
-        print(
-            json.dumps(
-                derivation_data(derivation)
-                | ({} if outcome is None else {"check": _check_data(outcome)})
-            )
-        )
+        checked = {} if outcome is None else {"check": _check_data(outcome)}
+        print(json.dumps(derivation_data(derivation) | checked))
     else:
         _show_derivation(derivation, coefficients=outcome is None and not targets)
         if outcome is not None:
@@ -79,11 +75,8 @@ def derive_and_report(
 
 def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
     lagrangian = derivation.lagrangian
-    print(
-        "{}: {} flavor(s), unit cell {}x{}".format(
-            lagrangian.name, len(derivation.layers), *lagrangian.period
-        )
-    )
+    count, (width, height) = len(derivation.layers), lagrangian.period
+    print(f"{lagrangian.name}: {count} flavor(s), unit cell {width}x{height}")
     for name, value in lagrangian.substituted.items():
         print(f"The default {name} = {value:g} has been put in; --set keeps it as a symbol.")
     fields = [name for names in lagrangian.fields for name in names]
@@ -95,30 +88,19 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
             + ", ".join(f"{field}: {q:+}" for field, q in zip(fields, vector, strict=True) if q)
         )
     print()
-    show_table(
-        ["flavor", "site", "tensors"],
-        (
-            [layer.name, site, f"{name} {layer.chain_tensors.get(site, '')}"]
-            for layer in derivation.layers
-            for site, name in layer.site_tensors.items()
-        ),
-    )
+    sites = ((x, site, name) for x in derivation.layers for site, name in x.site_tensors.items())
+    rows = ([x.name, site, f"{name} {x.chain_tensors.get(site, '')}"] for x, site, name in sites)
+    show_table(["flavor", "site", "tensors"], rows)
     for name, tensor in derivation.tensors.items():
         print(f"{name}: {len(tensor.entries)} non-zero coefficients")
-        show_table(
-            ["leg", "kind", "dimension", "states", "parities", "charges"],
-            (
-                [
-                    leg.name,
-                    "conjugate" if leg.conjugate else "plain",
-                    leg.dimension,
-                    ", ".join(state.label for state in leg.states),
-                    " ".join(str(state.parity) for state in leg.states),
-                    " ".join(",".join(map(str, state.charges)) for state in leg.states),
-                ]
-                for leg in tensor.legs
-            ),
-        )
+        legs = []
+        for leg in tensor.legs:
+            states = ((s.label, str(s.parity), ",".join(map(str, s.charges))) for s in leg.states)
+            cells = map(str.join, (", ", " ", " "), zip(*states, strict=True))
+            legs.append(
+                [leg.name, "conjugate" if leg.conjugate else "plain", leg.dimension, *cells]
+            )
+        show_table(["leg", "kind", "dimension", "states", "parities", "charges"], legs)
         if coefficients:
             print(
                 "\n".join(f"  {name}{list(i)} = {sympy.factor_terms(v)}" for i, v in tensor.entries)
@@ -146,16 +128,11 @@ def _check_data(outcome: Check) -> dict[str, Any]:
 def _show_check(outcome: Check) -> None:
     at = ", ".join(f"{name} = {value:.4f}" for name, value in outcome.values.items())
     print(f"Against {outcome.method}, group {outcome.group}, at {at}")
-    show_table(
-        ["lattice", "ln Z / V, network", "direct", "relative difference of Z"],
-        (
-            [
-                "{}x{}".format(*c.lattice) + ", no gauge field" * (not c.gauged),
-                f"{c.network.real:.12f}",
-                f"{c.direct.real:.12f}",
-                f"{c.difference:.1e}",
-            ]
-            for c in outcome.comparisons
-        ),
-    )
+    rows = []
+    for c in outcome.comparisons:
+        lattice = "{}x{}".format(*c.lattice) + ", no gauge field" * (not c.gauged)
+        rows.append(
+            [lattice, f"{c.network.real:.12f}", f"{c.direct.real:.12f}", f"{c.difference:.1e}"]
+        )
+    show_table(["lattice", "ln Z / V, network", "direct", "relative difference of Z"], rows)
     print("Check passed." if outcome.passed else "Check FAILED.")

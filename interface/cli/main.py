@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from .options import Assignments, Command, Json, flag, keywords, shared, text, with_run_options
+from .options import Command, Json, SetOption, flag, keywords, shared, text, with_run_options
 
 BAD_INPUT, FAILED = 2, 1
 
@@ -87,7 +87,7 @@ def derive(
     charge: Annotated[str | None, shared("charge")] = None,
     mass: Annotated[str | None, text("mass", "X", "The mass at which .npz is evaluated.")] = None,
     mu: Annotated[str | None, text("mu", "X", "The μ at which .npz is evaluated.")] = None,
-    set: Assignments = None,
+    set: SetOption = None,
     insert: Annotated[
         str | None, text("insert", "NAME", "Insert scalar (ψ̄ψ) or pseudoscalar (ψ̄iγ₅ψ).")
     ] = None,

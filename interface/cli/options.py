@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -47,7 +48,7 @@ def shared(name: str) -> Any:
 
 
 Json = Annotated[bool, flag("json", "Print one JSON object, and nothing else.")]
-Assignments = Annotated[list[str] | None, shared("set")]
+SetOption = Annotated[list[str] | None, shared("set")]
 
 
 def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,14 +57,9 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     for name, usage in usages().items():
         kind = bool if usage.word else list[str] | None if usage.repeatable else str | None
-        parameters.append(
-            inspect.Parameter(
-                usage.word or name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=False if usage.word else None,
-                annotation=Annotated[kind, shared(name)],
-            )
-        )
+        flag = partial(inspect.Parameter, usage.word or name, inspect.Parameter.KEYWORD_ONLY)
+        default = False if usage.word else None
+        parameters.append(flag(default=default, annotation=Annotated[kind, shared(name)]))
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command

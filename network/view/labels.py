@@ -37,11 +37,8 @@ def dimension_labels(scene: Scene) -> list[tuple[Position, Stroke]]:
 def _beside(line: Stroke, radius: float) -> list[Position]:
     start, end = line.points[-2:]
     along = (end - start) / np.linalg.norm(end - start)
-    across = (
-        np.array([-along[1], along[0]])
-        * radius
-        * (0.85 + 0.25 * abs(along[1]) * (len(line.label) - 1))
-    )
+    distance = radius * (0.85 + 0.25 * abs(along[1]) * (len(line.label) - 1))
+    across = distance * np.array([-along[1], along[0]])
     return [start + f * (end - start) + side * across for f in _FRACTIONS for side in (1, -1)]
 
 

@@ -1,7 +1,5 @@
 """Where everything goes. Positions follow the lattice, in units of its spacing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -78,11 +76,8 @@ def visible_part(graph: Network, view: str, max_nodes: int, copies: int = 1) -> 
         )
     elif view != "stack":
         first = min(graph.nodes[node]["layer"] for node in nodes_of(graph, "S", "T") or graph)
-        shown = [
-            n
-            for n, d in graph.nodes(data=True)
-            if d["layer"] in (SHARED, first) and d["kind"] != "U"
-        ]
+        in_plane = (n for n, layer in graph.nodes(data="layer") if layer in (SHARED, first))
+        shown = [node for node in in_plane if graph.nodes[node]["kind"] != "U"]
         graph = graph.subgraph(shown)
     count = len(graph) * (1 if view == "chain" else copies)
     if count > max_nodes:
@@ -232,8 +227,4 @@ def arrowhead(line: Stroke, size: float) -> list[Position]:
     start, end = line.points[-2:]
     along = (end - start) / np.linalg.norm(end - start) * size
     across, middle = np.array([-along[1], along[0]]), (start + end) / 2
-    return [
-        middle + 0.5 * along,
-        middle - 0.4 * along + 0.32 * across,
-        middle - 0.4 * along - 0.32 * across,
-    ]
+    return [middle + 0.5 * along, *(middle - 0.4 * along + side * across for side in (0.32, -0.32))]

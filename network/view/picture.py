@@ -1,7 +1,5 @@
 """A network as a matplotlib figure."""
 
-from __future__ import annotations
-
 import io
 from functools import partial
 from typing import Any

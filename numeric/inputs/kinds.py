@@ -1,7 +1,5 @@
 """The kinds of value that options take, each read from Python objects and from text alike."""
 
-from __future__ import annotations
-
 import cmath
 import math
 import re

@@ -5,8 +5,6 @@ and type checkers read its line in `keywords.py`. `flavortn --help` loads this f
 nothing heavy.
 """
 
-from __future__ import annotations
-
 import re
 import reprlib
 from collections.abc import Mapping

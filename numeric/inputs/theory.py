@@ -1,7 +1,5 @@
 """From options to a network with values: the derivation, the graph and the parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -143,11 +141,8 @@ def _values(
     if group.order != 1:
         used |= in_plaquette
     values = {"beta": options.beta, "theta": options.theta}
-    warnings = [
-        f"--{name} has no effect, because this theory does not depend on it."
-        for name, value in values.items()
-        if value and name not in used
-    ]
+    idle = (name for name, value in values.items() if value and name not in used)
+    warnings = [f"--{x} has no effect, because this theory does not depend on it." for x in idle]
     own_kappa = "kappa" in used and options.kappa
     if own_kappa:
         values["kappa"] = lists["kappa"][0]

@@ -8,11 +8,8 @@ _ROOT = Path("/")
 
 def memory_limits() -> list[int]:
     """In bytes. Above `memory.high` a process is slowed to a crawl, so that counts too."""
-    texts = (
-        _read(folder / name)
-        for folder in _folders("memory")
-        for name in ("memory.max", "memory.high", "memory.limit_in_bytes")
-    )
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    texts = (_read(folder / name) for folder in _folders("memory") for name in names)
     return [int(text) for text in texts if text.isdecimal()]
 
 

@@ -16,7 +16,7 @@ _UNKNOWN_MACHINE = 16e9
 #: The part of a limit that jobs may fill. Dask pauses a worker at 0.8, and kills it at 0.95.
 _USABLE, _USABLE_ON_DASK = 0.9, 0.75
 #: Bytes, and whose limit that is.
-Limit = tuple[float, str]
+Allowance = tuple[float, str]
 
 
 def memory_limit() -> float:
@@ -34,13 +34,13 @@ def require_memory(needed: float, what: str, remedy: str = "lower --chi") -> Non
         )
 
 
-def _tightest() -> Limit:
+def _tightest() -> Allowance:
     """The environment's word replaces what is found, but cannot lift a dask worker's limit."""
     found = [(_USABLE * size, origin) for size, origin in _system_limits()]
     return min([_chosen() or min(found), *_dask_share()])
 
 
-def _chosen() -> Limit | None:
+def _chosen() -> Allowance | None:
     if not (text := os.environ.get(LIMIT_VARIABLE)):
         return None
     with contextlib.suppress(ValueError):
@@ -49,7 +49,7 @@ def _chosen() -> Limit | None:
     raise InputError(f"{LIMIT_VARIABLE}: {text!r} is no size; give gigabytes, such as 16")
 
 
-def _system_limits() -> Iterator[Limit]:
+def _system_limits() -> Iterator[Allowance]:
     try:
         machine = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
@@ -73,7 +73,7 @@ def _count(variable: str) -> int:
     return int(text) if text.isdecimal() else 0
 
 
-def _dask_share() -> list[Limit]:
+def _dask_share() -> list[Allowance]:
     """Each thread of a worker runs a job of its own."""
     if distributed := sys.modules.get("distributed"):
         with contextlib.suppress(ValueError):

@@ -1,7 +1,5 @@
 """Sharing the cores between sectors, without oversubscribing them."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from . import cgroups
 
 Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+Done = TypeVar("Done")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 #: A tensor has few large sectors, so that more threads would wait.
@@ -68,8 +66,8 @@ def threads_over_sectors() -> Iterator[None]:
 
 
 def parallel_map(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], worthwhile: bool = True
-) -> list[Outcome]:
+    function: Callable[[Task], Done], tasks: Sequence[Task], worthwhile: bool = True
+) -> list[Done]:
     """`map`, on threads if inside `threads_over_sectors`."""
     count = min(_threads.get(), len(tasks))
     if count < 2 or not worthwhile:

@@ -1,7 +1,5 @@
 """`flavortn derive --check`: the derived network against direct integration."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -115,11 +113,10 @@ def check(
             if gauge.colours > 1:
                 contracted, direct = _with_colour(cell, lagrangian, values, lattice)
             else:
-                fitting = (
-                    (network, group_of(choice))
-                    for choice in choices
-                    if (network := _planned(choice, lattice, values, bool(comparisons)))
+                planned = (
+                    (_planned(x, lattice, values, bool(comparisons)), group_of(x)) for x in choices
                 )
+                fitting = ((network, gauge) for network, gauge in planned if network)
                 network, used = next(fitting, (None, gauge))
                 if network is None:
                     continue

@@ -1,7 +1,5 @@
 """Z on a tiny lattice with no link fermions: integrate the matter for every gauge field."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -89,11 +87,7 @@ def direct_log_z(
         constant = sum(
             a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators
         )
-        terms = [
-            (a, piece.generators)
-            for a, piece in zip(amplitudes, pieces, strict=True)
-            if piece.generators
-        ]
+        terms = [(a, x.generators) for a, x in zip(amplitudes, pieces, strict=True) if x.generators]
         weight = measure.astype(complex)
         if group.order != 1:
             sides = links[0], np.roll(links[1], -1, 0), np.roll(links[0], -1, 1), links[1]
@@ -120,11 +114,7 @@ def _pieces(
         terms = lagrangian.at((x, t))
         numbers = evaluate(tuple(term.coefficient for term in terms), values)
         for term, number in zip(terms, numbers, strict=True):
-            ends = [
-                stepped(link.offset, (link.direction,) * n)
-                for link, _ in term.links
-                for n in (0, 1)
-            ]
+            ends = [stepped(x.offset, (x.direction,) * n) for x, _ in term.links for n in (0, 1)]
             places = [mode.offset for mode in term.modes]
             turns = np.add((x, t), np.reshape(places + ends, (-1, 2))) // lattice
             if turns[:, [side == "open" for side in boundary]].any():
@@ -135,13 +125,12 @@ def _pieces(
                 there = shifted((x, t), mode.offset, lattice)
                 first = starts[-1] * (there[1] * lattice[0] + there[0]) + starts[mode.flavor - 1]
                 generators.append(int(first) + mode.generator)
-            links = [
-                (
-                    (link.direction - 1, *shifted((x, t), link.offset, lattice)),
-                    n * charges[link.flavor - 1],
-                )
-                for link, n in term.links
-            ]
+            crossed = (
+                (k.direction - 1, *shifted((x, t), k.offset, lattice)) for k, _ in term.links
+            )
+            links = list(
+                zip(crossed, (n * charges[k.flavor - 1] for k, n in term.links), strict=True)
+            )
             yield _Piece(-number if flips % 2 else number, generators, links)
 
 

@@ -1,7 +1,5 @@
 """Z of SU(N) on a tiny lattice from link matrices, with no representations and no link fermions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from math import prod
@@ -197,17 +195,12 @@ def _terms(
                 bar, psi = (any(mode.offset) for mode in term.modes[n : n + 2])
                 link = links[term.direction - 1, *site]
                 matrix = link if psi else link.conj().swapaxes(1, 2)
-                factors.append(
-                    [
-                        (
-                            matrix[:, i, j] if bar != psi else 1,
-                            firsts[n] + 2 * i,
-                            firsts[n + 1] + 2 * j,
-                        )
-                        for i, j in product(range(colours), repeat=2)
-                        if bar != psi or i == j
-                    ]
-                )
+                pairs = [
+                    (i, j) for i, j in product(range(colours), repeat=2) if bar != psi or i == j
+                ]
+                ends = [(firsts[n] + 2 * i, firsts[n + 1] + 2 * j) for i, j in pairs]
+                elements = (matrix[:, i, j] if bar != psi else 1 for i, j in pairs)
+                factors.append([(value, *end) for value, end in zip(elements, ends, strict=True)])
             for chosen in product(*factors):
                 amplitude = number * prod(entry for entry, _, _ in chosen) * np.ones(links.shape[3])
                 yield amplitude, [generator for _, *pair in chosen for generator in pair]

@@ -1,7 +1,5 @@
 """The logarithm of the integral over the fermions of a lattice, for a batch of gauge fields."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

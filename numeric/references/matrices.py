@@ -1,7 +1,5 @@
 """Link matrices of SU(N) to sum over: random ones, finite subgroups, and conjugacy classes."""
 
-from __future__ import annotations
-
 from functools import cache
 from itertools import combinations
 from math import hypot

@@ -1,7 +1,5 @@
 """The errors of ln Z / V and of the observables, from a measurement and its lower runs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from ..inputs.observables import Observable
 from ..schemes.job import Pass
+from ..schemes.torus import Loss
 from ..tensors import Array
 from . import losses
 from .measure import Measurement, Reading
@@ -109,11 +108,8 @@ def _near_zero(done: Pass) -> Array:
 
 def _late(done: Pass, gain: Callable[[float], float]) -> Array:
     """A block of side L answers to changes of 1 / L in a parameter, so its cuts count for more."""
-    sums = (
-        sum(
-            times * discarded**2 / area * max(gain(area**-0.5) - gain(_SCALE), 0)
-            for discarded, area, times, _ in torus.losses
-        )
-        for torus in done.tori
-    )
-    return np.asarray(losses.BULK_SHARE * np.fromiter(sums, float))
+
+    def weight(loss: Loss) -> float:
+        return loss.discarded**2 * max(gain(loss.area**-0.5) - gain(_SCALE), 0)
+
+    return np.asarray(losses.BULK_SHARE * losses.summed(done, weight))

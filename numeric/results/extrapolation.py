@@ -1,7 +1,5 @@
 """Extrapolation in χ: the same calculation at lower bond dimensions."""
 
-from __future__ import annotations
-
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,9 +1,7 @@
 """The values of insertions, as the estimates and correlators of a result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from math import isfinite
 
 import numpy as np
@@ -43,12 +41,8 @@ def answers(
         if observable.series is None:
             single[observable.name] = found[0]
             continue
-        correlators[observable.series] = Correlator(
-            list(range(len(found))),
-            [estimate.value for estimate in found],
-            [estimate.error for estimate in found],
-            [estimate.imaginary for estimate in found],
-        )
+        values, bounds, imaginary = map(list, zip(*map(astuple, found), strict=True))
+        correlators[observable.series] = Correlator([*range(len(found))], values, bounds, imaginary)
         if any(abs(estimate.imaginary) > (estimate.error or 0) for estimate in found):
             warnings.append(f"The {observable.name} has an imaginary part; value is its real part.")
     return single, correlators, list(dict.fromkeys(warnings))

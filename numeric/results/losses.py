@@ -1,6 +1,6 @@
 """What the discarded weights of one pass say about the error of ln Z / V on each of its tori."""
 
-from __future__ import annotations
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,7 +30,15 @@ def rounding(done: Pass) -> Array:
 def least_error(done: Pass) -> Array:
     """All that the cuts account for."""
     small = closing_error(done) + winding_error(done) + background_error(done) + edge_error(done)
-    return np.asarray(bulk_error(done) + restoring_error(done) + small)
+    return np.asarray(
+        bulk_error(done) + _RESTORED_SHARE * summed(done, lambda x: x.restored) + small
+    )
+
+
+def summed(done: Pass, weight: Callable[[Loss], float], *more: Loss) -> Array:
+    """On each torus, the weights of all its losses for one site."""
+    sums = (sum(x.times * weight(x) / x.area for x in (*more, *t.losses)) for t in done.tori)
+    return np.fromiter(sums, float)
 
 
 def bulk_error(done: Pass) -> Array:
@@ -38,15 +46,8 @@ def bulk_error(done: Pass) -> Array:
     kept = [cut.kept for cut in done.plane_cuts if cut.limited]
     share, power = (1, 1) if kept and np.median(kept) < _FEW_STATES else (BULK_SHARE, 2)
     layers = Loss(_before_the_plane(done), 1)
-    sums = (
-        sum(
-            times * discarded**power / area for discarded, area, times, _ in (layers, *torus.losses)
-        )
-        for torus in done.tori
-    )
-    return np.asarray(
-        share * np.fromiter(sums, float) + max(map(_leading_loss, done.site_cuts), default=0)
-    )
+    bulk = summed(done, lambda loss: loss.discarded**power, layers)
+    return np.asarray(share * bulk + max(map(_leading_loss, done.site_cuts), default=0))
 
 
 def _leading_loss(cut: Cut) -> float:
@@ -58,32 +59,16 @@ def _leading_loss(cut: Cut) -> float:
     return float(cut.discarded**3 / (others**2 + cut.discarded**2 or 1))
 
 
-def restoring_error(done: Pass) -> Array:
-    sums = (sum(x.times * x.restored / x.area for x in torus.losses) for torus in done.tori)
-    return np.asarray(_RESTORED_SHARE * np.fromiter(sums, float))
-
-
 def winding_error(done: Pass) -> Array:
     """Lines around a narrow torus are as likely as plaquettes, which no cut was told."""
-    errors = (
-        sum(times * discarded / area for discarded, area, times, _ in torus.losses)
-        * min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4
-        for torus in done.tori
-    )
-    return np.asarray(_WINDING_SHARE * np.fromiter(errors, float))
+    shares = [min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4 for torus in done.tori]
+    return np.asarray(_WINDING_SHARE * summed(done, lambda loss: loss.discarded) * shares)
 
 
 def edge_error(done: Pass) -> Array:
     """The tensors at an open edge close on the empty state, which sees a loss at first order."""
-    layers = Loss(_before_the_plane(done), 1)
-    errors = (
-        torus.edge_share
-        * sum(
-            times * discarded / area**0.5 for discarded, area, times, _ in (layers, *torus.losses)
-        )
-        for torus in done.tori
-    )
-    return np.asarray(_CLOSING_SHARE * np.fromiter(errors, float))
+    lost = summed(done, lambda x: x.discarded * x.area**0.5, Loss(_before_the_plane(done), 1))
+    return np.asarray(_CLOSING_SHARE * lost * [torus.edge_share for torus in done.tori])
 
 
 def closing_error(done: Pass, cancelling: bool = True) -> Array:

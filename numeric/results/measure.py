@@ -1,7 +1,5 @@
 """ln Z / V and the observables at one set of bond dimensions, on every lattice of a pass."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isinf
@@ -122,7 +120,7 @@ def measure(
     for observable in wanted:
         reading = readings[observable.name] = Reading(step=steps.get(observable.name))
         other = dimensions if repeat is None else repeat.elsewhere[observable.name]
-        probe = _Probe(values, main, forward, run, ask, other, reading, may_carry)
+        probe = _NotingProbe(values, main, forward, run, ask, other, reading, may_carry)
         with np.errstate(invalid="ignore"):  # Z = 0 gives NaN here, which the result reports.
             reading.values = np.asarray(observable.read(probe), dtype=complex)
             for doubted in probe.uncertain:
@@ -133,7 +131,7 @@ def measure(
 
 
 @dataclass
-class _Probe:
+class _NotingProbe:
     """Answers one observable, and notes in its `reading` what the answers came from."""
 
     values: Mapping[str, float]

@@ -1,7 +1,5 @@
 """Putting a measurement and its lower runs together into a result, with warnings in words."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from math import isfinite, isinf

@@ -1,7 +1,5 @@
 """What a contraction returns."""
 
-from __future__ import annotations
-
 import math
 import re
 import sys
@@ -167,24 +165,18 @@ class Result:
 
     def table(self) -> list[list[str]]:
         """The headings, and a row of text for each lattice."""
-        rows = [
-            [
-                "{}x{}".format(*v.lattice),
-                compact(v.log_z_density, v.error),
-                *(str(v.observables.get(name, "")) for name in self.observables),
-            ]
-            for v in self.volumes
-        ]
+        rows = []
+        for v in self.volumes:
+            cells = (str(v.observables.get(name, "")) for name in self.observables)
+            rows.append(["{}x{}".format(*v.lattice), compact(v.log_z_density, v.error), *cells])
         return [["lattice", "ln Z / V", *self.observables], *rows]
 
     def __repr__(self) -> str:
         rows = [f"ln Z / V = {compact(self.log_z_density, self.error)}"]
         rows += [f"{name} = {estimate}" for name, estimate in self.observables.items()]
-        rows += [
-            f"correlator:{name} = {', '.join(map(str, list(found)[:4]))}"
-            + ", …" * (len(found.value) > 4)
-            for name, found in self.correlators.items()
-        ]
+        for name, found in self.correlators.items():
+            first = ", ".join(map(str, list(found)[:4]))
+            rows.append(f"correlator:{name} = {first}" + ", …" * (len(found.value) > 4))
         return "\n".join(rows + [f"Warning: {warning}" for warning in self.warnings])
 
     def _repr_html_(self) -> str:

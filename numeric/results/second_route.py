@@ -4,8 +4,6 @@ A boundary state can settle in a wrong sector with a tiny error. Coarse-graining
 sectors, and shares no truncation with it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf, isfinite, isinf
@@ -71,11 +69,8 @@ def _merged(
     def chosen(a: Estimate, b: Estimate) -> Estimate:
         one = a if keeps else b
         distance = abs(complex(a) - complex(b))
-        return (
-            replace(one, error=(one.error or 0) + (distance if isfinite(distance) else inf))
-            if spans
-            else one
-        )
+        reach = (distance if isfinite(distance) else inf) if spans else 0.0
+        return replace(one, error=(one.error or 0) + reach)
 
     def unknown(estimate: Estimate | None) -> Estimate | None:
         return estimate and replace(estimate, error=inf)

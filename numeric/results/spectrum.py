@@ -1,7 +1,5 @@
 """Energies, the gap and the central charge, from the transfer matrices of passes at falling χ."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,11 +78,8 @@ def mass_gap(tori: Sequence[Torus], found: Sequence[ResolvedLevels]) -> tuple[Fo
             return gap, width
         narrower = by_width[width // 2].gap if width // 2 in by_width else None
         # With no narrower lattice, only a gap far above the lowest momentum can have settled.
-        change = (
-            abs(gap.value - narrower.value)
-            if narrower
-            else gap.value * np.exp(2 - gap.value * width)
-        )
+        artefact = gap.value * np.exp(2 - gap.value * width)
+        change = abs(gap.value - narrower.value) if narrower else artefact
         wider = (s.first for w, s in by_width.items() if w > width and s.first)
         error = gap.error + float(change)
         if change > _STEADY * gap.value or any(

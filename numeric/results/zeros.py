@@ -1,7 +1,5 @@
 """Telling a true zero of Z from one that only the range of double precision has made."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...symbolic import InputError

@@ -1,7 +1,5 @@
 """The schemes. A module here that has a tuple `SCHEMES` offers them by name."""
 
-from __future__ import annotations
-
 import importlib
 import pkgutil
 from functools import cache

@@ -1,7 +1,5 @@
 """What a scheme is: which lattices it takes, what it costs, and how it runs."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass

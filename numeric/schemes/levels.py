@@ -1,7 +1,5 @@
 """The lowest levels of the transfer matrix in time, with their charges."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce

@@ -1,7 +1,5 @@
 """A scheme of the plane on an infinite extent: so many steps that further ones change nothing."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from math import isinf
 

@@ -1,7 +1,5 @@
 """The plan of a run, before any work. Each stage states its own cost."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Closing a coarse-grained tensor into a torus, and reading its transfer matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -72,14 +70,8 @@ def normalised(tensor: GrassmannTensor) -> tuple[GrassmannTensor, Array]:
     """A tensor of norm 1, and the logarithm of the series that it was divided by."""
     if not (norm := tensor.norm()):
         return tensor, series.log([0])
-    overlaps = [
-        sum(
-            np.vdot(block / norm, blocks[key])
-            for key, block in tensor.blocks.items()
-            if key in blocks
-        )
-        for blocks in tensor.terms[1:]
-    ]
+    unit = {key: block / norm for key, block in tensor.blocks.items()}
+    overlaps = [sum(np.vdot(unit[k], x[k]) for k in unit if k in x) for x in tensor.terms[1:]]
     scale: list[Any] = [norm, *overlaps]
     return tensor.times(series.power(scale, -1)), series.log(scale)
 

@@ -73,22 +73,17 @@ class AngleGrid:
 
     def widened(self, fluxes: Fluxes, strengths: Array) -> Fluxes:
         """How much each flux can weigh, when the modes of the series have these strengths."""
-        return Fluxes(
-            fluxes.group,
-            fluxes.values,
-            [(abs(term) * strengths).max(1) for term in self._shifted(fluxes, fluxes.values)],
-        )
+        weights = [(abs(term) * strengths).max(1) for term in self._shifted(fluxes, fluxes.values)]
+        return Fluxes(fluxes.group, fluxes.values, weights)
 
     def in_modes(self, tensor: GrassmannTensor) -> GrassmannTensor:
         """With its last leg over the `modes`, and real if it can be."""
         waves = tensor.mapped(lambda _, block: block @ self.analysis.T)
-        terms = tuple(
-            {
-                key: denoised(block, _NOISE * abs(block).max(-1, keepdims=True))
-                for key, block in term.items()
-            }
-            for term in waves.terms
-        )
+
+        def clean(block: Array) -> Array:
+            return denoised(block, _NOISE * abs(block).max(-1, keepdims=True))
+
+        terms = tuple({key: clean(block) for key, block in term.items()} for term in waves.terms)
         return replace(tensor, terms=terms)
 
     def strengths(self, layers: Iterable[UnitCell]) -> Array:

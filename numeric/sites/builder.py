@@ -1,7 +1,5 @@
 """What every gauge basis does: from a stack of layers to the tensors of a site."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """What Gauss's law says about the currents of the layers before they are merged."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -27,15 +25,8 @@ def signed_current(charge: Charge, order: int) -> int:
 
 def largest_jump(layers: Sequence[UnitCell], order: int) -> int:
     """The largest total current through a link."""
-    return sum(
-        max(
-            abs(signed_current(q, order))
-            for t in layer.tensors.values()
-            for leg in t.legs[:4]
-            for q in leg.sizes
-        )
-        for layer in layers
-    )
+    legs = ([leg for t in layer.tensors.values() for leg in t.legs[:4]] for layer in layers)
+    return sum(max(abs(signed_current(q, order)) for leg in own for q in leg.sizes) for own in legs)
 
 
 def gauge_weight(others: Sequence[UnitCell], fluxes: Fluxes) -> Weight:

@@ -31,12 +31,7 @@ class Point:
     @property
     def key(self) -> object:
         """Equal for equal points."""
-        return (
-            tuple(self.values.items()),
-            self.moving,
-            self.order,
-            tuple((self.beside or {}).items()),
-        )
+        return (*self.values.items(),), self.moving, self.order, (*(self.beside or {}).items(),)
 
     def for_layer(self, number: int) -> Point:
         """With `mass` and `mu` meaning those of one flavor."""

@@ -1,7 +1,5 @@
 """The fermionic tensors of one layer, with the charges that make them block-sparse."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 

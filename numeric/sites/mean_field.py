@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +29,7 @@ from .unit_cell import UnitCell
 LegWeights = dict[Charge, Array]
 #: For the legs right, up, left and down. The first axis of each runs over the leg's states.
 Messages = list[Array]
-Outcome = TypeVar("Outcome")
+Answer = TypeVar("Answer")
 
 PLAQUETTE_LINKS = 4
 #: A mean field can prefer the wrong phase. It may judge by no more sites than this, and leaves the
@@ -76,13 +76,8 @@ class MeanField:
         }
         for _ in self.reaches:
             sent = {site: send(site, messages) for site, messages in arriving.items()}
-            arriving = {
-                site: [
-                    _tempered(sent[across(cell, site, leg)][leg - 2], self.temper)
-                    for leg in range(4)
-                ]
-                for site in sent
-            }
+            beyond = {s: [sent[across(cell, s, leg)][leg - 2] for leg in range(4)] for s in sent}
+            arriving = {s: [_tempered(x, self.temper) for x in beyond[s]] for s in sent}
         return arriving
 
     def weights(self, cell: UnitCell) -> dict[Site, list[LegWeights]]:
@@ -112,14 +107,11 @@ class Squares:
         )
         if any(not leg.is_bosonic for leg in tensor.legs[4:]):
             # Charge leaves through the other legs, so the plane legs alone do not conserve it.
-            self._parts = [
-                (
-                    pair_states(tensor.legs[:2], key[:2]),
-                    pair_states(tensor.legs[2:4], key[2:]),
-                    block,
-                )
-                for key, block in blocks.items()
-            ]
+            near, far = (
+                partial(pair_states, tensor.legs[:2]),
+                partial(pair_states, tensor.legs[2:4]),
+            )
+            self._parts = [(near(key[:2]), far(key[2:]), block) for key, block in blocks.items()]
             self._parts = [(r, c, b.reshape(len(r), -1)) for r, c, b in self._parts]
             return
         rows, columns, sectors = as_matrices(
@@ -139,12 +131,8 @@ class Squares:
     def send(self, arriving: Messages) -> Messages:
         right, up, left, down = arriving
         near, far = self.fold(right[:, None] * up, left[:, None] * down)
-        return [
-            (near * up).sum(1),
-            (near * right[:, None]).sum(0),
-            (far * down).sum(1),
-            (far * left[:, None]).sum(0),
-        ]
+        outgoing = (near * up).sum(1), (near * right[:, None]).sum(0)
+        return [*outgoing, (far * down).sum(1), (far * left[:, None]).sum(0)]
 
 
 def across(cell: UnitCell, site: Site, leg: int) -> Site:
@@ -169,8 +157,8 @@ def inverse(weights: Mapping[Charge, Array]) -> LegWeights:
 
 
 def unless_lossless(
-    attempt: Callable[[bool], Outcome], cuts: Callable[[Outcome], Iterable[Cut]], weighted: bool
-) -> Outcome:
+    attempt: Callable[[bool], Answer], cuts: Callable[[Answer], Iterable[Cut]], weighted: bool
+) -> Answer:
     """`attempt(weighted)`, or the plain attempt where that has room for every state.
 
     Weights push light states into the rounding noise, which an exact result cannot afford.

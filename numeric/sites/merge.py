@@ -49,8 +49,8 @@ def merge(
     `haar`, the weights of the link values, marks the last merge, which sums over m and n.
     """
     layers = (
-        _Layer(lower, weights.lower if weights else None, mean_field),
-        _Layer(upper, weights.upper if weights else None, mean_field),
+        _Half(lower, weights.lower if weights else None, mean_field),
+        _Half(upper, weights.upper if weights else None, mean_field),
     )
 
     def joined(weighted: bool) -> dict[Bond, Projectors]:
@@ -58,15 +58,12 @@ def merge(
             a, b = (layer.seen_from(site, leg, weighted) for layer in layers)
             return _pair_gram(a, b, leg, haar)
 
-        return {
-            (site, axis): projectors(
-                pair_gram(site, "ru"[axis]),
-                pair_gram(lower.neighbour(site, axis), "ld"[axis]),
-                limit,
-                partial(weights.merged, axis) if weights else lambda _: 1.0,
-            )
-            for site, axis in lower.bonds
-        }
+        found = {}
+        for site, axis in lower.bonds:
+            grams = pair_gram(site, "ru"[axis]), pair_gram(lower.neighbour(site, axis), "ld"[axis])
+            weigh = partial(weights.merged, axis) if weights else lambda _: 1.0
+            found[site, axis] = projectors(*grams, limit, weigh)
+        return found
 
     tight = max(np.multiply(lower.dimensions, upper.dimensions)) > limit
     found = unless_lossless(
@@ -85,11 +82,8 @@ def merge(
         log_scale = series.total(
             (1, log_scale), (share, first.log_scale), (share, second.log_scale)
         )
-    return (
-        UnitCell(tensors, log_scale).balanced(),
-        [pair.cut for pair in found.values()],
-        inner_cuts,
-    )
+    cuts = [pair.cut for pair in found.values()]
+    return UnitCell(tensors, log_scale).balanced(), cuts, inner_cuts
 
 
 def merge_cost(
@@ -129,7 +123,7 @@ def close_links(tensor: GrassmannTensor, haar: Array) -> GrassmannTensor:
 
 
 @dataclass(frozen=True)
-class _Layer:
+class _Half:
     """One of the two layers, with what the gauge field and its own neighbours offer it."""
 
     cell: UnitCell

@@ -1,7 +1,5 @@
 """Contraction by labels."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Sequence
 from math import prod
 

@@ -206,10 +206,10 @@ class ScratchTensor:
         return matrices
 
 
-Operand = FlatTensor | SparseOperator | ScratchTensor
+Factor = FlatTensor | SparseOperator | ScratchTensor
 
 
-def dot(equation: str, a: Operand, b: Operand) -> FlatTensor:
+def dot(equation: str, a: Factor, b: Factor) -> FlatTensor:
     """Contract as in `"xwa,asb->xwsb"`. The legs of `a` come first, and make the rows."""
     plan = _plan(equation, a.layout, b.layout)
     data = np.empty(plan.result.size, np.promote_types(a.dtype, b.dtype))
@@ -217,7 +217,7 @@ def dot(equation: str, a: Operand, b: Operand) -> FlatTensor:
     return FlatTensor(plan.result, data)
 
 
-def step(equation: str, a: Operand, b: Operand) -> ScratchTensor:
+def step(equation: str, a: Factor, b: Factor) -> ScratchTensor:
     """`dot`, for a result that goes straight into another contraction."""
     plan = _plan(equation, a.layout, b.layout)
     taken = [operand.slot for operand in (a, b) if isinstance(operand, ScratchTensor)]
@@ -226,7 +226,7 @@ def step(equation: str, a: Operand, b: Operand) -> ScratchTensor:
     return result
 
 
-def _multiply(plan: _Plan, a: Operand, b: Operand, targets: list[Array]) -> None:
+def _multiply(plan: _Plan, a: Factor, b: Factor, targets: list[Array]) -> None:
     left, right = a.matrices(*plan.first[:2]), b.matrices(*plan.second[:2])
     left = [matrix.T for matrix in left] if plan.first[2] else left
     right = [matrix.T for matrix in right] if plan.second[2] else right

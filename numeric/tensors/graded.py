@@ -1,7 +1,5 @@
 """The only module that speaks to symmray, which supplies the Grassmann signs."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import lru_cache
@@ -24,7 +22,7 @@ class Graded(NamedTuple):
     modulus: int
 
 
-class _Charges(Symmetry):  # type: ignore[misc]
+class _Grading(Symmetry):  # type: ignore[misc]
     def __init__(self, modulus: int) -> None:
         self.modulus = modulus
 
@@ -51,7 +49,7 @@ class _Charges(Symmetry):  # type: ignore[misc]
         return self.modulus
 
 
-_symmetry = lru_cache(maxsize=None)(_Charges)
+_symmetry = lru_cache(maxsize=None)(_Grading)
 
 
 def _array(tensor: Graded, receiving: Collection[int] = ()) -> Any:
@@ -60,12 +58,10 @@ def _array(tensor: Graded, receiving: Collection[int] = ()) -> Any:
     It wants opposite directions on a bosonic bond too, or it fuses charges with the wrong sign.
     So the bosonic legs in `receiving` are turned round.
     """
-    indices = [
-        symmray.BlockIndex(
-            leg.sizes, dual=not (n in receiving if leg.is_bosonic else leg.conjugate)
-        )
-        for n, leg in enumerate(tensor.legs)
-    ]
+    duals = (
+        not (n in receiving if x.is_bosonic else x.conjugate) for n, x in enumerate(tensor.legs)
+    )
+    indices = [symmray.BlockIndex(x.sizes, dual=d) for x, d in zip(tensor.legs, duals, strict=True)]
     return symmray.FermionicArray(
         indices, NEUTRAL, tensor.blocks, symmetry=_symmetry(tensor.modulus)
     )

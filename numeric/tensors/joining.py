@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Sequence
 from itertools import product
+from operator import getitem
 
 import numpy as np
 
@@ -52,12 +53,8 @@ def _joiner(parts: Sequence[Leg], conjugate: bool, modulus: int) -> GrassmannTen
     """The tensor with legs (duals of the parts, joined leg)."""
     count = len(parts)
     states = np.array([s[::-1] for s in product(*(range(p.dimension) for p in parts[::-1]))])
-    flows = [
-        add_charges(
-            modulus, *(p.flow(p.charges[i], modulus) for p, i in zip(parts, s, strict=True))
-        )
-        for s in states.tolist()
-    ]
+    own = [[part.flow(charge, modulus) for charge in part.charges] for part in parts]
+    flows = [add_charges(modulus, *map(getitem, own, state)) for state in states.tolist()]
     bosonic = all(part.is_bosonic for part in parts)
     charges = tuple(opposite(modulus, flow) if conjugate else flow for flow in flows)
     joined = Leg(charges, conjugate and not bosonic, bosonic, tuple(parts))

@@ -1,7 +1,5 @@
 """A tensor as one ordinary matrix for each charge that flows from its rows to its columns."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from math import prod

@@ -207,13 +207,12 @@ class GrassmannTensor:
         Only legs with a single, even state can be left out.
         """
         legs = tuple(Leg.bosonic(1) if axis is None else self.legs[axis] for axis in axes)
+
+        def picked(values: Sequence[Any], filler: Any) -> tuple[Any, ...]:
+            return tuple(filler if n is None else values[n] for n in axes)
+
         terms = tuple(
-            {
-                tuple(NEUTRAL if n is None else key[n] for n in axes): block.reshape(
-                    [1 if n is None else block.shape[n] for n in axes]
-                )
-                for key, block in blocks.items()
-            }
+            {picked(key, NEUTRAL): x.reshape(picked(x.shape, 1)) for key, x in blocks.items()}
             for blocks in self.terms
         )
         return GrassmannTensor(legs, terms, self.modulus)

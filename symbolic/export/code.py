@@ -1,7 +1,5 @@
 """Source code for NumPy, Mathematica, Julia and Fortran: one function for each tensor."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Callable, Iterator
@@ -24,10 +22,10 @@ _TERMS_AT_ONCE = 20
 _FORTRAN_LINES = 255
 _FORTRAN_WIDTH = 100
 
-Names = dict[Symbol, Symbol]
+Renamed = dict[Symbol, Symbol]
 
 
-class _Function(NamedTuple):
+class _Routine(NamedTuple):
     name: str
     shape: tuple[int, ...]
     arguments: list[str]
@@ -36,24 +34,24 @@ class _Function(NamedTuple):
     entries: list[tuple[tuple[int, ...], list[Expr]]]
 
 
-def _functions(cell: Cell, names: Names) -> Iterator[_Function]:
+def _functions(cell: Cell, names: Renamed) -> Iterator[_Routine]:
     for name, tensor in cell.tensors.items():
         # The link variables come last, so that they can have defaults.
         links = [link for link in LINK.values() if link in tensor.symbols]
         ordered = [*(s for s in tensor.symbols if s not in links), *links]
         entries = [(index, _parts(value, names)) for index, value in tensor.entries]
         arguments = [names[s].name for s in ordered]
-        yield _Function(name, tensor.shape, arguments, [names[s].name for s in links], entries)
+        yield _Routine(name, tensor.shape, arguments, [names[s].name for s in links], entries)
 
 
-def _parts(value: Expr, names: Names) -> list[Expr]:
+def _parts(value: Expr, names: Renamed) -> list[Expr]:
     terms = sympy.Add.make_args(value)
     sums = (sympy.Add(*terms[n : n + _TERMS_AT_ONCE]) for n in range(0, len(terms), _TERMS_AT_ONCE))
     return [sympy.factor_terms(part).xreplace(names) for part in sums]
 
 
 def _comments(
-    cell: Cell, names: Names, first_index: int, mark: str, shown: Callable[[str], str] = str
+    cell: Cell, names: Renamed, first_index: int, mark: str, shown: Callable[[str], str] = str
 ) -> list[str]:
     lines = header_lines(cell, first_index)
     lines += [
@@ -69,7 +67,7 @@ def _indices(index: tuple[int, ...], first: int) -> str:
     return ", ".join(str(i + first) for i in index)
 
 
-def _assignments(function: _Function, first: int, text: Callable[[Expr], str]) -> Iterator[str]:
+def _assignments(function: _Routine, first: int, text: Callable[[Expr], str]) -> Iterator[str]:
     for index, parts in function.entries:
         for number, part in enumerate(parts):
             yield f"    tensor[{_indices(index, first)}] {'+=' if number else '='} {text(part)}"

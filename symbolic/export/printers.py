@@ -1,7 +1,5 @@
 """One expression in each language. A function that is not listed for a language is refused."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import sympy

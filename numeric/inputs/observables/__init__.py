@@ -1,7 +1,5 @@
 """The observables. A module here that has a tuple `KINDS` offers them by name."""
 
-from __future__ import annotations
-
 import importlib
 import pkgutil
 from collections.abc import Iterable, Mapping

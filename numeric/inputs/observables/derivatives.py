@@ -1,7 +1,5 @@
 """Observables that are derivatives, or differences, of ln Z / V."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Observables that insert something: the operator of a channel, or a static charge."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -149,9 +147,11 @@ class Loop(StaticCharge):
         if self.rectangle is None and (isinf(lattice[1]) or boundary[1] == "open"):
             raise self.refusal("winds around time, so it needs a finite Lt with no open edge")
         # The two sides of a loop must not share their links, unless those are phases.
-        spare = (side == "open" or _group(facts).colours > 1 for side in boundary)
+        is_coloured = _group(facts).colours > 1
+        spare = (side == "open" or is_coloured for side in boundary)
         if any(map(gt, map(add, self.rectangle or (), spare), lattice)):
-            raise self.refusal("does not fit on the lattice {}x{}".format(*lattice))
+            remedy = "; for SU(N) its sides must be shorter than the lattice's" * is_coloured
+            raise self.refusal("does not fit on the lattice {}x{}".format(*lattice) + remedy)
 
     @property
     def path(self) -> StaticLoop:
@@ -159,12 +159,8 @@ class Loop(StaticCharge):
 
     def starts(self, lattice: Site, boundary: Boundary, period: Site) -> list[Site]:
         """It is averaged over its places in the unit cell, and lies midway between open edges."""
-        x, t = (
-            [(extent - 1 - size) // 2] if side == "open" else range(cell)
-            for extent, side, cell, size in zip(
-                lattice, boundary, period, self.rectangle or (0, 0), strict=True
-            )
-        )
+        axes = zip(lattice, boundary, period, self.rectangle or (0, 0), strict=True)
+        x, t = ([(n - 1 - size) // 2] if side == "open" else range(p) for n, side, p, size in axes)
         return list(product(x, t))
 
     def inserted(self, graph: Network, start: Site | None = None) -> Network:

@@ -1,5 +1,5 @@
 """Contraction with no truncation."""
 
-from .scheme import SCHEMES
+from .scheme import SCHEMES, Exact
 
-__all__ = ["SCHEMES"]
+__all__ = ["SCHEMES", "Exact"]

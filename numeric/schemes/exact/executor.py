@@ -1,7 +1,5 @@
 """Contracting labelled tensors to a number with no truncation, and bounding its rounding."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -110,11 +108,8 @@ def _joined(operands: Sequence[Any], keep: set[Hashable]) -> Operand:
             contracted, (replace(x, labels=tuple(labels)).traced() for x, labels in operands)
         )
         return whole, list(whole.labels)
-    return (
-        contract_pair(operands[0], operands[1], keep)
-        if operands[1:]
-        else reduce_alone(operands[0], keep)
-    )
+    first, *others = operands
+    return contract_pair(first, others[0], keep) if others else reduce_alone(first, keep)
 
 
 def _log_span(tensor: Tensor) -> float:

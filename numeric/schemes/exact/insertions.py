@@ -1,7 +1,5 @@
 """Correlators and loops as quotients of whole contractions, with and without the insertion."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,11 +46,7 @@ class Quotients:
         apart = [(means(p.sink), means(p.source)) for p in channel.pairs if p.is_neutral]
         values, errors = [], []
         for t in correlator.separations(lattice):
-            ends = [
-                (shifted(source, (x, t), lattice), source)
-                for source in starts
-                for x in range(lattice[0])
-            ]
+            ends = [(shifted(at, (x, t), lattice), at) for at in starts for x in range(lattice[0])]
             value, error = self._sum(with_correlation(self.tiled, channel, *pair) for pair in ends)
             for sinks, sources in apart:
                 for sink, source in ends:

@@ -1,7 +1,5 @@
 """The nodes of a tiled graph as labelled tensors, for the exact contraction."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from functools import cache
 from math import prod
@@ -198,21 +196,16 @@ class Operands:
         self, node: str, present: tuple[bool, ...], attached: list[int], grid: AngleGrid | None
     ) -> GrassmannTensor:
         """A leg that is not `present` is in its first state. The `attached` links get legs."""
-        symbolic, point = (
-            tensor_of(self.graph, node),
-            self.point.for_layer(self.graph.nodes[node]["layer"]),
-        )
+        symbolic = tensor_of(self.graph, node)
+        point = self.point.for_layer(self.graph.nodes[node]["layer"])
         # With no gauge field a loop is 1, and across an open edge it is missing.
         whole = np.array([float(all(present[:2]))])
         loops = np.exp(1j * self._charge(node) * grid.angles) if grid else whole
         coordinates, terms = entries(symbolic, point, loops=loops)
         legs = [_leg(symbolic, n) if there else Leg.bosonic(1) for n, there in enumerate(present)]
         kept = ~coordinates[:-1][~np.array(present)].any(0)
-        coordinates, angles, terms = (
-            coordinates[:-1, kept],
-            coordinates[-1:, kept],
-            [t[kept] for t in terms],
-        )
+        coordinates, angles = coordinates[:-1, kept], coordinates[-1:, kept]
+        terms = [term[kept] for term in terms]
         for number in attached:
             factor = self._link_factor(node, AXES[number])
             entry, value = np.nonzero(factor[coordinates[number]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import reduce
+from itertools import chain
 
 from ....network.graph import Site
 from ...tensors.einsum import Labelled
@@ -28,11 +29,8 @@ def contraction_order(
         [names.setdefault(label, cotengra.get_symbol(len(names))) for label in labels]
         for _, labels in operands
     ]
-    sizes = {
-        name: size
-        for term, (tensor, _) in zip(inputs, operands, strict=True)
-        for name, size in zip(term, tensor.shape, strict=True)
-    }
+    shapes = (tensor.shape for tensor, _ in operands)
+    sizes = dict(zip(chain(*inputs), chain(*shapes), strict=True))
     repeats = 32 if len(operands) < 200 else 1
     greedy = cotengra.RandomGreedyOptimizer(
         max_repeats=repeats, seed=0, accel=False, parallel=False
@@ -45,11 +43,8 @@ def contraction_order(
     if 1e8 < min(tree.total_flops() for tree in trees) < 1e16:
         trees += [tree.subtree_reconfigure(minimize="combo", seed=0) for tree in trees]
     best = min(trees, key=lambda tree: tree.total_flops() + 256 * tree.total_write())
-    return (
-        best.get_path(),
-        float(min(best.peak_size(), _HUGE)),
-        float(min(best.total_flops(), _HUGE)),
-    )
+    size, operations = (float(min(x, _HUGE)) for x in (best.peak_size(), best.total_flops()))
+    return best.get_path(), size, operations
 
 
 def _halving(sites: Sequence[Site]) -> list[tuple[int, int]]:

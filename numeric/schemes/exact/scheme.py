@@ -56,11 +56,9 @@ class Exact(Scheme):
 
             quotients = Quotients(_tiled(job), contract)
             assert isinstance(insertion, TwoPoint | Loop)
-            return (
-                quotients.loop(insertion)
-                if isinstance(insertion, Loop)
-                else quotients.correlator(insertion)
-            )
+            if isinstance(insertion, Loop):
+                return quotients.loop(insertion)
+            return quotients.correlator(insertion)
 
         return measure if isinstance(insertion, TwoPoint | Loop) else None
 
@@ -69,11 +67,9 @@ class Exact(Scheme):
     ) -> list[Stage]:
         """One whole contraction for each place of the insertion."""
         (plain,), lattice = self.cost(job, point, dimensions, 0), job.settings.lattice
-        count = (
-            lattice[0] * len(insertion.separations(lattice))
-            if isinstance(insertion, TwoPoint)
-            else 1
-        )
+        count = 1
+        if isinstance(insertion, TwoPoint):
+            count = lattice[0] * len(insertion.separations(lattice))
         # A charged source's leg joins its two places, and doubles the tensors between them.
         memory = BASE_MEMORY + (plain.memory - BASE_MEMORY) * (1 + isinstance(insertion, TwoPoint))
         name, operations = f"measure {insertion.name}", count * plain.operations

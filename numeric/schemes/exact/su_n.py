@@ -3,8 +3,6 @@
 Colour indices close only around a whole site, so its nodes are taken together.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import reduce
@@ -84,11 +82,8 @@ class ColourOperands:
 
     def _tensor(self, site: Site, builder: ColourBuilder, bases: BondBases) -> COOTensor:
         """An O node's sum runs on a leg between its two sites, or within its only one."""
-        summands = [
-            index
-            for node in nodes_of(self.tiled, "O")
-            for index in tensor_of(self.tiled, node).coefficients
-        ]
+        operators = (tensor_of(self.tiled, node) for node in nodes_of(self.tiled, "O"))
+        summands = [index for tensor in operators for index in tensor.coefficients]
         sources = [x[self._fed.index(site)] for x in summands] if site in self._fed else [0]
         ending = [AXES.index(axis) for axis in sorted(open_axes(self.tiled, site))]
         currents = [self._static.get(bond, 0) for bond in bonds_around(site, self.lattice)]

@@ -11,8 +11,6 @@ Xie, Chen, Qin, Zhu, Yang and Xiang, Phys. Rev. B 86, 045139; here with two-side
             D
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -133,15 +131,9 @@ class BlockGrid:
         def seen(bond: Hashable, leg: str) -> GrassmannTensor:
             grams = []
             for alike in sides[bond, leg].values():
-                halves = (
-                    _gram(
-                        [self.blocks[x[n], x[2]] for x in alike],
-                        leg,
-                        "rl"[n],
-                        weights(alike[0][n], alike[0][2]),
-                    )
-                    for n in (0, 1)
-                )
+                blocks = ([self.blocks[x[n], x[2]] for x in alike] for n in (0, 1))
+                felt = (weights(alike[0][n], alike[0][2]) for n in (0, 1))
+                halves = map(_gram, blocks, (leg, leg), "rl", felt)
                 grams.append(einsum("KIik,KJjk->JIij", *halves))
             return reduce(add, grams)
 
@@ -184,12 +176,8 @@ class BlockGrid:
             size = (16 if plain.dtype is complex else 8) * stored_elements(
                 plain.legs, plain.modulus
             )
-            count = (
-                len(known)
-                + len(terms)
-                + len(_distinct(self.blocks.values()))
-                + self.chi * bool(around)
-            )
+            count = len(known) + len(terms) + len(_distinct(self.blocks.values()))
+            count += self.chi * bool(around)
             require_memory(count * size, "the coarse-graining of an insertion", "lower --chi")
         found, norm = {}, np.exp(scale[0].real) or 1
         for key, pairs in terms.items():

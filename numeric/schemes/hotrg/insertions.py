@@ -1,7 +1,5 @@
 """Correlators and loops on any lattice, as quotients of coarse-grained ones with impurities."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -80,7 +78,7 @@ def _finite(job: Job, dimensions: BondDimensions) -> Site:
     return x, t
 
 
-class _Key(NamedTuple):
+class _Impurity(NamedTuple):
     """The row of the sink within a block, if it has one, and whether it has the source."""
 
     sink: int | None
@@ -125,20 +123,30 @@ class _Run:
 
         def impurities(site: Site, plain: Variant, _: None, is_first: bool | None) -> Impurities:
             at = partial(self.cell.at, site, plain)
-            both = {_Key(None, True): pair.source, _Key(0, True): pair.contact} if is_first else {}
-            return {_Key(0, False): at(pair.sink, True), **{key: at(n) for key, n in both.items()}}
+            both = (
+                {_Impurity(None, True): pair.source, _Impurity(0, True): pair.contact}
+                if is_first
+                else {}
+            )
+            return {
+                _Impurity(0, False): at(pair.sink, True),
+                **{key: at(n) for key, n in both.items()},
+            }
 
         def joined(one: Hashable, other: Hashable, step: int) -> Hashable | None:
-            a, b = (key if isinstance(key, _Key) else _Key(None, False) for key in (one, other))
+            a, b = (
+                key if isinstance(key, _Impurity) else _Impurity(None, False)
+                for key in (one, other)
+            )
             sink = a.sink if b.sink is None else b.sink + step
             if None not in (a.sink, b.sink) or (a.source and b.source) or (sink or 0) >= count:
                 return None
-            return PLAIN if one == other else _Key(sink, a.source or b.source)
+            return PLAIN if one == other else _Impurity(sink, a.source or b.source)
 
         found = self._quotients(({}, {0: True}), impurities, product=joined)
-        whole = np.array([found[_Key(t, True)] for t in range(count)])
-        means = np.array([found.get(_Key(t, False), 0) for t in range(count)])
-        return np.asarray(whole - means * found.get(_Key(None, True), 0))
+        whole = np.array([found[_Impurity(t, True)] for t in range(count)])
+        means = np.array([found.get(_Impurity(t, False), 0) for t in range(count)])
+        return np.asarray(whole - means * found.get(_Impurity(None, True), 0))
 
     def _quotients(
         self,

@@ -1,7 +1,5 @@
 """Two neighbours along x as one tensor, with the bonds above and below them projected."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ...tensors import GrassmannTensor, Leg, einsum

@@ -1,7 +1,5 @@
 """The higher-order TRG as a scheme, for any extents. A step halves the lattice along one axis."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ....network.graph import Site
@@ -70,15 +68,8 @@ def _coarse_grained(grid: BlockGrid, log_scale: Array, lattice: Site, announce: 
     (usual, scale), (last, own) = grid.at(0, 0), grid.at(count - 1, 0)
     parts = [((count - 1) / volume, scale)] * (count > 1)
     scale, is_uniform = series.total((1, log_scale), (1 / volume, own), *parts), usual is last
-    torus = close(
-        usual,
-        along,
-        count - (not is_uniform),
-        boundary,
-        lattice,
-        scale,
-        None if is_uniform else last,
-    )
+    others, odd = (count, None) if is_uniform else (count - 1, last)
+    torus = close(usual, along, others, boundary, lattice, scale, odd)
     share = sum(
         1 / extent for extent, side in zip(lattice, boundary, strict=True) if side == "open"
     )

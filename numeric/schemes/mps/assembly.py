@@ -4,10 +4,9 @@ Its bond holds the x bonds of all layers in turn. Each layer takes the first, an
 one last, so that after all layers the order is as before. `einsum` gives the sign of the crossing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -104,23 +103,16 @@ def _with_modes(cell: UnitCell, sense: int) -> tuple[UnitCell, dict[Site, Array]
     for site, tensor in cell.tensors.items():
         leg, powers = tensor.legs[0], sense * AngleGrid(tensor.shape[6]).modes
         used = np.hstack([entries_of(tensor, n)[0][[0, 6]] for n in range(len(tensor.terms))])
-        state, mode = np.array(
-            sorted({*zip(*used.tolist(), strict=True)}, key=lambda x: (abs(powers[x[1]]), x))
-        ).T
-        new, wide, ones = (
-            np.arange(len(state)),
-            Leg(tuple(leg.charges[n] for n in state)),
-            [np.ones(len(state))],
+        pairs = sorted({*zip(*used.tolist(), strict=True)}, key=lambda x: (abs(powers[x[1]]), x))
+        (state, mode), new = np.array(pairs).T, np.arange(len(pairs))
+        wide, right = Leg(tuple(leg.charges[n] for n in state)), cell.neighbour(site, 0)
+        ones = partial(
+            GrassmannTensor.from_entries, values=[np.ones(len(new))], modulus=tensor.modulus
         )
-        send = GrassmannTensor.from_entries(
-            [leg.dual, tensor.legs[6], wide], np.array([state, mode, new]), ones, tensor.modulus
-        )
-        take = GrassmannTensor.from_entries(
-            [wide.dual, leg], np.array([new, state]), ones, tensor.modulus
-        )
-        right, rest = (
-            cell.neighbour(site, 0),
-            "p" * (len(tensors[cell.neighbour(site, 0)].legs) - 6),
+        send = ones([leg.dual, tensor.legs[6], wide], np.array([state, mode, new]))
+        take, rest = (
+            ones([wide.dual, leg], np.array([new, state])),
+            "p" * (len(tensors[right].legs) - 6),
         )
         tensors[right] = einsum(f"Ll,ruldba{rest}->ruLdba{rest}", take, tensors[right])
         tensors[site], modes[right] = (

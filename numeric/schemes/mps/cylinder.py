@@ -7,8 +7,6 @@
 '--- seam ---'
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -158,17 +156,11 @@ def _traced(
     if cut.limited:
         # Such errors add up over a correlation length, of which a narrow cylinder feels its width.
         crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
-    result = BoundaryResult(
-        (environments.log_value() + logs[-1] + logs[lower]) / rows,
-        slope.real if row.is_real(1) else slope,
-        (
-            max(2 * truncation_loss, crossed) + _LEAST_ERROR,
-            _SLOPE_SHARE * cut.discarded * cut.limited,
-        ),
-        cut,
-        decay,
-        environments.shares,
-    )
+    value = (environments.log_value() + logs[-1] + logs[lower]) / rows
+    slope = slope.real if row.is_real(1) else slope
+    least = max(2 * truncation_loss, crossed) + _LEAST_ERROR
+    floors = least, _SLOPE_SHARE * cut.discarded * cut.limited
+    result = BoundaryResult(value, slope, floors, cut, decay, environments.shares)
     return result, held
 
 

@@ -158,13 +158,10 @@ class MPO:
 
         mine, others = ([x for local in row.sites for x in numbers(local)] for row in (self, other))
         is_alike = self.physical == other.physical and len(mine) == len(others)
-        return (
-            is_alike
-            and abs(self.log_scale - other.log_scale) < 1e-13
-            and all(
-                a.shape == b.shape and np.allclose(a, b, 1e-11, 0)
-                for a, b in zip(mine, others, strict=True)
-            )
+        pairs = zip(mine, others, strict=True)
+        is_alike &= abs(self.log_scale - other.log_scale) < 1e-13
+        return is_alike and all(
+            a.shape == b.shape and np.allclose(a, b, 1e-11, 0) for a, b in pairs
         )
 
     def repeated(self, times: int) -> MPO:
@@ -230,14 +227,11 @@ class MPO:
 
         def factors(local: MPOSite) -> tuple[FluxFactor, ...]:
             total = local.plaquettes[-1].shift if local.plaquettes else 0
-            return tuple(
-                FluxFactor(
-                    replace(p.fluxes, weights=[x.conj() for x in p.fluxes.weights]),
-                    p.shift - total,
-                    self.height - p.level,
-                )
-                for p in local.plaquettes[::-1]
-            )
+            found = []
+            for p in local.plaquettes[::-1]:
+                fluxes = replace(p.fluxes, weights=[x.conj() for x in p.fluxes.weights])
+                found.append(FluxFactor(fluxes, p.shift - total, self.height - p.level))
+            return tuple(found)
 
         turned = self.changed(upside_down)
         sites = (replace(local, plaquettes=factors(local)) for local in turned.sites)

@@ -65,7 +65,7 @@ class BoundaryMPS(Scheme):
     def run(self, job: Job, point: Point, dimensions: BondDimensions) -> Pass:
         key = self.name, point.key, dimensions
         if key not in job.memo:
-            chains = [_Stack(job, point, n, dimensions) for n in range(len(job.builders(point)))]
+            chains = [_Chain(job, point, n, dimensions) for n in range(len(job.builders(point)))]
             planes = [(chain.plane(), chain.count) for chain in chains]
             job.memo[key] = Pass.of(planes, [chain.rows.record for chain in chains])
         done: Pass = job.memo[key]
@@ -94,7 +94,7 @@ SCHEMES = (BoundaryMPS("boundary", rank=4),)
 
 
 @dataclass
-class _Stack:
+class _Chain:
     """One distinct stack of a job, by its number, with its row."""
 
     job: Job
@@ -154,13 +154,8 @@ class _Stack:
             found = with_flux_loop(found, -self.around * np.log(record.runner_up))
         if found and (doubts or np.isinf(floors[0])):
             found = found._replace(length_error=np.inf, entropy_error=np.inf)
-        torus = Torus(
-            self.job.settings.lattice,
-            np.array([series[n][0] for n in orders], complex),
-            1.0,
-            errors=errors[: len(orders)],
-            correlations=found,
-        )
+        log_z, errors = np.array([series[n][0] for n in orders], complex), errors[: len(orders)]
+        torus = Torus(self.job.settings.lattice, log_z, 1.0, errors=errors, correlations=found)
         return Plane([torus], [], state_cuts=[best.cut])
 
     def _ring_floors(self, error: float, decay: Decay) -> list[float]:
@@ -171,8 +166,8 @@ class _Stack:
         layers = self.rows().layers
         return [layers * (1 / self.around + error**0.5), np.inf]
 
-    def _at(self, point: Point) -> _Stack:
-        return _Stack(self.job, point, self.number, self.dimensions)
+    def _at(self, point: Point) -> _Chain:
+        return _Chain(self.job, point, self.number, self.dimensions)
 
     def _result(self, stage: int) -> BoundaryResult:
         if isinf(self.around):

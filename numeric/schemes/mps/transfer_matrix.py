@@ -7,8 +7,6 @@ w ---- W ----- v        A state's tensor has the legs (a, s, b).
 a -- bottom -- b
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -48,13 +49,9 @@ class UniformMPS:
     ) -> UniformMPS:
         following = [*spaces[1:], spaces[0]]
         legs = zip(spaces, physical, (space.dual for space in following), strict=True)
-        return UniformMPS(
-            [unit(FlatTensor.from_dense(a, leg, 2)) for a, leg in zip(centres, legs, strict=True)],
-            [
-                unit(FlatTensor.from_dense(c, (s, s.dual), 1))
-                for c, s in zip(bonds, spaces, strict=True)
-            ],
-        )
+        tensors = map(FlatTensor.from_dense, centres, legs, repeat(2))
+        matrices = map(FlatTensor.from_dense, bonds, ((s, s.dual) for s in spaces), repeat(1))
+        return UniformMPS([*map(unit, tensors)], [*map(unit, matrices)])
 
     @property
     def spaces(self) -> list[Space]:

@@ -3,8 +3,6 @@
 Zauner-Stauber, Vanderstraeten, Fishman, Verstraete and Haegeman, Phys. Rev. B 97, 045145.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice

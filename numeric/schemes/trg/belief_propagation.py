@@ -24,7 +24,7 @@ from .neutral_sector import NeutralMap, Terms, neutral_pairs
 #: A site and one of its two corners: the rows of its neutral map, 0, or the columns, 1.
 Corner = tuple[int, int]
 #: What arrives at each corner: one matrix from its plaquette, or one vector from each bond.
-Matrices = dict[Corner, Terms]
+CornerMatrices = dict[Corner, Terms]
 Vectors = dict[Corner, tuple[Terms, Terms]]
 
 
@@ -66,8 +66,8 @@ class PlaquetteTree:
                 self._bonds[loop[0]] *= [(-1) ** charge[0] for charge in ends[0].charges]
 
     def around_loops(
-        self, sites: Sequence[NeutralMap], arriving: Matrices
-    ) -> tuple[Matrices, Array]:
+        self, sites: Sequence[NeutralMap], arriving: CornerMatrices
+    ) -> tuple[CornerMatrices, Array]:
         sent = _sent(sites, arriving)
         free = [(-1, _log_overlap(arriving[n, 0], sent[n, 0])) for n in range(len(sites))]
         following = {}
@@ -95,7 +95,7 @@ class PlaquetteTree:
                 free.append((-1, _log_overlap(bare, arriving[after][0])))
         return following, series.total(*free)
 
-    def leading(self, sites: Sequence[NeutralMap]) -> Matrices:
+    def leading(self, sites: Sequence[NeutralMap]) -> CornerMatrices:
         """Messages to start from: nearly the first singular vectors of each neutral map."""
         found = {}
         for n, site in enumerate(sites):
@@ -106,7 +106,7 @@ class PlaquetteTree:
             found[n, 0], found[n, 1] = rows, columns
         return found
 
-    def factorised(self, arriving: Matrices) -> Vectors:
+    def factorised(self, arriving: CornerMatrices) -> Vectors:
         """The column and the row through the largest neutral entry of each matrix."""
         found = {}
         for corner, (matrix, *_) in arriving.items():
@@ -115,7 +115,7 @@ class PlaquetteTree:
             found[corner] = _unit([matrix[:, columns[column]]]), _unit([matrix[rows[row]]])
         return found
 
-    def taken_from(self, other: PlaquetteTree, arriving: Vectors) -> Matrices:
+    def taken_from(self, other: PlaquetteTree, arriving: Vectors) -> CornerMatrices:
         """Products of the messages that the other plaquettes' corners got on the same legs."""
         on_legs = {
             (corner[0], leg): vector
@@ -132,10 +132,8 @@ class PlaquetteTree:
         return first, second
 
     def _weights(self, corner: Corner) -> Array:
-        leg, by_sector = (
-            self._pair(corner)[1],
-            self._sites[corner[0]].weights[self._legs[corner][1]],
-        )
+        leg = self._pair(corner)[1]
+        by_sector = self._sites[corner[0]].weights[self._legs[corner][1]]
         weights = np.zeros(leg.dimension)
         for charge, states in leg.positions.items():
             weights[states] = by_sector[charge]
@@ -146,7 +144,7 @@ class PlaquetteTree:
         return [term * self._bonds[corner] for term in terms]
 
 
-def _sent(sites: Sequence[NeutralMap], arriving: Matrices) -> Matrices:
+def _sent(sites: Sequence[NeutralMap], arriving: CornerMatrices) -> CornerMatrices:
     return {(n, side): sites[n][side](arriving[n, 1 - side]) for n, side in arriving}
 
 

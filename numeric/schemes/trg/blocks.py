@@ -10,8 +10,6 @@ A tensor holds the weights of its environment on its legs, and each bond holds w
 So every cut is a plain one, and its singular values are the messages for the next.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -149,12 +147,12 @@ def _first_vertices(cell: UnitCell, mean_field: MeanField | None) -> list[Vertex
 
 
 #: Four halves with legs (in, outer, out), and the weights of their `out` and `outer` bonds.
-_Corners = tuple[list[GrassmannTensor], list[LegWeights] | None, list[LegWeights]]
+_Surroundings = tuple[list[GrassmannTensor], list[LegWeights] | None, list[LegWeights]]
 
 
 def _step(
     vertices: list[Vertex], chi: int, exponent: float, widest: int = 0
-) -> tuple[list[_Corners], list[Split]]:
+) -> tuple[list[_Surroundings], list[Split]]:
     """Cut every vertex, and gather the halves NE, NW, SW and SE around each plaquette."""
     half = len(vertices) // 2
     even_sites, odd_sites = vertices[:half] or vertices, vertices[half:]
@@ -164,7 +162,7 @@ def _step(
         worthwhile=chi > _THREADED_CHI,
     )
     even, odd = splits[: len(even_sites)], splits[len(even_sites) :]
-    corners: list[_Corners] = []
+    corners: list[_Surroundings] = []
     for n in range(len(even)):
         sw, ne, se, nw = even[n], even[n - 1], odd[n], odd[n - 1]
         halves = [

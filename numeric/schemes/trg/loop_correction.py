@@ -7,8 +7,6 @@ holds every smallest loop. It is nearly as rough for the cut tensors as for the 
 difference is the loss.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -28,7 +26,7 @@ _LARGE, _UNSETTLED = 0.03, 0.01
 _HOPELESS = 4
 NOTHING = np.zeros(1, complex)
 
-Messages = TypeVar("Messages")
+Beliefs = TypeVar("Beliefs")
 
 
 def measurable(sites: Sequence[Junction], splits: Sequence[Split]) -> bool:
@@ -73,11 +71,11 @@ def loop_correction(
 
 
 def _lost(
-    sweep: Callable[[Sequence[NeutralMap], Messages], tuple[Messages, Array]],
+    sweep: Callable[[Sequence[NeutralMap], Beliefs], tuple[Beliefs, Array]],
     whole: Sequence[NeutralMap],
     cut: Sequence[NeutralMap],
-    messages: Messages,
-) -> tuple[Messages, list[Array]]:
+    messages: Beliefs,
+) -> tuple[Beliefs, list[Array]]:
     """Settled messages, and the whole sites' free energy less the cut ones', in two sweeps.
 
     Both start from the same messages, so the difference is small even if those have not settled.

@@ -12,8 +12,6 @@ One sector of one half, such as F0·F1, is built at a time. That costs χ⁵ and
 memory is a small part of the whole tensor's.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -157,13 +155,10 @@ def _stacked(factor: GrassmannTensor, is_first: bool, dtype: type) -> dict[Charg
     """
     far, middle = (0, 2) if is_first else (2, 0)
     states, width = factor.legs[far], max(factor.legs[middle].sizes.values(), default=1)
-    stacks: dict[Charge, list[Array]] = {
-        charge: [
-            np.zeros((states.dimension, *((size, width) if is_first else (width, size))), dtype)
-            for _ in factor.terms
-        ]
-        for charge, size in factor.legs[1].sizes.items()
-    }
+    stacks: dict[Charge, list[Array]] = {}
+    for charge, size in factor.legs[1].sizes.items():
+        shape = states.dimension, *((size, width) if is_first else (width, size))
+        stacks[charge] = [np.zeros(shape, dtype) for _ in factor.terms]
     for order, blocks in enumerate(factor.terms):
         for key, block in blocks.items():
             matrices = block if is_first else block.transpose(2, 0, 1)

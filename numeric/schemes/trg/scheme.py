@@ -3,8 +3,6 @@
 Levin and Nave, Phys. Rev. Lett. 99, 120601; Adachi, Okubo and Todo, arXiv:2011.01679.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

@@ -5,8 +5,6 @@ as at negative masses, they are dense, the lattice offers every state, and weigh
 So this one measures how much the bonds really use the states that the mean field thinks rare.
 """
 
-from __future__ import annotations
-
 import weakref
 from dataclasses import replace
 from operator import contains
@@ -80,12 +78,8 @@ def _narrowed(cell: UnitCell, full: MeanField) -> UnitCell:
         near, far = weights[site][axis], weights[cell.neighbour(site, axis)][axis + 2]
         likely = {charge: near[charge] * far[charge] for charge in near}
         kept[site, axis], _ = choose(likely, _BOND, noise=0)
-    return UnitCell(
-        {
-            site: _restricted(tensor, [kept[bond] for bond in cell.around(site)])
-            for site, tensor in cell.tensors.items()
-        }
-    )
+    legs = {site: [kept[bond] for bond in cell.around(site)] for site in cell.tensors}
+    return UnitCell({site: _restricted(cell.tensors[site], legs[site]) for site in legs})
 
 
 def _restricted(tensor: GrassmannTensor, kept: list[dict[Charge, Array]]) -> GrassmannTensor:
@@ -93,11 +87,8 @@ def _restricted(tensor: GrassmannTensor, kept: list[dict[Charge, Array]]) -> Gra
         Leg.from_sectors({charge: len(states) for charge, states in chosen.items()}, leg.conjugate)
         for leg, chosen in zip(tensor.legs, kept, strict=True)
     )
-    parts = {
-        key: block[np.ix_(*map(dict.get, kept, key))]
-        for key, block in tensor.blocks.items()
-        if all(map(contains, kept, key))
-    }
+    keys = (key for key in tensor.blocks if all(map(contains, kept, key)))
+    parts = {key: tensor.blocks[key][np.ix_(*map(dict.get, kept, key))] for key in keys}
     return GrassmannTensor(legs, (parts,), tensor.modulus)
 
 

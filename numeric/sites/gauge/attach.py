@@ -5,8 +5,6 @@
   SW | SE        side. States are ranked and chosen first, so the full tensor is never formed.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache

@@ -7,8 +7,6 @@ left    bottom                   joined, and each pair (fermion, link) on a bond
   S ------ Lx                    The deltas are shared labels, and are never stored.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from math import prod
 
@@ -60,14 +58,13 @@ def compress(
             equation = f"{labels.replace(leg, 'Z')},{labels},{link}Yy->YZ{leg}y"
             return einsum(equation, bra(tensor, labels, leg), tensor, copy)
 
-        return {
-            (site, axis): projectors(
-                gram(seen(site, axis), labels, ("ri", "uj")[axis]),
-                far_gram(joined.neighbour(site, axis), axis),
-                limit,
+        found = {}
+        for site, axis in joined.bonds:
+            near = gram(seen(site, axis), labels, ("ri", "uj")[axis])
+            found[site, axis] = projectors(
+                near, far_gram(joined.neighbour(site, axis), axis), limit
             )
-            for site, axis in joined.bonds
-        }
+        return found
 
     tight = max(squeezed.dimensions) * size > limit
     found = unless_lossless(

@@ -1,7 +1,5 @@
 """The flux basis: merge the matter of all layers, then attach one plane of fluxes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """What the Abelian bases share, and all that a stack with no gauge field needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,7 +23,7 @@ from ..layers import LayerTensors, evaluate_layers
 from ..merge import Weight, Weights, merge, merge_cost
 from ..plaquette import NO_WEIGHT, Fluxes, flux_weights
 from ..record import Limits, Record
-from ..unit_cell import UnitCell, as_source_terms
+from ..unit_cell import UnitCell, as_source_terms, state_norms
 from ..variants import Variant
 
 Part = TypeVar("Part")
@@ -53,6 +51,11 @@ class LayerBuilder(SiteBuilder):
     def identity(self) -> object:
         return tuple(layer.identity for layer in self.layers), self.stack.gauged, self.stack.share
 
+    @property
+    def _merges_row(self) -> bool:
+        """Closed loops widen each bond several times, too much for flavors side by side."""
+        return self.on_links or (self.angles.size > 1 and len(self.layers) > 1)
+
     def merged_sites(self, limits: Limits, announce: Announce) -> tuple[UnitCell, Record]:
         record = self.new_record()
         cell = self.merged(self.balanced(self.cells), limits, record, announce)
@@ -62,7 +65,7 @@ class LayerBuilder(SiteBuilder):
         return self.merging_cost(self.bond_shapes(budget), limits, budget)
 
     def side_by_side(self, limits: Limits, announce: Announce) -> SideBySide:
-        if self.on_links:
+        if self._merges_row:
             return super().side_by_side(limits, announce)
         # A whole layer has all its states, also those whose weight vanishes at this point.
         record, raw = Record(), as_source_terms(self.cells) if self.stack.has_source else self.cells
@@ -83,21 +86,24 @@ class LayerBuilder(SiteBuilder):
         return self.balanced(cells), None
 
     def side_by_side_cost(self, limits: Limits, budget: Budget) -> tuple[list[BondShape], int]:
-        if self.on_links:
+        if self._merges_row:
             return super().side_by_side_cost(limits, budget)
+        if self.stack.background.fluxes:
+            self.fluxes(self.stack.share)  # It refuses an infinite tension.
         # A source adds states to the chain, but to no environment.
-        chains = [cell.tensors[0, 0].shape[4] for cell in self.cells[self.stack.has_source :]]
+        cells = as_source_terms(self.cells) if self.stack.has_source else self.cells
+        norms = (state_norms(cell.tensors[0, 0], 4).values() for cell in cells)
+        chains = [sum(map(np.count_nonzero, parts)) for parts in norms]
         # A state of an x bond comes with about three powers of the plaquette, if it has any.
         bonds = [x.at(x.dimension * min(self.angles.size, 3)) for x in self.bond_shapes(budget)]
-        return bonds, max(chains, default=1)
+        return bonds, max([1, *chains])
 
     def universes(self, charge: float) -> list[tuple[Background, Background]]:
         tensors = ((x.charge, t) for x in self.stack.layers for t in x.site_tensors.values())
-        currents = {
-            q * n
-            for q, t in tensors
-            for n in (t.loop_degree > 0, *(s.power for leg in t.legs[:2] for s in leg.states))
-        }
+        currents = set()
+        for q, tensor in tensors:
+            currents |= {q * state.power for leg in tensor.legs[:2] for state in leg.states}
+            currents.add(q * (tensor.loop_degree > 0))
         step, every = gcd(self.group.order, *currents), self.fluxes(self.stack.share)
         if (charge % step if step else charge) == 0:
             return []
@@ -113,9 +119,8 @@ class LayerBuilder(SiteBuilder):
         every = flux_weights(weight, share, self.point, Group(self.group.order))
         if allowed is None:
             return every
-        every = replace(
-            every, weights=[term * np.isin(every.values, allowed) for term in every.weights]
-        )
+        is_allowed = np.isin(every.values, allowed)
+        every = replace(every, weights=[term * is_allowed for term in every.weights])
         if not every.weights[0].any():
             raise InputError(NO_WEIGHT)
         return every

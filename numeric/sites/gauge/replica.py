@@ -1,7 +1,5 @@
 """The paper's replica basis: compress each layer with its own gauge field, then merge."""
 
-from __future__ import annotations
-
 from math import prod
 
 import numpy as np
@@ -72,14 +70,10 @@ class ReplicaBuilder(LayerBuilder):
         if not self.stack.loop:
             return cell
         # [t link, x link, edge, variant]
-        phases = [
-            np.einsum(
-                "m,n,e->mne",
-                *(self.group.phases(q * (not number)) for q in x.currents[1::-1]),
-                [edge.edges == x.edges for edge in self.edges],
-            )
-            for x in self.variants
-        ]
+        phases = []
+        for x in self.variants:
+            links = (self.group.phases(q * (not number)) for q in x.currents[1::-1])
+            phases.append(np.einsum("m,n,e->mne", *links, [e.edges == x.edges for e in self.edges]))
         static = bosonic_tensor([np.stack(phases, -1)])
         return cell.each(lambda tensor: einsum(f"ruldbamnpe,mnew->{LAYER}", tensor, static))
 

@@ -1,7 +1,5 @@
 """`critical`: a transition, from the peaks of a susceptibility or else from window scaling."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -135,15 +133,9 @@ def _on_the_plane(line: Line, chi: int) -> Transition:
     sign = (
         "the first derivative jumps" if kind == "first order" else "the correlation length diverges"
     )
-    return Transition(
-        line.name,
-        f"Transition at {where}: {sign}.",
-        place.value,
-        place.error,
-        peak=place,
-        error_parts={"size": 0.0, "chi": place.error or 0.0},
-        verdict="transition",
-    )
+    parts, message = {"size": 0.0, "chi": place.error or 0.0}, f"Transition at {where}: {sign}."
+    found = Transition(line.name, message, place.value, place.error, peak=place, error_parts=parts)
+    return replace(found, verdict="transition")
 
 
 def _search(line: Line, chi: int, may_raise_chi: bool) -> Transition:
@@ -234,16 +226,10 @@ def _from_windows(line: Line, singular: list[Feature], peaks: list[Peak]) -> Tra
     for other in others:
         if abs(other.location - first.location) > 2 * (first.error + other.error):
             message += f" There is another at {with_error(other.location, other.error)}."
-    return Transition(
-        line.name,
-        message,
-        first.location,
-        first.error,
-        peak=Estimate(first.location, first.error),
-        error_parts={"size": 0.0, "chi": 0.0, "window": first.error},
-        peaks=peaks,
-        verdict="transition",
-    )
+    peak = Estimate(first.location, first.error)
+    parts = {"size": 0.0, "chi": 0.0, "window": first.error}
+    found = Transition(line.name, message, peak.value, peak.error, peak=peak, error_parts=parts)
+    return replace(found, peaks=peaks, verdict="transition")
 
 
 def _central_charge(line: Line, value: float) -> Estimate | None:

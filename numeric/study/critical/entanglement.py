@@ -4,8 +4,6 @@ At a continuous transition the correlation length has a peak that grows with χ 
 one of first order the first derivative of ln Z / V jumps.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 from typing import Literal, NamedTuple

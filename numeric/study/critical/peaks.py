@@ -1,7 +1,5 @@
 """The peak of a susceptibility, followed from small lattices to large ones."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -90,11 +88,9 @@ class PeakSearch:
             growth = abs(ys[best] - self.curves.get(size // 2, {}).get(xs[best], 0))
             relief = max(growth, self._relief / 4) if math.isfinite(growth) else self._relief
             width = math.sqrt(relief / -a) if a < 0 else math.inf
-            peak = (
-                Peak(size, float(xs[best] - b / (2 * a)), float(c - b * b / (4 * a)), width)
-                if a < 0
-                else None
-            )
+            peak = None
+            if a < 0:
+                peak = Peak(size, float(xs[best] - b / (2 * a)), float(c - b * b / (4 * a)), width)
             if max(left, right) < 0.4 * width:
                 self._relief = max(self._relief, relief)
                 return peak

@@ -1,7 +1,5 @@
 """A theory along a range of one parameter, as `critical` samples it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -57,12 +55,7 @@ class Line:
         """A run with no errors, and the name of its derivative. Order 0 has none."""
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
-        changed |= {
-            "lattice": size,
-            "chi": chi,
-            "observables": [name] * bool(order),
-            "error": False,
-        }
+        changed.update(lattice=size, chi=chi, observables=[name] * bool(order), error=False)
         result = run(**self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
         return result, name

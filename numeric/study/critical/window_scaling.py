@@ -6,8 +6,6 @@ susceptibility over a window, (g(x + δ) − g(x − δ)) / 2δ, and ask what it
 halved. At a transition the gain stays or grows as δ shrinks; anywhere else it falls as δ².
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -103,10 +101,9 @@ class Flanks:
         wide, narrow = resolved[-2:]
         persists = sign * narrow.gain > _PERSISTS * sign * wide.gain > 0
         persists &= abs(narrow.gain) + narrow.error > _UNDIMINISHED * abs(wide.gain)
+        narrower = (w for w in windows if w.half < narrow.half)
         contradicted = any(
-            sign * w.gain + w.error < _PERSISTS * sign * narrow.gain
-            for w in windows
-            if w.half < narrow.half
+            sign * w.gain + w.error < _PERSISTS * sign * narrow.gain for w in narrower
         )
         inside = self.line.low <= narrow.location <= self.line.high
         # The lobe of a singularity nearby persists too, but moves as the window shrinks.

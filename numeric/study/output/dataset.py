@@ -66,11 +66,8 @@ def _dataset(table: Table, all_volumes: bool) -> xarray.Dataset:
     fixed |= {name: rows[0][name] for name in ("model", "observables")}
     variables = {}
     for column in (name for name in table.columns if name not in (*fixed, *names)):
-        present = [
-            (place, row[column])
-            for place, row in zip(places, rows, strict=True)
-            if row.get(column) is not None
-        ]
+        cells = zip(places, (row.get(column) for row in rows), strict=True)
+        present = [(place, cell) for place, cell in cells if cell is not None]
         is_text = any(isinstance(value, str) for _, value in present)
         array = np.full(shape, "" if is_text else np.nan, dtype=object if is_text else float)
         for place, value in present:

@@ -121,14 +121,8 @@ def plot(
                 mass = row.get(y.replace("correlator", "mass", 1))
                 draw_correlator(panels, row["found"], mass, ", ".join(parts), marker)
                 continue
-            _draw_curve(
-                axes,
-                sorted(groups[key], key=lambda row: sort_key(row[x])),
-                x,
-                y,
-                per_flavor,
-                ", ".join(parts),
-            )
+            ordered = sorted(groups[key], key=lambda row: sort_key(row[x]))
+            _draw_curve(axes, ordered, x, y, per_flavor, ", ".join(parts))
         axes.set_xlabel(_LABELS.get(x, x))
         axes.set_ylabel(_LABELS.get(y, y.replace("_", " ")) + " / Nf" * per_flavor)
         axes.grid(alpha=0.3)
@@ -150,11 +144,8 @@ def _is_number(value: object) -> bool:
 
 def _with_effective_mass(axes: Axes, figure: Figure) -> list[Axes]:
     """A second panel; or an inset, in a figure that is not ours."""
-    beside = (
-        figure.add_subplot(122)
-        if axes.figure is figure
-        else axes.inset_axes((0.6, 0.6, 0.37, 0.37))
-    )
+    inset = 0.6, 0.6, 0.37, 0.37
+    beside = figure.add_subplot(122) if axes.figure is figure else axes.inset_axes(inset)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:.0e}")
     axes.yaxis.set_minor_formatter("")

@@ -1,7 +1,5 @@
 """A store as rows: one for each point, or for each volume of each point."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -16,7 +14,7 @@ from ....symbolic.loader import Model
 from ...inputs.options import Options
 from ..scan.grid import SYMBOL, symbol_key
 from ..scan.points import OF_THE_STATE, of_action
-from ..scan.store import Notify, Record, Store, all_parameters
+from ..scan.store import Notify, Store, StoredPoint, all_parameters
 
 _RESULT_COLUMNS = ("log_z_density", "error", "phase", "mass_gap", "central_charge", "converged")
 _BOOKKEEPING = ("status", "cause", "warnings", "version", "action_hash")
@@ -150,15 +148,14 @@ def _spread(row: dict[str, Any], column: Mapping[str, str]) -> dict[str, Any]:
     """With the cells of each observable in the place of their dictionary."""
     cells: dict[str, Any] = {}
     for key, value in row.items():
-        cells |= (
-            _cells({column[n]: x for n, x in value.items()})
-            if key == _OBSERVABLES
-            else {key: value}
-        )
+        if key == _OBSERVABLES:
+            cells |= _cells({column[n]: x for n, x in value.items()})
+        else:
+            cells[key] = value
     return cells
 
 
-def _cells(estimates: Mapping[str, Record | None]) -> dict[str, Any]:
+def _cells(estimates: Mapping[str, StoredPoint | None]) -> dict[str, Any]:
     cells = {}
     for name, estimate in estimates.items():
         cells[name], cells[f"{name}_error"] = (estimate and estimate[k] for k in ("value", "error"))
@@ -205,7 +202,7 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     return (1, [int(part) if n % 2 else part for n, part in enumerate(parts)])
 
 
-def _inputs(record: Record) -> tuple[dict[str, Any], list[str]]:
+def _inputs(record: StoredPoint) -> tuple[dict[str, Any], list[str]]:
     """A point's columns of input, and those among them that its scan varied."""
     row = {"model": record["parameters"]["model"], **all_parameters(record)}
     symbols = row.pop("set")
@@ -227,7 +224,7 @@ def _cell(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
+def _outputs(record: StoredPoint, all_volumes: bool) -> Iterator[dict[str, Any]]:
     facts = {name: record[name] for name in ("status", "version", "action_hash")}
     if record["status"] == "failed":
         yield facts | {"cause": record["cause"]}
@@ -246,17 +243,14 @@ def _outputs(record: Record, all_volumes: bool) -> Iterator[dict[str, Any]]:
             row["mass_gap_width"] = result.get("mass_gap_width")
         if volume is result["volumes"][-1] and "correlators" in result:
             row[_CORRELATORS] = {f"correlator:{k}": v for k, v in result["correlators"].items()}
-        yield (
-            row
-            | facts
-            | {"converged": result["converged"], "warnings": " ".join(result["warnings"])}
-        )
+        verdict = {"converged": result["converged"], "warnings": " ".join(result["warnings"])}
+        yield row | facts | verdict
 
 
-def _own_gap(volume: Record, result: Record) -> Record | None:
+def _own_gap(volume: StoredPoint, result: StoredPoint) -> StoredPoint | None:
     """The first release stored a gap's error for one width only."""
     if "mass_gap" in volume:
-        gap: Record | None = volume["mass_gap"]
+        gap: StoredPoint | None = volume["mass_gap"]
     elif volume["lattice"] == [result.get("mass_gap_width")] * 2:
         gap = result["mass_gap"]
     else:

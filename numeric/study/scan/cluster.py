@@ -1,7 +1,5 @@
 """Computing points on a dask cluster. Results come back, so it needs no shared file system."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Iterator
 from itertools import islice
@@ -10,8 +8,8 @@ from typing import Any
 
 from ....symbolic import InputError
 from .points import compute, failure
-from .store import Notify, Record
-from .workers import Finished, Job
+from .store import Notify, StoredPoint
+from .workers import Errand, Finished
 
 #: A scheduler that is up answers at once.
 _CONNECT_SECONDS = 10
@@ -21,7 +19,7 @@ _POLL_SECONDS = 2.0
 _SILENT_VERSION = "0.1.0"
 
 
-def on_cluster(jobs: Iterator[Job], address: str, notify: Notify) -> Finished:
+def on_cluster(jobs: Iterator[Errand], address: str, notify: Notify) -> Finished:
     """Dask blames every point queued on a worker that dies, so each is tried again alone."""
     try:
         import distributed
@@ -51,12 +49,12 @@ def on_cluster(jobs: Iterator[Job], address: str, notify: Notify) -> Finished:
 
 
 def _outcomes(
-    client: Any, jobs: Iterator[Job], address: str, notify: Notify
-) -> Iterator[tuple[Job, Record | None]]:
+    client: Any, jobs: Iterator[Errand], address: str, notify: Notify
+) -> Iterator[tuple[Errand, StoredPoint | None]]:
     """Each job with its outcome, which is None if its workers died."""
     import cloudpickle
 
-    running: dict[Any, Job] = {}
+    running: dict[Any, Errand] = {}
     finished: SimpleQueue[Any] = SimpleQueue()
     told = False
     while True:
@@ -97,7 +95,7 @@ def _threads(client: Any, address: str) -> int:
     raise ConnectionError(f"lost the scheduler at {address}; finished points are stored")
 
 
-def _outcome(client: Any, future: Any, address: str) -> Record | None:
+def _outcome(client: Any, future: Any, address: str) -> StoredPoint | None:
     from distributed import KilledWorker
 
     try:

@@ -1,7 +1,5 @@
 """The points of a scan: `--vary` axes, and their product."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction

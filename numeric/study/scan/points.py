@@ -1,7 +1,5 @@
 """One point of a scan: what identifies it, and its computation."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -18,7 +16,7 @@ from ...inputs.options import Options
 from ...inputs.theory import LISTS, flavor_count
 from ...results.result import package_version
 from ...schemes import choose_scheme
-from .store import Record, digest, new_record
+from .store import StoredPoint, digest, new_record
 
 _STORED = (
     "log_z_density",
@@ -41,7 +39,7 @@ class Describer:
         self._actions: dict[int | None, tuple[str, Lagrangian]] = {}
         self._impossible: set[int | None] = set()
 
-    def record(self, words: Mapping[str, Any], varied: list[str]) -> Record:
+    def record(self, words: Mapping[str, Any], varied: list[str]) -> StoredPoint:
         options = Options.parse(words)
         parameters = options.model_dump(exclude={"model"}, mode="json")
         action_hash, name = "", "invalid"
@@ -61,7 +59,7 @@ class Describer:
         parameters["model"] = fspath(self.model) if isinstance(self.model, ActionFile) else name
         return new_record(parameters, action_hash, varied)
 
-    def made(self, record: Record) -> bool:
+    def made(self, record: StoredPoint) -> bool:
         """Whether a stored point is one of this action as it is now."""
         if (flavors := record["parameters"]["flavors"]) not in self._impossible:
             with suppress(InputError):
@@ -83,7 +81,7 @@ class Describer:
         return self._actions[flavors]
 
 
-def of_action(records: Iterator[Record], model: Model) -> Iterator[Record]:
+def of_action(records: Iterator[StoredPoint], model: Model) -> Iterator[StoredPoint]:
     """The points of an action as it is now, or those whose `action_hash` begins with `model`."""
     if isinstance(model, str) and re.fullmatch("[0-9a-f]{4,24}", model):
         picked = (record for record in records if record["action_hash"].startswith(model))
@@ -100,7 +98,7 @@ def of_action(records: Iterator[Record], model: Model) -> Iterator[Record]:
     yield from picked
 
 
-def compute(words: Mapping[str, Any]) -> Record:
+def compute(words: Mapping[str, Any]) -> StoredPoint:
     """The `status` of a point, the `version` that computed it, and its `result` or `cause`."""
     try:
         data = run(**words).to_dict()
@@ -114,5 +112,5 @@ def compute(words: Mapping[str, Any]) -> Record:
     return {"status": "done", "version": package_version(), "result": result}
 
 
-def failure(cause: str) -> Record:
+def failure(cause: str) -> StoredPoint:
     return {"status": "failed", "version": package_version(), "cause": cause}

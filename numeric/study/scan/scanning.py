@@ -1,7 +1,5 @@
 """`scan`: many runs into a store, resumably."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -27,7 +25,7 @@ from .cluster import on_cluster
 from .grid import Grid, Vary, given_keys
 from .name_conflicts import symbols_meant
 from .points import Describer
-from .store import Notify, Record, Store, UnreadableError, all_parameters, is_older
+from .store import Notify, Store, StoredPoint, UnreadableError, all_parameters, is_older
 from .studyfile import SCAN_WORDS, combined, read_study
 
 
@@ -92,11 +90,11 @@ def scan(
     _note_other_actions(store, describer, notify)
     state, report = Scan(store.folder, grid.size), progress or (lambda _: None)
 
-    def fail(record: Record, cause: str) -> None:
+    def fail(record: StoredPoint, cause: str) -> None:
         known = given_keys(all_parameters(record))
         state.failures.append({"point": {name: known[name] for name in grid.axes}, "cause": cause})
 
-    def jobs() -> Iterator[backends.Job]:
+    def jobs() -> Iterator[backends.Errand]:
         # Asked just before each start, so that what another scan has finished is skipped too.
         for point in grid:
             record = describer.record(point, list(grid.axes))

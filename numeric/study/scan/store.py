@@ -1,7 +1,5 @@
 """The store: a folder with one JSON file for each point."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os
@@ -18,7 +16,7 @@ from ...results.result import package_version
 
 FORMAT = "flavortn-point"
 FORMAT_VERSION = 1
-Record = dict[str, Any]
+StoredPoint = dict[str, Any]
 Notify = Callable[[str], None]
 
 #: The options that version 1 began with. Any other counts only away from its default, so that
@@ -39,7 +37,7 @@ def digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def new_record(parameters: dict[str, Any], action_hash: str, varied: list[str]) -> Record:
+def new_record(parameters: dict[str, Any], action_hash: str, varied: list[str]) -> StoredPoint:
     """A point that is still to be given a `status`, and a `result` or a `cause`."""
     later = Options().model_dump(exclude=set(_FIRST_OPTIONS), mode="json")
     defaults = {name: value for name, value in later.items() if parameters.get(name) == value}
@@ -54,18 +52,18 @@ def new_record(parameters: dict[str, Any], action_hash: str, varied: list[str]) 
     }
 
 
-def all_parameters(record: Record) -> dict[str, Any]:
+def all_parameters(record: StoredPoint) -> dict[str, Any]:
     """Every option that a point was computed with, those outside its hash too."""
     return {**record["parameters"], **record.get("defaults", {})}
 
 
-def file_name(record: Record) -> str:
+def file_name(record: StoredPoint) -> str:
     """What identifies a point: its parameters and what its action says, not where that is kept."""
     parameters = {key: value for key, value in record["parameters"].items() if key != "model"}
     return f"point-{digest([record['action_hash'], parameters])}.json"
 
 
-def is_older(record: Record) -> bool:
+def is_older(record: StoredPoint) -> bool:
     """Whether an earlier flavortn than this one computed it."""
     return _release(record["version"]) < _release(package_version())
 
@@ -97,7 +95,7 @@ class Store:
         if not os.access(self.folder, os.W_OK | os.X_OK):
             raise InputError(f"--out: cannot write in {self.folder}; check its permissions")
 
-    def finished(self, record: Record) -> Record | None:
+    def finished(self, record: StoredPoint) -> StoredPoint | None:
         """The stored point, if it is done."""
         path = self.folder / file_name(record)
         stored = self._read(path, "it is computed again")
@@ -106,7 +104,7 @@ class Store:
             return None
         return stored if stored and stored["status"] == "done" else None
 
-    def write(self, record: Record) -> None:
+    def write(self, record: StoredPoint) -> None:
         """A failure never replaces a result."""
         if record["status"] == "done" or not self.finished(record):
             write_atomically(
@@ -124,7 +122,7 @@ class Store:
             raise InputError(f"cannot read the folder {self.folder}: {error.strerror}") from error
         return [self.folder / n for n in names if n.startswith("point-") and n.endswith(".json")]
 
-    def records(self) -> Iterator[Record]:
+    def records(self) -> Iterator[StoredPoint]:
         """Each point once, whatever copies of its file there are."""
         if not (paths := self.paths()):
             raise InputError(f"{self.folder} holds no points; give the --out folder of a scan")
@@ -154,9 +152,9 @@ class Store:
             elif name != path.name:
                 self._notify(f"{path} is a copy of a point that the store has; it is left out")
 
-    def _read(self, path: Path, consequence: str) -> Record | None:
+    def _read(self, path: Path, consequence: str) -> StoredPoint | None:
         try:
-            record: Record = json.loads(path.read_bytes())
+            record: StoredPoint = json.loads(path.read_bytes())
             newer = record["format"] == FORMAT and record["format_version"] > FORMAT_VERSION
             if not newer:
                 _check(record)
@@ -183,13 +181,9 @@ def _unsigned(value: Any) -> Any:
     return value + 0.0 if isinstance(value, float) else value
 
 
-def _check(record: Record) -> None:
-    texts = (
-        record["version"],
-        record["action_hash"],
-        *record["varied"],
-        *record["parameters"]["set"],
-    )
+def _check(record: StoredPoint) -> None:
+    names = *record["varied"], *record["parameters"]["set"]
+    texts = record["version"], record["action_hash"], *names
     if record["format"] != FORMAT or not all(isinstance(text, str) for text in texts):
         raise ValueError("it is not a flavortn point")
     if not all_parameters(record).keys() >= _FIRST_OPTIONS:

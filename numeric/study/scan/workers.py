@@ -19,19 +19,19 @@ from ....symbolic import InputError
 from ...machine.memory import LIMIT_VARIABLE, memory_limit
 from ...machine.threads import THREAD_VARIABLES, available_threads
 from .points import compute, failure
-from .store import Record
+from .store import StoredPoint
 
 #: A record to complete, and the options of its run.
-Job = tuple[Record, dict[str, Any]]
-Finished = Generator[Record, None, None]
+Errand = tuple[StoredPoint, dict[str, Any]]
+Finished = Generator[StoredPoint, None, None]
 
 
-def in_this_process(jobs: Iterator[Job]) -> Finished:
+def in_this_process(jobs: Iterator[Errand]) -> Finished:
     for record, words in jobs:
         yield record | compute(words)
 
 
-def in_processes(jobs: Iterator[Job], count: int) -> Finished:
+def in_processes(jobs: Iterator[Errand], count: int) -> Finished:
     """A worker may die by no fault of its point, so a point fails only when it has lost two."""
     share = max(1, available_threads() // count), memory_limit() / count
     workers: list[_Worker] = []
@@ -58,7 +58,7 @@ class _Worker:
 
     def __init__(self, threads: int, memory: float) -> None:
         self._share = threads, memory
-        self.job: Job | None = None
+        self.job: Errand | None = None
         self._retried = False
         self._start()
 
@@ -70,7 +70,7 @@ class _Worker:
         self._process.start()
         theirs.close()
 
-    def begin(self, job: Job, again: bool = False) -> None:
+    def begin(self, job: Errand, again: bool = False) -> None:
         try:
             message = pickle.dumps(job[1])
         except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -85,11 +85,11 @@ class _Worker:
         with suppress(OSError):  # If it has died just now, `collect` finds that out.
             self.pipe.send_bytes(message)
 
-    def collect(self) -> Record | None:
+    def collect(self) -> StoredPoint | None:
         """The finished record, or None if the point has been started again."""
         assert self.job
         try:
-            outcome: Record = self.pipe.recv()
+            outcome: StoredPoint = self.pipe.recv()
         except (EOFError, OSError):
             self.stop()
             if not self._retried:
@@ -119,7 +119,7 @@ def _serve(pipe: Any, threads: int, memory: float) -> None:
             pipe.send(_computed(pipe.recv_bytes()))
 
 
-def _computed(message: bytes) -> Record:
+def _computed(message: bytes) -> StoredPoint:
     try:
         words = pickle.loads(message)
     except (AttributeError, ImportError) as error:

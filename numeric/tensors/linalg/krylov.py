@@ -8,7 +8,7 @@ import numpy as np
 
 from ..legs import Array
 
-Operator = Callable[[Array], Array]
+LinearMap = Callable[[Array], Array]
 #: A small basis suits a warm start. The larger ones are for when that stalls.
 _BASES_AND_RESTARTS = ((6, 15), (24, 20))
 #: ARPACK needs a larger space than the first; the second is as many steps as it was given.
@@ -17,7 +17,7 @@ _DENSE, _LONG_RUN = 10, 60
 _EQUAL = 1e-12
 
 
-def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, Array]:
+def leading(apply: LinearMap, guess: Array, tolerance: float) -> tuple[complex, Array]:
     """The eigenvalue of largest modulus, and its unit vector with the type and phase of `guess`.
 
     The power method goes first, for as long as it gains a digit with each step.
@@ -34,7 +34,7 @@ def leading(apply: Operator, guess: Array, tolerance: float) -> tuple[complex, A
     return complex(value), vector / (np.linalg.norm(vector) or 1)
 
 
-def _power_step(apply: Operator, vector: Array) -> tuple[complex, Array, float]:
+def _power_step(apply: LinearMap, vector: Array) -> tuple[complex, Array, float]:
     """The Rayleigh quotient, the image, and how far that is from the vector's direction."""
     unit = vector / (np.linalg.norm(vector) or 1)
     image = apply(unit)
@@ -42,7 +42,7 @@ def _power_step(apply: Operator, vector: Array) -> tuple[complex, Array, float]:
     return complex(value), image, float(np.linalg.norm(image - value * unit) / (size or 1))
 
 
-def spectrum(apply: Operator, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:
+def spectrum(apply: LinearMap, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:
     """Up to `count` eigenvalues by falling modulus, and their vectors as columns.
 
     Where ARPACK gives up, as among many equal moduli, they are the Ritz pairs of one long run.
@@ -85,7 +85,7 @@ class Ritz(NamedTuple):
     residuals: Array
 
 
-def arnoldi(apply: Operator, start: Array, tolerance: float) -> Iterator[Ritz]:
+def arnoldi(apply: LinearMap, start: Array, tolerance: float) -> Iterator[Ritz]:
     """Arnoldi's method step by step, for a caller who decides when to stop."""
     basis, matrix = np.array([start / (np.linalg.norm(start) or 1)]), np.zeros((1, 0), complex)
     while True:

@@ -1,7 +1,5 @@
 """Oblique projectors that shrink a bond, given the Gram matrices of both of its sides."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -86,10 +84,8 @@ def projectors(
         r_v = [term @ vh[:kept].conj().T for term in r_root]
         u_l = [u[:, :kept].conj().T @ term for term in l_root]
         inverse = inverse_root(values[:kept], series.product(u_l, r_v)[1:])
-        outgoing[sector], incoming[sector] = (
-            series.product(r_v, inverse),
-            series.product(inverse, u_l),
-        )
+        outgoing[sector] = series.product(r_v, inverse)
+        incoming[sector] = series.product(inverse, u_l)
     reverse = [*bras[::-1], count]
     on_left = reindexed(rows.tensor(outgoing), reverse).transpose(*reverse)
     return Projectors(on_left, columns.tensor(incoming), cut)

@@ -1,7 +1,5 @@
 """The leading singular vectors of one sector, by seeded randomised subspace iteration."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....tensors import Label, label_of
+from ....tensors import Array, Label, label_of
 from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS
 from ..result import BoundaryResult, Decay
@@ -162,14 +162,10 @@ def _read(
         other = _decay(top, row.frozen, state, bool(row.fluxes), _ROUGHLY)
         return replace(found, doubt=2 * max(found.rate - other.rate, 0.0))
 
-    return BoundaryResult(
-        value,
-        slope,
-        (candidate.floor, 2 * drift),
-        below.cut,
-        decay,
-        lambda: Environments(top, row, below.state, 1e-6).shares(),
-    )
+    def shares() -> Array:
+        return Environments(top, row, state, 1e-6).shares()
+
+    return BoundaryResult(value, slope, (candidate.floor, 2 * drift), below.cut, decay, shares)
 
 
 def _decay(

@@ -1,7 +1,5 @@
 """Taking a sum of vacua apart. Every observable has to be that of one."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
 

@@ -219,13 +219,8 @@ class Search:
         def order(entry: Entry) -> tuple[object, ...]:
             """A short cell is cheaper, unless it fails to settle because the period is longer."""
             c = entry.candidate
-            return (
-                c.below.is_sum,
-                c.below.drift[0] > steady,
-                len(c.sector.filling),
-                entry.is_image,
-                -c.value,
-            )
+            is_restless = c.below.drift[0] > steady
+            return c.below.is_sum, is_restless, len(c.sector.filling), entry.is_image, -c.value
 
         every = [entry.candidate for entry in entries]
         steady = 10 * min(c.below.drift[0] + c.below.truncation_loss for c in every) + 1e-4

@@ -4,8 +4,6 @@ A gas of bosons is a condensate, A + εB. So is one Fermi sea, in a state that g
 parity. A second sea is a gas of walls between that state and its image, and restores the parity.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """The searches of a job, which all of its passes and insertions share."""
 
-from __future__ import annotations
-
 from .....network.graph import group_of
 from ...job import Job
 from .candidate import MPOSource

@@ -4,8 +4,6 @@ A variational state can settle to rounding in the wrong place: an empty Fermi po
 every small change that is even. One added fermion shows it at once, by a negative energy.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache

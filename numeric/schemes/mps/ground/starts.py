@@ -5,8 +5,6 @@ the state of the row's own bond. A cycle in it is a product state of any period,
 weight is close to its ln Z / V. Karp's algorithm finds the best.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from math import gcd
 from typing import NamedTuple
@@ -152,10 +150,8 @@ def _paths(
     best = {(w, w, 0): (0.0, ()) for w in starts}
     for local in site:
         (left, down, up, right), values = local.tensor.coordinates, local.tensor.values
-        diagonal, currents = (
-            np.flatnonzero((down == up) & (values != 0)),
-            local.tensor.spaces[2].flows,
-        )
+        diagonal = np.flatnonzero((down == up) & (values != 0))
+        currents = local.tensor.spaces[2].flows
         before, best = best, {}
         for (first, w, current), (total, states) in before.items():
             for n in diagonal[left[diagonal] == w]:

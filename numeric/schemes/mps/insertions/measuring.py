@@ -47,16 +47,16 @@ _LIGHT = 0.2
 
 def method_of(job: Job, insertion: Insertion) -> Method | None:
     """None for an insertion of another kind."""
-    ways: dict[type, Callable[[_Plane, Any], InsertionValue]] = {
-        Mass: _Plane.mass,
-        TwoPoint: _Plane.correlator,
-        Loop: _Plane.loop,
-        StringTension: _Plane.tension,
+    ways: dict[type, Callable[[_Measurer, Any], InsertionValue]] = {
+        Mass: _Measurer.mass,
+        TwoPoint: _Measurer.correlator,
+        Loop: _Measurer.loop,
+        StringTension: _Measurer.tension,
     }
 
     @one_thread()
     def measure(point: Point, dimensions: BondDimensions) -> InsertionValue:
-        plane = _Plane(job, point, dimensions)
+        plane = _Measurer(job, point, dimensions)
         found, grounds = ways[type(insertion)](plane, insertion), plane.grounds
         doubts = tuple(doubt for ground in grounds for doubt in ground.doubts)
         is_unknown = doubts or any(ground.is_tiny or ground.phases for ground in grounds)
@@ -94,7 +94,7 @@ def insertion_stage(solving: Stage, insertion: Insertion, chi: int) -> Stage:
 
 
 @dataclass(frozen=True)
-class _Plane:
+class _Measurer:
     job: Job
     point: Point
     dimensions: BondDimensions
@@ -118,10 +118,8 @@ class _Plane:
         return InsertionValue(np.array(masses[:1]), np.array([error]), warnings)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
-        (spectra, lost), t = (
-            self._spectra(insertion, insertion.reach),
-            np.arange(insertion.reach + 1),
-        )
+        (spectra, lost) = self._spectra(insertion, insertion.reach)
+        t = np.arange(insertion.reach + 1)
         stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
         errors = np.array([_stage_error(column) for column in stages.T])
         errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]) + spectra[0].blur

@@ -1,7 +1,5 @@
 """One operator, less its expectation value, summed over all sites of a row."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -19,12 +17,8 @@ class OperatorSum:
     def __init__(
         self, sums: DefectSums, tensors: Sequence[Sequence[SparseOperator]], mirrored: bool = False
     ) -> None:
-        self.sums, self.tensors, self.layers, self.mirrored = (
-            sums,
-            tensors,
-            sums.row.layers,
-            mirrored,
-        )
+        self.sums, self.tensors, self.mirrored = sums, tensors, mirrored
+        self.layers = sums.row.layers
         self.starts = range(0, sums.count, self.layers)
 
     def closed(

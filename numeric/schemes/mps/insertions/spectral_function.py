@@ -1,7 +1,5 @@
 """A channel's mass and correlator in one vacuum."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice

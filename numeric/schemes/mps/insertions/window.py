@@ -3,8 +3,6 @@
 AL--[ margin | loop | margin ]--AR       Each row is fitted by sweeps over the window's own tensors.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -44,10 +42,8 @@ class LoopRows:
             for t in range(plain.height)
         ]
         for x, column in ((self.start[0] + n, column) for n, column in columns.items()):
-            variants, site = (
-                [PLAIN_SITE.beside(loop, column, line) for line in lines],
-                found[x * plain.layers],
-            )
+            variants = [PLAIN_SITE.beside(loop, column, line) for line in lines]
+            site = found[x * plain.layers]
             if plain.fluxes:
                 charges = variants[0].corners[2], *(variant.corners[0] for variant in variants)
                 shifted = (replace(p, shift=p.shift + charges[p.level]) for p in site.plaquettes)
@@ -70,10 +66,8 @@ def wilson_loop(
     """
     assert loop.rectangle
     row, (width, height) = below.row, loop.rectangle
-    cells, last = (
-        -(-(2 * rows.start[0] + width + 1) // row.width),
-        (rows.start[1] + height) // row.height,
-    )
+    cells = -(-(2 * rows.start[0] + width + 1) // row.width)
+    last = (rows.start[1] + height) // row.height
     tensors, value, doubt = _window(below.bottom, cells), 1.0, 0.0
     guess = _expanded(tensors, _screenings(row, loop.charge, min(loop.rectangle)))
     for step in range(last):

@@ -1,7 +1,5 @@
 """The states of every bond of a coloured network, decided before any tensor is formed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -92,11 +90,8 @@ def _outlook(rarity: dict[Irrep, float]) -> Callable[..., Callable[[Irrep], floa
 
     @cache
     def plaquettes(irrep: Irrep) -> float:
-        return max(
-            sqrt(weight) * sqrt(rarity.get(against, 0))
-            for along, weight in rarity.items()
-            for against, _ in fusion_channels(along, irrep)
-        )
+        pairs = ((r, against) for r in rarity for against, _ in fusion_channels(r, irrep))
+        return max(sqrt(rarity[along]) * sqrt(rarity.get(against, 0)) for along, against in pairs)
 
     @cache
     def outlook(later: tuple[ColourBond, ...]) -> Callable[[Irrep], float]:

@@ -1,7 +1,5 @@
 """The flux basis of SU(N): couple the flavors' multiplets, then attach the representations."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -71,26 +69,20 @@ class ColourBuilder(SiteBuilder):
     def merged_sites(self, limits: Limits, announce: Announce) -> tuple[UnitCell, Record]:
         bases = self._limited(limits)
         announce("coupling the colours")
-        sparse = {
-            site: [
-                [
-                    self.tensor(bases, site, x.ending(site, self.period), x.currents, n)
-                    for x in self.variants
-                ]
-                for n in range(len(self._branches[site]))
-            ]
-            for site in self.sites
-        }
+
+        def branch(site: Site, n: int) -> list[Reduced]:
+            forms = ((x.ending(site, self.period), x.currents) for x in self.variants)
+            return [self.tensor(bases, site, *form, n) for form in forms]
+
+        sparse = {s: [branch(s, n) for n in range(len(self._branches[s]))] for s in self.sites}
         announce("projecting the bonds")
         distinct = {s: list(dict.fromkeys(x for some in sparse[s] for x in some)) for s in sparse}
         allowance = Allowance(self._sectors * limits.compress, spare=self._spare(limits))
         project = Projection(distinct, bases.bonds, allowance)
-        tensors = {
-            site: listed(
-                [[project(site, x) for x in some] for some in found], self.source_leg
-            ).in_blocks()
-            for site, found in sparse.items()
-        }
+        tensors = {}
+        for site, found in sparse.items():
+            projected = [[project(site, x) for x in some] for some in found]
+            tensors[site] = listed(projected, self.source_leg).in_blocks()
         cell = UnitCell(tensors, np.array([self.log_scale], complex))
         return cell.balanced(), self._record(bases, project.cuts, limits)
 
@@ -127,10 +119,8 @@ class ColourBuilder(SiteBuilder):
     def source_leg(self) -> Leg:
         if not self.stack.has_source:
             return Leg.bosonic(1)
-        states, slots = (
-            self.stack.layers[0].chain_tensors[0, 0].legs[0].states,
-            slots_of(self.stack),
-        )
+        states = self.stack.layers[0].chain_tensors[0, 0].legs[0].states
+        slots = slots_of(self.stack)
         return Leg(tuple(charge_of((0, 0, *slots @ s.charges)) for s in states), conjugate=True)
 
     def tensor(

@@ -5,8 +5,6 @@
 ---o-ρ₁-o-ρ₂-o
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache

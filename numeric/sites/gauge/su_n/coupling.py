@@ -1,7 +1,5 @@
 """Coupling a site's colour: first one flavor to another, then the matter to the plaquettes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
@@ -44,10 +42,8 @@ def merged(
                     alive = lower.used[side][low + i] & upper.used[side][high + j]
                     half.add(label, new + n, (low + i) * above.size + high + j, alive, value)
         halves.append(half)
-    rows, columns = (
-        np.divmod(halves[0].old, upper.rows.size),
-        np.divmod(halves[1].old, upper.columns.size),
-    )
+    rows = np.divmod(halves[0].old, upper.rows.size)
+    columns = np.divmod(halves[1].old, upper.columns.size)
     # A ninth leg stands for the operator, which may be odd.
     signs = (
         reordering_signs((*_JOINED, 8)).sum(-1).reshape(4, 4, 4, 4).swapaxes(1, 2).reshape(16, 16)

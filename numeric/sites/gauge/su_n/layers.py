@@ -1,7 +1,5 @@
 """The coloured tensors of each flavor as numbers, reduced to multiplets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache

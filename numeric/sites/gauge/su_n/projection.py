@@ -1,7 +1,5 @@
 """Weighing the states of sparse site tensors, and projecting them onto narrow bonds."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -54,11 +52,8 @@ def weighing(
         own = [*offers[site]]
         own[axis] = 1 / np.array([dimension(irrep) for irrep in tensors[site][0].legs[axis].irreps])
         rows, columns = np.outer(*own[:2]), np.outer(*own[2:])
-        near, far = (
-            (rows, squares[site] @ columns.ravel())
-            if axis < 2
-            else (columns, rows.ravel() @ squares[site])
-        )
+        near, far = (rows, columns) if axis < 2 else (columns, rows)
+        far = squares[site] @ far.ravel() if axis < 2 else far.ravel() @ squares[site]
         found = (near * far.reshape(near.shape)).sum(1 - axis % 2)
         return np.asarray(found / (found.max() or 1))
 
@@ -180,16 +175,11 @@ def _matrices(projector: GrassmannTensor) -> list[Sparse]:
 def listed(tensors: Sequence[Sequence[Reduced]], source: Leg) -> COOTensor:
     """Tensors of singlets by source and variant, as one with those as its last two legs."""
     legs = [leg_of(leg.charges, axis >= 2) for axis, leg in enumerate(tensors[0][0].legs)]
-    parts = [
-        (
-            np.vstack([where, np.outer([b, w], np.ones(len(values), int))]),
-            np.full(len(values), n),
-            values,
-        )
-        for b, some in enumerate(tensors)
-        for w, tensor in enumerate(some)
-        for n, (where, values) in enumerate(coordinates(tensor, term) for term in tensor.terms)
-    ]
+    parts = []
+    for b, w, tensor in ((b, w, x) for b, some in enumerate(tensors) for w, x in enumerate(some)):
+        for n, (where, values) in enumerate(coordinates(tensor, term) for term in tensor.terms):
+            ones = np.ones(len(values), int)
+            parts.append((np.vstack([where, b * ones, w * ones]), n * ones, values))
     where, orders, values = map(np.hstack, zip(*parts, strict=True))
     length = max(len(tensor.terms) for some in tensors for tensor in some)
     every = *legs, source, Leg.bosonic(len(tensors[0]))

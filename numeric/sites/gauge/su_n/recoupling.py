@@ -4,8 +4,6 @@ A channel of two representations is a part of their product, with the number of 
 Schur's lemma, one member of the last representation stands for all of them.
 """
 
-from __future__ import annotations
-
 from functools import cache
 from typing import Any
 

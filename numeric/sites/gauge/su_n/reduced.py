@@ -144,11 +144,9 @@ class Reduced:
     def emptied(self, axes: Sequence[int]) -> Reduced:
         """With only the first state, the empty one, on some of the legs right and up."""
         kept = np.sum([self.rows.states(np.arange(self.rows.size))[n] for n in axes], axis=0) == 0
-        return (
-            replace(self, terms=[csr_array(term.multiply(kept[:, None])) for term in self.terms])
-            if axes
-            else self
-        )
+        if not axes:
+            return self
+        return replace(self, terms=[csr_array(term.multiply(kept[:, None])) for term in self.terms])
 
 
 def sides(legs: Sequence[Multiplets], operator: Irrep) -> tuple[Pairs, Pairs]:

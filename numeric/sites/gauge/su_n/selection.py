@@ -1,7 +1,5 @@
 """Which states a bond of the coloured tensor gets, decided before any tensor is formed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product

@@ -69,7 +69,7 @@ def test_truncated_svd_agrees_with_the_full_one(monkeypatch):
         sizes.append(len(factors[0][0]) / rank)
         return randomised_svd(factors, 10**6, seed)
 
-    monkeypatch.setattr(split, "sketch", full)
+    monkeypatch.setattr(split, "randomised_svd", full)
     assert run(**job).log_z_density == pytest.approx(sketched.log_z_density, abs=1e-6)
     assert max(sizes) > 3
 

@@ -10,8 +10,6 @@ from closed_forms import free_log_z
 from scipy.special import ive
 
 from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
-from flavortn.numeric.tensors.flat import SparseOperator, FlatTensor, dot, step
-from flavortn.numeric.tensors.spaces import Space
 
 slow = pytest.mark.slow
 
@@ -24,29 +22,6 @@ def covers(estimate, right, within):
     """The estimate is honest, and it is no larger than `within`."""
     value = getattr(estimate, "log_z_density", None) or estimate.value
     return abs(value - right) <= 2 * estimate.error + 1e-10 and estimate.error < within
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_packed_contractions_against_numpy(seed):
-    random, moduli = np.random.default_rng(seed), (2, 3 * (seed % 2), 0)
-    x, w, a, s, b = (
-        Space(random.integers(-1, 2, (n, 3)) * [1, 1, seed // 3], moduli) for n in (9, 7, 12, 5, 8)
-    )
-
-    def tensor(*spaces):
-        shape = [space.dimension for space in spaces]
-        array = random.normal(size=shape) + 1j * random.normal(size=shape) * random.integers(2)
-        return FlatTensor.from_dense(array if array.imag.any() else array.real, spaces, 2)
-
-    left, middle, right = tensor(x, w, a), tensor(a.dual, s, b), tensor(w.dual, s.dual, s, w)
-    listed = SparseOperator(right.spaces, right.layout.coordinates, right.data)
-    found = dot("wsuv,xwsb->uvxb", listed, step("xwa,asb->xwsb", left, middle))
-    dense = np.einsum("xwa,asb,wsuv->uvxb", left.dense(), middle.dense(), right.dense())
-    assert abs(dense).max() > 0
-    assert found.dense() == pytest.approx(dense)
-    assert found.arranged((2, 0, 3, 1), 1).conj().dense() == pytest.approx(
-        dense.transpose(2, 0, 3, 1).conj()
-    )
 
 
 @pytest.mark.parametrize(
@@ -234,12 +209,6 @@ def test_inspect_and_the_memory_guard():
         (lambda: run(mass=1, lattice="infx6", scheme="btrg"), "not infx6"),
         (lambda: run(mass=1, lattice="3xinf", model="staggered"), "whole unit cells"),
         (lambda: run(mass=1, lattice="-inf"), "--lattice"),
-        (
-            lambda: run(
-                model="staggered", mass=0.1, mu=0.8, lattice="inf", chi=4, observables="mass:scalar"
-            ),
-            "not positive",
-        ),
         (lambda: reference(mass=1, lattice="inf"), "finite extents"),
         (lambda: critical(vary="mass=0:1", lattice="infx8"), "needs a square"),
     ],

@@ -9,10 +9,16 @@ from sympy import Rational
 from sympy.physics.wigner import clebsch_gordan, wigner_6j
 
 from flavortn.network import Group
-from flavortn.network.representations import fusion_channels, couplings, dimension, lowering, multiplets
+from flavortn.network.representations import (
+    couplings,
+    dimension,
+    fusion_channels,
+    lowering,
+    multiplets,
+)
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.tensors.coo import COOTensor, contracted
 from flavortn.numeric.sites.gauge.su_n.recoupling import six_j
+from flavortn.numeric.tensors.coo import COOTensor, contracted
 
 
 @pytest.mark.parametrize(("a", "b"), [(1, 1), (3, 2), (2, 4)])
@@ -41,7 +47,9 @@ def test_the_recouplings_of_su2_are_wigners():
 def test_the_couplings_of_su3_are_complete_and_commute_with_the_group(seed):
     first, second = map(tuple, np.random.default_rng(seed).integers(0, 3, (2, 2)).tolist())
     parts = couplings(first, second)
-    assert fusion_channels(first, second) == tuple((r, n) for r in parts for n in range(len(parts[r])))
+    assert fusion_channels(first, second) == tuple(
+        (r, n) for r in parts for n in range(len(parts[r]))
+    )
     whole = np.hstack([copy.reshape(-1, dimension(r)) for r in parts for copy in parts[r]])
     assert whole @ whole.T == pytest.approx(np.eye(len(whole)), abs=1e-12)
     for (part, copies), root, turn in product(parts.items(), (0, 1), (np.asarray, np.transpose)):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from flavortn.numeric import momentum_sum, reference, run
-from flavortn.numeric.schemes.job import Pass
-from flavortn.numeric.results.report import _notes
 from flavortn.numeric.result import with_error
+from flavortn.numeric.results.report import _notes
+from flavortn.numeric.schemes.job import Pass
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from flavortn.numeric.result import with_error
 def test_the_estimate_brackets_the_true_error(mass, mu, flavors, lattice, chi):
     result = run(mass=mass, mu=mu, flavors=flavors, lattice=lattice, chi=chi, factorise=False)
     true = abs(result.log_z_density - flavors * momentum_sum(mass, mu, lattice))
-    assert true < result.error < 300 * true
+    assert true < result.error < 25 * true
 
 
 @pytest.mark.parametrize(
@@ -26,21 +26,21 @@ def test_the_estimate_brackets_the_true_error(mass, mu, flavors, lattice, chi):
 def test_the_estimate_covers_truncations_before_the_plane(limit):
     job = {"group": "Z4", "beta": 1, "mass": [0.5, 0.5], "mu": 0.3, "lattice": "1x2"}
     result = run(**job, chi=96, **limit)
-    assert 1e-9 < abs(result.log_z_density - reference(**job).real) < 3 * result.error
+    assert result.error / 10 < abs(result.log_z_density - reference(**job).real) < 3 * result.error
 
 
 @pytest.mark.parametrize(("flavors", "scheme", "chi"), [(2, "hotrg", 16), (1, "btrg", 8)])
 def test_the_estimate_holds_on_a_tiny_torus(flavors, scheme, chi):
     job = {"group": "Z2", "beta": 1, "mass": 1, "flavors": flavors, "lattice": 2}
     result = run(**job, scheme=scheme, chi=chi)
-    assert abs(result.log_z_density - reference(**job).real) < 3 * result.error
+    assert result.error / 5 < abs(result.log_z_density - reference(**job).real) < 2 * result.error
     assert not result.converged
 
 
 @pytest.mark.parametrize("mu", [0.7, 1.4])
 def test_the_estimate_of_the_density_holds_at_the_band_edges(mu):
     density = run(mass=1, mu=mu, observables="density").observables["density"]
-    assert abs(density.value - momentum_sum(1, mu, observable="density")) < 3 * density.error
+    assert abs(density.value - momentum_sum(1, mu, observable="density")) < 3 * density.error < 3e-3
 
 
 def test_a_poor_result_is_warned_of_and_a_good_one_is_not():

@@ -21,6 +21,8 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "
         ({"model": "staggered", "group": "U1", "lattice": "4x2"}, "plane"),
         ({"model": "gross-neveu", "flavors": 3}, "stack"),
         ({"model": "gross-neveu", "flavors": 3}, "chain"),
+        ({"group": "Z2", "flavors": 2, "lattice": "inf"}, "auto"),
+        ({"model": "staggered", "lattice": "4xinf"}, "row"),
         *(
             ({"group": "Z2", "beta": 1, "flavors": 2, "lattice": 2, "stage": stage}, "auto")
             for stage in ("flux", "compressed", "merged")
@@ -28,7 +30,7 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "
     ],
 )
 def test_no_labels_collide(options, view):
-    figure = draw(inspect(**options).graph, view)
+    figure = draw(inspect(**options).shown, view)
     renderer = FigureCanvasAgg(figure).get_renderer()
     texts = [text for text in figure.axes[0].texts if text.get_text() not in ("x", "t")]
     boxes = [text.get_window_extent(renderer) for text in texts]

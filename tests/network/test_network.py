@@ -162,3 +162,16 @@ def test_the_estimate_counts_the_open_links_of_a_compressed_layer(cli):
 def test_a_tiling_too_large_to_hold_is_refused(cell):
     with pytest.raises(TooLargeError, match="nodes"):
         network.tile(cell, (4096, 4096))
+
+
+def test_an_infinite_lattice_shows_its_row_and_its_state(tmp_path):
+    options = {"group": "U1", "beta": 2, "flavors": 2, "lattice": "inf", "chi": 20}
+    seen = inspect(**options, observables="wilson_loop:2x2", out=tmp_path / "net.json")
+    bonds = {(a, b): size for a, b, size in seen.shown.edges(data="dimension") if a[0] in "RA"}
+    assert [
+        bonds[f"{a}(0,0)", f"{b}(0,0)"] for a, b in (("R1", "R2"), ("A2", "A1"), ("A2", "R2"))
+    ] == [16, 20, 4]
+    assert "Wx1(0,0)" in seen.shown
+    assert set(network.load(tmp_path / "net.json")) == set(seen.graph) < set(seen.shown)
+    stages = [stage["name"] for stage in seen.summary["plan"]]
+    assert stages == ["assemble the row", "solve for the boundary state", "measure wilson_loop:2x2"]

@@ -1,13 +1,13 @@
 """Small lattices against determinants summed over all gauge fields."""
 
 import json
-from pathlib import Path
 
 import pytest
+from helpers import CHECKOUT
 
 from flavortn.numeric import reference, run
 
-ROWS = json.loads((Path(__file__).parent / "data" / "exact.json").read_text())
+ROWS = json.loads((CHECKOUT / "tests" / "data" / "exact.json").read_text())
 
 
 def options(row):

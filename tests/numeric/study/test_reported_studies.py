@@ -194,7 +194,9 @@ def played(monkeypatch, places, width=0.0, spoilt=0.6):
         return {side: x * (order == 1) + sum(one(x - p, side) for p in places) for side in sides}
 
     monkeypatch.setattr(sampling.Line, "derivatives", derivatives)
-    monkeypatch.setattr("flavortn.numeric.study.critical.criticality._central_charge", lambda *_: None)
+    monkeypatch.setattr(
+        "flavortn.numeric.study.critical.criticality._central_charge", lambda *_: None
+    )
 
 
 @pytest.mark.parametrize("place", [0, -0.13, 0.071, 0.19])
@@ -226,9 +228,9 @@ def test_what_is_not_resolved_is_not_called_absent(monkeypatch, peak, verdicts):
     [
         ({"model": "staggered", "vary": "mass=-0.2:0.2", "lattice": 64}, 0),
         ({"vary": "mass=-2.2:-1.8"}, -2),
-        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p", "chi": 16}, -4),
+        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p"}, -4),
     ],
 )
 def test_the_massless_points_of_free_fermions(words, place):
     found = critical(**words)
-    assert abs(found.value - place) < min(found.error, 0.02 if "chi" in words else 0.01)
+    assert abs(found.value - place) < min(found.error, 0.01)

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 import pytest
+from helpers import STAGGERED, character_ratios, hopping, numbers
 from matplotlib.figure import Figure
-from test_colour import STAGGERED, character_ratios, hopping
 
 from flavortn.numeric import run
 from flavortn.numeric.references.matrices import subgroup
@@ -112,10 +112,7 @@ def test_the_diquark_is_as_light_as_the_pion_and_sets_the_onset():
         ("wilson_loop:2x1", {}, "shorter than the lattice"),
         ("polyakov_loop:2", {}, "charge 1 or"),
         ("correlator:fermion", {}, "carries colour"),
-        ("correlator:pion", {"flavors": 2}, "beyond the first flavor"),
         ("correlator:diquark", {"group": "SU3"}, "only for SU"),
-        ("wilson_loop:1x1", {"lattice": "inf", "scheme": None}, "on a small finite one"),
-        ("string_tension", {"lattice": "inf", "scheme": None}, "not built for SU"),
     ],
 )
 def test_insertions_out_of_reach_are_refused(name, options, reason):
@@ -123,10 +120,65 @@ def test_insertions_out_of_reach_are_refused(name, options, reason):
         run(**{**STAGGERED, "lattice": 2, "scheme": "exact", **options}, observables=name)
 
 
-def test_the_diquark_of_heavy_quarks_weighs_two_of_them():
-    theory = {"model": "staggered", "group": "SU2", "mass": 8, "lattice": "inf", "chi": 6}
-    found = run(**theory, observables="mass:diquark", error=False).observables["mass:diquark"]
-    assert found.value == pytest.approx(2 * np.arcsinh(8), abs=0.02)
+def test_heavy_quarks_have_the_diquark_of_the_hopping_expansion_and_a_sum_rule():
+    theory = {"model": "staggered", "group": "SU2", "mass": 8, "lattice": "inf", "chi": 8}
+    found = run(**theory, observables="mass:diquark,susceptibility,correlator:scalar:6")
+    mass, susceptibility = (found.observables[x] for x in ("mass:diquark", "susceptibility"))
+    assert mass.value == pytest.approx(2 * np.arcsinh(8) + 1 / 128, abs=3e-4)
+    assert 0 < mass.error < 1e-5
+    values = numbers(found.correlators["scalar"])
+    assert (
+        abs(2 * values.sum() - values[0] - susceptibility.value) < 2 * susceptibility.error < 1e-5
+    )
+
+
+@pytest.mark.slow
+def test_the_error_of_a_mass_covers_a_wider_state():
+    theory = {"model": "staggered", "group": "SU2", "mass": 0.3, "lattice": "inf"}
+    narrow, wide = (
+        run(**theory, chi=chi, observables="mass:diquark").observables["mass:diquark"]
+        for chi in (8, 24)
+    )
+    assert 1e-7 < abs(narrow.value - wide.value) < 2 * narrow.error < 0.05
+
+
+@pytest.mark.slow
+def test_the_pion_of_two_flavors_is_a_partner_of_the_diquark():
+    theory = {"model": "staggered", "group": "SU2", "mass": [2, 2], "lattice": "inf", "chi": 6}
+    pion, diquark = run(
+        **theory, observables="mass:pion,mass:diquark", error=False
+    ).observables.values()
+    assert pion.value == pytest.approx(diquark.value, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("colours", "fundamental"), [(2, 1), pytest.param(3, (1, 0), marks=pytest.mark.slow)]
+)
+def test_pure_gauge_theory_in_the_plane_has_the_area_law(colours, fundamental):
+    ratios, words = character_ratios(colours, 2), "wilson_loop:2x1,string_tension"
+    ratio = ratios[fundamental] / max(ratios.values())
+    found = run(
+        group=f"SU{colours}",
+        flavors=0,
+        beta=2,
+        lattice="inf",
+        chi=8,
+        observables=words,
+        error=False,
+    )
+    values = [x.value for x in found.observables.values()]
+    assert values == pytest.approx([ratio**2, -np.log(ratio)], abs=1e-8)
+
+
+def test_coarse_grained_insertions_with_room_are_exact():
+    theory = {**STAGGERED, "lattice": "2x4", "error": False}
+    theory["observables"] = "polyakov_loop,wilson_loop:1x2,correlator:diquark"
+    found, right = run(**theory), run(**theory, scheme="exact")
+    for name, estimate in right.observables.items():
+        assert found.observables[name].value == pytest.approx(estimate.value, abs=1e-11)
+    assert numbers(found.correlators["diquark"]) == pytest.approx(
+        numbers(right.correlators["diquark"])
+    )
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers import numbers
 from scipy.special import iv
 
 import flavortn
@@ -37,9 +38,9 @@ def ensemble(order, lattice, beta, masses, mus, theta=0, staggered=False):
     free = np.ones((2, *lattice), bool)
     free[0, :-1, :] = free[1, 0, :-1] = False
     found = []
-    for numbers in itertools.product(range(order), repeat=free.sum()):
+    for values in itertools.product(range(order), repeat=free.sum()):
         links = np.ones(free.shape, complex)
-        links[free] = np.exp(2j * np.pi * np.array(numbers) / order)
+        links[free] = np.exp(2j * np.pi * np.array(values) / order)
         loops = links[0] * np.roll(links[1], -1, 0) / np.roll(links[0], -1, 1) / links[1]
         weight = np.exp(beta * loops.real + 1j * theta * np.angle(loops) / 2 / np.pi).prod()
         propagators = []
@@ -71,10 +72,6 @@ def singlet(fields, sink, source):
 
     ends = [average(fields, lambda _, p, m=m: bubble(p, m)) for m in (sink, source)]
     return average(fields, whole) - ends[0].sum(0) * ends[1][0, 0]
-
-
-def numbers(correlator):
-    return np.array([complex(value) for value in correlator])
 
 
 THEORY = {"group": "Z3", "beta": 0.7, "theta": 0.9, "mass": [0.2, 0.5], "mu": [0.3, -0.2]}
@@ -180,6 +177,18 @@ def test_an_operator_across_flavors_is_a_channel_and_has_an_expectation_value():
     assert numbers(found.correlators["mixed"]) == pytest.approx(mixed, abs=1e-11)
 
 
+@pytest.mark.parametrize("scheme", ["exact", "hotrg"])
+def test_an_open_edge_has_the_propagator_of_its_matrix(scheme):
+    links = np.ones((2, 3, 2))
+    matrix = dirac(links, 0.3, 0.4)
+    matrix[2, :, :, 0] = matrix[0, :, :, 2] = 0
+    inverse = np.linalg.inv(matrix.reshape(12, 12)).reshape(matrix.shape)
+    expected = np.einsum("xtaya->t", inverse[..., 0, :]) / 3
+    theory = {"mass": 0.3, "mu": 0.4, "lattice": "3x2", "boundary": "open,a", "scheme": scheme}
+    found = run(**theory, chi=64, observables="correlator:fermion")
+    assert numbers(found.correlators["fermion"]) == pytest.approx(expected, abs=1e-10)
+
+
 def test_an_inserted_network_is_a_graph(tmp_path):
     theory = {"group": "Z2", "beta": 1, "mass": 0.4, "lattice": 2, "scheme": "exact"}
     plain = run(**theory, observables="wilson_loop:1x1")
@@ -200,7 +209,6 @@ def test_an_inserted_network_is_a_graph(tmp_path):
         ("mass:skalar", {}, "did you mean 'scalar'"),
         ("mass", {}, "mass:CHANNEL"),
         ("correlator:vector", {"model": "staggered"}, "two components"),
-        ("correlator:scalar", {"boundary": "open", "scheme": "exact"}, "open edges"),
         ("fermion", {}, "no expectation value"),
         ("wilson_loop:1x1", {}, "needs a gauge field"),
         ("wilson_loop:9x1", {"group": "Z2"}, "does not fit"),

@@ -73,6 +73,12 @@ def test_a_file_in_the_folder_gives_it_a_name(cli, tmp_path, monkeypatch):
     assert found["log_z_density"] == pytest.approx(momentum_sum(1, 0, 2), abs=1e-12)
 
 
+def test_what_a_scheme_needs_is_public():
+    from flavortn import numeric
+
+    assert (numeric.Plane, numeric.close) == (Plane, close)
+
+
 def test_an_observable_value_is_measured_and_stored(tmp_path):
     job = {"mass": 0.5, "lattice": 2, "observables": [Curvature("curvature")]}
     scan(vary="mu=0.3", out=tmp_path, **job)
@@ -81,7 +87,15 @@ def test_an_observable_value_is_measured_and_stored(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "old", ["layers.flatten", "options", "result", "schemes.torus", "schemes.trg", "memory"]
+    "old",
+    [
+        "layers.flatten",
+        "options",
+        "result",
+        "contracting.torus",
+        "contracting.schemes.trg",
+        "memory",
+    ],
 )
 def test_released_module_paths_lead_to_the_modules(old):
     from importlib import import_module

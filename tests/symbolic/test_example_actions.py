@@ -1,14 +1,14 @@
 """The examples with longer terms, against matrices and momentum sums that are written out here."""
 
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import CHECKOUT
 
 from flavortn import check, momentum_sum, reference, run
 
-EXAMPLES = Path(__file__).parent.parent / "examples" / "actions"
+EXAMPLES = CHECKOUT / "examples" / "actions"
 MASS, MU = 0.5, 0.1
 G1, G2 = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
@@ -148,7 +148,8 @@ def test_a_majorana_fermion_is_half_a_dirac_fermion():
     job = {"model": EXAMPLES / "majorana_wilson.py", "chi": 16}
     result = run(**job, mass=0, lattice=32, boundary="a,a")
     expected = momentum_sum(0, lattice=32, boundary="a,a") / 2
-    assert abs(result.log_z_density - expected) < 2 * result.error < 1e-3
+    assert abs(result.log_z_density - expected) < min(2 * result.error, 1e-4)
+    assert result.error < 5e-4
     assert result.central_charge.value == pytest.approx(0.5, abs=0.03)
     # Across the transition, the Pfaffian of the periodic torus changes its sign.
     phases = [run(**job, mass=mass, lattice=8, boundary="p,p").phase for mass in (0.3, -0.3)]

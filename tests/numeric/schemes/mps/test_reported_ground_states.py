@@ -1,15 +1,15 @@
 """Infinite lattices that once gave a wrong number with a tiny error, each with its right value."""
 
 from math import inf
-from pathlib import Path
 
 import closed_forms as known
 import numpy as np
 import pytest
+from helpers import CHECKOUT
 
 from flavortn import run
 
-ACTIONS = Path(__file__).parent / "actions"
+ACTIONS = CHECKOUT / "tests" / "actions"
 LOG_Z, LENGTH = "log_z_density", "correlation_length"
 
 

@@ -8,11 +8,15 @@ import pytest
 
 from flavortn import momentum_sum, run
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.tensors import series
-from flavortn.numeric.schemes.trg.neutral_sector import neutral_pairs, through_halves, through_tensor
-from flavortn.numeric.schemes.trg.ring import Ring
-from flavortn.numeric.tensors.linalg.split import Operator, split
 from flavortn.numeric.contracting import blocks
+from flavortn.numeric.schemes.trg.neutral_sector import (
+    neutral_pairs,
+    through_halves,
+    through_tensor,
+)
+from flavortn.numeric.schemes.trg.ring import Ring
+from flavortn.numeric.tensors import series
+from flavortn.numeric.tensors.linalg.split import Operator, split
 
 PSI = Leg.fermionic(4, numbers=[1, -1])
 

@@ -173,7 +173,7 @@ def test_with_no_scheme_any_lattice_gets_one():
 
 
 def test_too_many_nodes_are_refused_before_any_work(cli, monkeypatch):
-    monkeypatch.setattr("flavortn.numeric.sites.builder.matter_layers", None)
+    monkeypatch.setattr("flavortn.numeric.sites.gauge.layered.evaluate_layers", None)
     outcome = cli("run --group U1 --beta 1 --mass 1 --nodes 400 --lattice 2")
     assert outcome.status == 2
     assert "GB" in outcome.err

@@ -3,35 +3,11 @@
 import numpy as np
 import pytest
 import sympy
-from scipy.special import iv
+from helpers import STAGGERED, character_ratios, hopping
 
 from flavortn import network
 from flavortn.numeric import check, contract, inspect, reference, run
 from flavortn.symbolic import Action, InputError, TooLargeError, beta, derive, flux, gamma, phi
-
-STAGGERED = {"model": "staggered", "group": "SU2", "mass": 0.3, "mu": 0.4}
-
-
-def character_ratios(colours, coupling):
-    """f_r / d_r of exp(−β(1 − Re tr U / N)), by the determinants of Bessel functions."""
-    if colours == 2:
-        return {n: 2 * iv(n + 1, coupling) * np.exp(-coupling) / coupling for n in range(40)}
-    ratios = {}
-    for p, q in np.ndindex(12, 12):
-        orders = np.add.outer([p + q, q - 1, -2], range(3)) + np.arange(-30, 30)[:, None, None]
-        weight = np.linalg.det(iv(orders, coupling / 3)).sum() * np.exp(-coupling)
-        ratios[p, q] = weight / ((p + 1) * (q + 1) * (p + q + 2) / 2)
-    return ratios
-
-
-def hopping(components=1):
-    action = Action()
-    chi = action.flavor(components)
-    action += chi.mass * chi.bar * chi
-    for nu in (1, 2):
-        u = chi.link(nu) * sympy.exp(chi.mu * (nu - 1))
-        action += chi.bar[0] * u * chi.at(nu)[0] / 2 - chi.bar.at(nu)[0] / u * chi[0] / 3
-    return action, chi
 
 
 @pytest.mark.parametrize(
@@ -118,6 +94,11 @@ def test_projected_bonds_stay_within_their_error():
     assert abs(cut.log_z_density - exact.log_z_density) < min(cut.error, 1e-2)
     density = cut.observables["density"]
     assert abs(density.value - exact.observables["density"].value) < min(density.error, 1e-2)
+    wide = run(**theory, lattice=1, scheme="hotrg", chi_compress=100)
+    assert 1e-12 < abs(wide.log_z_density - exact.log_z_density) < 1e-7
+    assert wide.observables["density"].value == pytest.approx(
+        exact.observables["density"].value, abs=1e-7
+    )
 
 
 @pytest.mark.slow
@@ -132,6 +113,12 @@ def test_the_reference_covers_the_exact_value():
     }
     direct = reference(**theory)
     assert abs(direct.real - run(**theory, scheme="exact").log_z_density) < 2 * direct.error < 1e-5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["gross-neveu", "domain-wall"])
+def test_singlets_that_join_flavors_pass_the_check(model):
+    assert check(model, 2, group="SU2").passed
 
 
 def test_a_square_that_vanishes_without_colour_counts_with_it():
@@ -180,7 +167,6 @@ def test_terms_with_no_clear_colours_are_refused(term, reason):
         ({"nodes": 4}, "only U1"),
         ({"group": "SU4"}, "SU2, SU3"),
         ({"reduced": False}, "unreduced"),
-        ({"model": "domain-wall", "flavors": 2}, "two flavors"),
         ({"model": "wilson", "group": "SU3", "set": {"r": 0.5}}, "too large"),
         ({"beta": 1e5}, "too sharp"),
         ({"mu": 200}, "too large beside"),

@@ -7,10 +7,10 @@ import pytest
 
 from flavortn import InputError, momentum_sum, run
 from flavortn.numeric import GrassmannTensor, Leg, einsum
-from flavortn.numeric.tensors.linalg.split import Operator, split
+from flavortn.numeric.contracting import blocks
 from flavortn.numeric.sites.mean_field import MeanField, Squares
 from flavortn.numeric.sites.unit_cell import UnitCell
-from flavortn.numeric.contracting import blocks
+from flavortn.numeric.tensors.linalg.split import Operator, split
 
 PSI = Leg.fermionic(4, numbers=[1, -1])
 PLANE = [PSI, PSI, PSI.dual, PSI.dual]
@@ -93,7 +93,9 @@ def test_the_edge_of_a_band_and_every_volume_on_the_way():
 def test_oblong_blocks_keep_their_signs_and_axes(monkeypatch, legs, boundary):
     choices = cycle(legs)
     monkeypatch.setattr(blocks, "_busier_leg", lambda _: next(choices))
-    monkeypatch.setattr("flavortn.numeric.schemes.trg.weight_calibration._tested", lambda full, *_: full)
+    monkeypatch.setattr(
+        "flavortn.numeric.schemes.trg.weight_calibration._calibrated", lambda full, *_: full
+    )
     where = {"lattice": "4x8", "boundary": boundary}
     result = run(mass=0.8, mu=0.7, chi=24, observables="density", error=False, **where)
     assert result.log_z_density == pytest.approx(momentum_sum(0.8, 0.7, **where), abs=2e-3)

@@ -49,6 +49,39 @@ def test_open_edges_are_exact_when_nothing_is_cut(job, boundary):
     assert_lossless({**job, "boundary": boundary}, scheme="exact")
 
 
+@pytest.mark.parametrize(
+    "theory",
+    [
+        {"group": "Z3", "gauge_basis": "replica", "beta": 0.5},
+        {"group": "SU2", "model": "staggered"},
+    ],
+    ids=["replica", "SU2"],
+)
+def test_every_basis_takes_open_edges_with_insertions(theory):
+    job = {**theory, "mass": 0.4, "mu": 0.3, "lattice": 2, "boundary": "open,a"}
+    job |= {
+        "observables": "polyakov_loop,correlator:scalar",
+        "error": False,
+        "flux_tolerance": 1e-6,
+    }
+    found, right = run(**job, chi=48, chi_compress=48), run(**job, scheme="exact")
+    assert found.log_z_density == pytest.approx(right.log_z_density, abs=1e-6)
+    loops = [complex(x.observables["polyakov_loop"]) for x in (found, right)]
+    assert loops[0] == pytest.approx(loops[1], abs=1e-5)
+    assert found.correlators["scalar"].value == pytest.approx(
+        right.correlators["scalar"].value, abs=1e-5
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lattice", ["1xinf", "infx1"])
+def test_a_row_with_a_clover_term_is_the_transfer_matrix_of_its_ring(checkout, lattice):
+    job = {"model": checkout / "examples/actions/clover.py", "group": "Z3", "beta": 1, "theta": 1}
+    job |= {"mass": 0.3, "mu": 0.2, "lattice": lattice, "error": False}
+    found, right = run(**job, chi=16), run(**job, chi=64, scheme="hotrg")
+    assert found.log_z_density == pytest.approx(right.log_z_density, abs=1e-9)
+
+
 def open_strip(mass, mu, width, length):
     """ln Z / V of a free Wilson flavor, open in x: a determinant for each momentum in time."""
     g1, g2, one = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
@@ -67,7 +100,8 @@ def test_the_errors_cover_a_strip():
     low, exact, high = (open_strip(0.2, 0.6 + h, 12, 8) for h in (-1e-5, 0, 1e-5))
     assert abs(result.log_z_density - exact) < result.error < 0.02
     density = result.observables["density"]
-    assert abs(density.value - (high - low) / 2e-5) < 2 * density.error < 0.1
+    assert abs(density.value - (high - low) / 2e-5) < min(2 * density.error, 0.01)
+    assert density.error < 0.05
     assert [volume.lattice for volume in result.volumes] == [(12, 8)]
 
 
@@ -88,8 +122,6 @@ def test_an_open_gauge_field_has_one_factor_for_each_plaquette():
     ("job", "words"),
     [
         ({"scheme": "btrg"}, "btrg cannot take an open edge; use --scheme hotrg"),
-        ({"group": "Z2", "gauge_basis": "replica"}, "use the flux basis"),
-        ({"group": "SU2", "model": "staggered"}, "SU2 has no open edge"),
         ({"lattice": "infx4"}, "infinite extent has no edge"),
     ],
 )
