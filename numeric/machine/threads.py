@@ -2,10 +2,11 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -46,12 +47,17 @@ def available_threads() -> int:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """For an iterative solver on small sectors. NumPy's and SciPy's pools would only compete."""
-    import scipy.linalg  # noqa: F401  Its own BLAS has to be loaded to be limited.
+def threads_over_solvers() -> Iterator[None]:
+    """As `threads_over_sectors`, where SciPy's own BLAS is at work too."""
+    import scipy.linalg  # noqa: F401  It has to be loaded to be limited.
 
-    with ThreadpoolController().limit(limits=1, user_api="blas"):
+    with threads_over_sectors(), _every_blas().limit(limits=1):
         yield
+
+
+@cache
+def _every_blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -72,7 +78,35 @@ def parallel_map(
     count = min(_threads.get(), len(tasks))
     if count < 2 or not worthwhile:
         return [function(task) for task in tasks]
-    with ThreadPoolExecutor(
-        count, initializer=_threads.set, initargs=(_threads.get() // count,)
-    ) as pool:
-        return list(pool.map(function, tasks))
+    found: dict[int, Done] = {}
+    waiting, share = deque(enumerate(tasks)), _threads.get() // count
+
+    def work() -> None:
+        token = _threads.set(share)
+        try:
+            while True:
+                try:
+                    number, task = waiting.popleft()
+                except IndexError:
+                    return
+                found[number] = function(task)
+        finally:
+            waiting.clear()
+            _threads.reset(token)
+
+    helpers = [_pool().submit(copy_context().run, work) for _ in range(count - 1)]
+    try:
+        work()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
+    return [found[number] for number in range(len(tasks))]
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """Its threads last, and so keep their scratch memory."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_pool.cache_clear)
+    return ThreadPoolExecutor(_MAX_THREADS)

@@ -18,7 +18,8 @@ from .evaluate import Point, entries, is_steep
 from .unit_cell import LAYER, UnitCell
 from .variants import Variant
 
-#: Further conserved numbers are added onto these. More would make the blocks too small to pay.
+#: In a merged tensor further conserved numbers are added onto these, since smaller blocks would
+#: not pay there. Layers that stand side by side keep every number.
 NUMBER_SLOTS = 2
 _REMEDY = "use shorter walks or hops of lower rank, or the flux basis"
 
@@ -38,13 +39,15 @@ class LayerTensors:
 
     def placed(self, charge: Charge) -> Charge:
         numbers = dict(zip(self.slots, charge[2:], strict=False))
-        return charge_of((*charge[:2], *(numbers.get(n, 0) for n in range(NUMBER_SLOTS))))
+        slots = range(max(self.slots, default=0) + 1)
+        return charge_of((*charge[:2], *(numbers.get(n, 0) for n in slots)))
 
 
-def slots_of(stack: Stack) -> Array:
+def slots_of(stack: Stack, keeps_all: bool = False) -> Array:
     """[slot, number]: 1 where one of the action's conserved numbers is added to a slot."""
     used = np.any([[any(row) for row in layer.embedding] for layer in stack.layers], axis=0)
-    return np.asarray(used * ((np.cumsum(used) - 1) % NUMBER_SLOTS == np.c_[:NUMBER_SLOTS]), int)
+    count = max(NUMBER_SLOTS, used.sum() * keeps_all)
+    return np.asarray(used * ((np.cumsum(used) - 1) % count == np.c_[:count]), int)
 
 
 def embedded(slots: Array, layer: StackLayer) -> Array:
@@ -61,10 +64,16 @@ def identity_of(layer: StackLayer, point: Point) -> tuple[object, ...]:
 
 
 def evaluate_layers(
-    stack: Stack, point: Point, group: Group, on_links: bool, edges: Sequence[Variant], period: Site
+    stack: Stack,
+    point: Point,
+    group: Group,
+    on_links: bool,
+    edges: Sequence[Variant],
+    period: Site,
+    slots: Array,
 ) -> list[LayerTensors]:
     """Each distinct layer once. `on_links`, on every pair of link values."""
-    slots, known, layers = slots_of(stack), dict[object, LayerTensors](), list[LayerTensors]()
+    known, layers = dict[object, LayerTensors](), list[LayerTensors]()
     for layer in stack.layers:
         own, local = embedded(slots, layer), point.for_layer(layer.number)
         taken = np.flatnonzero((slots if layer.chain_tensors else own).any(1))

@@ -3,35 +3,51 @@
 A planar network of even tensors makes no Grassmann signs once each tensor has its legs in matrix
 order, so these hold the coefficients that `einsum` has put in that order, and know only charges.
 All blocks lie in one vector, as one matrix for each sector. A contraction is planned once, and is
-then a gather and one matrix product for each sector.
+then a gather and one matrix product for each sector. Large ones run in `kernels`.
 """
 
 from __future__ import annotations
 
+import importlib
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .legs import Array
-from .spaces import Layout, Space, difference, forget_layouts, gather, label_of, layout_of
+from .linalg.lapack import dense_svd
+from .spaces import (
+    Label,
+    Layout,
+    Space,
+    forget_layouts,
+    found_in,
+    gather,
+    label_of,
+    layout_of,
+    modulo,
+    ranges,
+)
 from .tensor import GrassmannTensor
 
 #: BLAS beats a sparse product on a smaller matrix, and on one with a larger part of entries.
 _SPARSE_SIZE, _SPARSE_DENSITY = 4096, 0.08
 #: With so many copies of each row, two products take less time than one.
 _COPIES = 4
+#: With so many entries in a row on average, a sparse product is as fast as BLAS on a sector.
+_THIN = 24
+#: Smaller contractions are done before the kernels would have loaded, and NumPy makes them.
+_COMPILED_SIZE, _COMPILED_SECTORS = 12_000, 48
 
 
 def forget_plans() -> None:
     """Free the index tables. Call it when the spaces of a solver have changed for good."""
     forget_layouts()
     _plan.cache_clear()
-    _scratch.views.clear()
 
 
 class FlatTensor:
@@ -81,10 +97,16 @@ class FlatTensor:
             found = self._matrices[order, rows] = moved.layout.matrices(moved.data)
         return found
 
-    def each_matrix(self, change: Callable[[Array], Array]) -> FlatTensor:
-        """Apply a map that keeps shapes to every sector."""
-        parts = [change(matrix).ravel() for matrix in self.layout.matrices(self.data)]
-        return self.holding(np.concatenate([self.data[:0], *parts]))
+    def by_sector(self) -> dict[Label, Array]:
+        return dict(zip(self.layout.labels, self.layout.matrices(self.data), strict=True))
+
+    def isometry(self) -> FlatTensor:
+        """The unitary factor of each matrix's polar decomposition."""
+        data = np.empty_like(self.data)
+        for places in self.layout.by_shape:
+            u, _, vh = dense_svd(self.data[places])
+            data[places] = u @ vh
+        return self.holding(data)
 
     def conj(self) -> FlatTensor:
         """The complex conjugate, on the dual legs."""
@@ -111,24 +133,51 @@ class SparseOperator:
     def __init__(self, spaces: Sequence[Space], coordinates: Array, values: Array) -> None:
         self.spaces, self.coordinates, self.values = tuple(spaces), coordinates, values
         self.layout, self.dtype = layout_of(spaces, len(spaces) // 2), values.dtype
-        self._matrices: dict[tuple[tuple[int, ...], int], list[Any]] = {}
+        self._known: dict[tuple[object, ...], Any] = {}
 
-    def matrices(self, order: tuple[int, ...], rows: int) -> list[Any]:
-        if (order, rows) not in self._matrices:
+    def compressed(self, order: tuple[int, ...], rows: int) -> tuple[Array, Array, Array]:
+        """The rows of all sectors: where their entries end, and the columns and values of those."""
+        if (key := ("compressed", order, rows)) not in self._known:
             layout = layout_of([self.spaces[n] for n in order], rows)
             places = layout.places(self.coordinates[list(order)])
-            self._matrices[order, rows] = [
-                self._sector(places - start, len(r), len(c))
-                for r, c, start in layout.blocks.values()
-            ]
-        return self._matrices[order, rows]
+            rising, starts = np.argsort(places, kind="stable"), layout.row_start[layout.row_states]
+            ends = np.append(np.searchsorted(places[rising], starts), len(places))
+            self._known[key] = (
+                ends,
+                places[rising] - starts.repeat(np.diff(ends)),
+                self.values[rising],
+            )
+        return self._known[key]  # type: ignore[no-any-return]
 
-    def _sector(self, places: Array, height: int, width: int) -> Any:
+    def matrices(self, order: tuple[int, ...], rows: int) -> list[Any]:
+        if (order, rows) not in self._known:
+            layout = layout_of([self.spaces[n] for n in order], rows)
+            (ends, columns, values), found = self.compressed(order, rows), []
+            for stop, *shape in zip(
+                layout.heights.cumsum(), layout.heights, layout.widths, strict=True
+            ):
+                own = ends[stop - shape[0] : stop + 1]
+                inside = slice(own[0], own[-1])
+                found.append(_matrix(values[inside], columns[inside], own - own[0], shape))
+            self._known[order, rows] = found
+        return self._known[order, rows]  # type: ignore[no-any-return]
+
+    def is_thin(self, order: tuple[int, ...], rows: int) -> bool:
+        """Whether nothing beats the plain sparse product."""
+        if (key := ("thin", order, rows)) not in self._known:
+            lengths = np.diff(self.compressed(order, rows)[0])
+            self._known[key] = lengths.sum() <= _THIN * np.count_nonzero(lengths)
+        return bool(self._known[key])
+
+
+def _matrix(values: Array, columns: Array, ends: Array, shape: Sequence[int]) -> Any:
+    if prod(shape) > _SPARSE_SIZE:
         from scipy.sparse import csr_array
 
-        inside = (places >= 0) & (places < height * width)
-        matrix = csr_array((self.values[inside], divmod(places[inside], width)), (height, width))
-        return _cheapest(matrix)
+        return _cheapest(csr_array((values, columns, ends), tuple(shape)))
+    matrix = np.zeros(shape, values.dtype)
+    np.add.at(matrix, (np.arange(shape[0]).repeat(np.diff(ends)), columns), values)
+    return matrix
 
 
 def _cheapest(matrix: Any) -> Any:
@@ -155,15 +204,76 @@ def _cheapest(matrix: Any) -> Any:
     return matrix if is_thin else matrix.toarray()
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """How each operand is arranged and whether it is then transposed; the sectors that meet."""
+class _Side(NamedTuple):
+    """How a factor's legs are arranged, and whether its matrices are then transposed."""
 
-    first: tuple[tuple[int, ...], int, bool]
-    second: tuple[tuple[int, ...], int, bool]
-    result: Layout
-    products: list[tuple[int, int, int]]
-    empty: list[int]
+    order: tuple[int, ...]
+    rows: int
+    is_turned: bool
+
+
+class _Plan:
+    """The sectors that meet in a contraction, by their numbers in both factors and the result."""
+
+    def __init__(self, equation: str, a: Layout, b: Layout) -> None:
+        inputs, output = equation.split("->")
+        on_a, on_b = inputs.split(",")
+        shared = "".join(x for x in on_a if x in on_b)
+        rows, columns = output[: len(on_a) - len(shared)], output[len(on_a) - len(shared) :]
+        if any(a.spaces[on_a.index(x)].dual != b.spaces[on_b.index(x)] for x in shared):
+            raise ValueError(f"{equation!r} joins legs that are not each other's duals")
+        spaces = [a.spaces[on_a.index(x)] for x in rows] + [
+            b.spaces[on_b.index(x)] for x in columns
+        ]
+        self.result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
+        self.is_compiled = max(a.size, b.size, self.result.size) > _COMPILED_SIZE
+        self.is_compiled |= len(self.result.flows) > _COMPILED_SECTORS
+        through = modulo(self.result.flows - a.total, a.moduli)
+        self.sides, self._arranged, numbers = list[_Side](), list[Layout](), []
+        for layout, labels, left, right, flows in (
+            (a, on_a, rows, shared, self.result.flows),
+            (b, on_b, shared, columns, through),
+        ):
+            turned = labels == right + left and layout.rows == len(right) and not self.is_compiled
+            order = tuple(map(labels.index, labels if turned else left + right))
+            self.sides.append(side := _Side(order, len(right if turned else left), turned))
+            self._arranged.append(
+                own := layout_of([layout.spaces[n] for n in order], side.rows, layout.total)
+            )
+            numbers.append(found_in(flows, own.column_flows if turned else own.flows))
+        meet = np.minimum(*numbers) >= 0
+        self._meeting = numbers[0][meet], numbers[1][meet], np.flatnonzero(meet)
+        self.products = np.transpose(self._meeting).tolist()
+        self.empty = np.flatnonzero(~meet).tolist()
+        self._sources = a, b
+
+    @cached_property
+    def table(self) -> Array:
+        """The lines for `dense_products`, and those for `sparse_products`."""
+        (a, b), (i, j, n) = self._arranged, self._meeting
+        rest = b.starts[j], self.result.starts[n], a.heights[i], a.widths[i], b.widths[j]
+        firsts = a.starts[i], (a.heights.cumsum() - a.heights)[i]
+        return np.array([np.transpose([first, *rest]) for first in firsts], order="C")
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The positions in the result that no product reaches."""
+        return ranges(self.result.starts[self.empty], np.diff(self.result.starts)[self.empty])
+
+    @cached_property
+    def largest(self) -> int:
+        return max(int(np.diff(x.starts).max(initial=0)) for x in self._arranged)
+
+    def _index(self, side: int) -> Array:
+        """Through which the kernels read a factor. It is empty if that is in order."""
+        found = gather(self._sources[side], *self.sides[side][:2])[1]
+        return np.zeros(0, np.uintp) if found is None else found.view(np.uintp)
+
+    left_index = cached_property(lambda self: self._index(0))
+    right_index = cached_property(lambda self: self._index(1))
+
+
+_plan = cache(_Plan)
 
 
 class _Scratch(threading.local):
@@ -171,17 +281,19 @@ class _Scratch(threading.local):
 
     def __init__(self) -> None:
         self.memory = [np.empty(0) for _ in range(3)]
-        self.views: dict[object, tuple[Array, list[Array]]] = {}
+        self.views: WeakKeyDictionary[Layout, dict[object, list[Array]]] = WeakKeyDictionary()
 
-    def view(self, slot: int, layout: Layout, dtype: Any) -> tuple[Array, list[Array]]:
-        if (found := self.views.get((slot, layout, dtype))) is None:
-            words = layout.size * dtype.itemsize // 8
-            if len(self.memory[slot]) < words:
-                self.memory[slot] = np.empty(words + words // 4)
-                self.views.clear()
-            data = self.memory[slot][:words].view(dtype)
-            found = self.views[slot, layout, dtype] = data, layout.matrices(data)
-        return found
+    def data(self, slot: int, size: int, dtype: Any) -> Array:
+        if len(self.memory[slot]) < (words := size * dtype.itemsize // 8):
+            self.memory[slot] = np.empty(words + words // 4)
+            self.views.clear()
+        return self.memory[slot][:words].view(dtype)
+
+    def matrices(self, slot: int, layout: Layout, data: Array) -> list[Array]:
+        known = self.views.setdefault(layout, {})
+        if (slot, data.dtype) not in known:
+            known[slot, data.dtype] = layout.matrices(data)
+        return known[slot, data.dtype]
 
 
 _scratch = _Scratch()
@@ -189,88 +301,74 @@ _GATHERED = 2
 
 
 class ScratchTensor:
-    """A result that is good only as an operand of the next `dot`."""
+    """A result that is good only as a factor of the next `dot`."""
 
-    __slots__ = ("_own", "data", "dtype", "layout", "slot")
+    __slots__ = ("data", "dtype", "layout", "slot")
 
     def __init__(self, layout: Layout, dtype: Any, slot: int) -> None:
         self.layout, self.dtype, self.slot = layout, dtype, slot
-        self.data, self._own = _scratch.view(slot, layout, dtype)
+        self.data = _scratch.data(slot, layout.size, dtype)
 
     def matrices(self, order: tuple[int, ...], rows: int) -> list[Array]:
         target, index = gather(self.layout, order, rows)
         if index is None:
-            return self._own
-        data, matrices = _scratch.view(_GATHERED, target, self.dtype)
-        self.data.take(index, out=data, mode="wrap")
-        return matrices
+            return _scratch.matrices(self.slot, target, self.data)
+        data = _scratch.data(_GATHERED, target.size, self.dtype)
+        return _scratch.matrices(_GATHERED, target, self.data.take(index, out=data, mode="wrap"))
 
 
 Factor = FlatTensor | SparseOperator | ScratchTensor
 
 
-def dot(equation: str, a: Factor, b: Factor) -> FlatTensor:
+def dot(equation: str, a: Factor, b: FlatTensor | ScratchTensor) -> FlatTensor:
     """Contract as in `"xwa,asb->xwsb"`. The legs of `a` come first, and make the rows."""
     plan = _plan(equation, a.layout, b.layout)
     data = np.empty(plan.result.size, np.promote_types(a.dtype, b.dtype))
-    _multiply(plan, a, b, plan.result.matrices(data))
+    if not (plan.is_compiled and _by_kernel(plan, a, b, data)):
+        _by_numpy(plan, a, b, plan.result.matrices(data))
     return FlatTensor(plan.result, data)
 
 
-def step(equation: str, a: Factor, b: Factor) -> ScratchTensor:
+def step(equation: str, a: Factor, b: FlatTensor | ScratchTensor) -> ScratchTensor:
     """`dot`, for a result that goes straight into another contraction."""
     plan = _plan(equation, a.layout, b.layout)
-    taken = [operand.slot for operand in (a, b) if isinstance(operand, ScratchTensor)]
+    taken = [factor.slot for factor in (a, b) if isinstance(factor, ScratchTensor)]
     result = ScratchTensor(plan.result, np.promote_types(a.dtype, b.dtype), int(taken == [0]))
-    _multiply(plan, a, b, result._own)
+    if not (plan.is_compiled and _by_kernel(plan, a, b, result.data)):
+        _by_numpy(plan, a, b, _scratch.matrices(result.slot, plan.result, result.data))
     return result
 
 
-def _multiply(plan: _Plan, a: Factor, b: Factor, targets: list[Array]) -> None:
-    left, right = a.matrices(*plan.first[:2]), b.matrices(*plan.second[:2])
-    left = [matrix.T for matrix in left] if plan.first[2] else left
-    right = [matrix.T for matrix in right] if plan.second[2] else right
+@cache
+def _kernels() -> Any:
+    return importlib.import_module(".kernels", __package__)
+
+
+def _by_kernel(plan: _Plan, a: Factor, b: FlatTensor | ScratchTensor, out: Array) -> bool:
+    """False if there is none for these factors."""
+    kernels, right = _kernels(), (np.ascontiguousarray(b.data, out.dtype), plan.right_index)
+    buffers = _scratch.data(_GATHERED, 2 * plan.largest, out.dtype).reshape(2, -1)
+    if not isinstance(a, SparseOperator):
+        left = np.ascontiguousarray(a.data, out.dtype), plan.left_index
+        kernels.dense_products(plan.table[0], *left, *right, out, buffers)
+    elif a.is_thin(*plan.sides[0][:2]):
+        kernels.sparse_products(
+            plan.table[1], *a.compressed(*plan.sides[0][:2]), *right, out, buffers
+        )
+    else:
+        return False
+    out[plan.gaps] = 0
+    return True
+
+
+def _by_numpy(plan: _Plan, a: Factor, b: Factor, targets: list[Array]) -> None:
+    left, right = a.matrices(*plan.sides[0][:2]), b.matrices(*plan.sides[1][:2])
+    left = [matrix.T for matrix in left] if plan.sides[0].is_turned else left
+    right = [matrix.T for matrix in right] if plan.sides[1].is_turned else right
     for target in plan.empty:
         targets[target].fill(0)
-    _products(plan.products, left, right, targets)
-
-
-def _products(
-    sectors: list[tuple[int, int, int]], left: list[Any], right: list[Array], targets: list[Array]
-) -> None:
-    for x, y, target in sectors:
+    for x, y, target in plan.products:
         if type(matrix := left[x]) is np.ndarray:
             matrix.dot(right[y], targets[target])
         else:
             targets[target][...] = matrix @ right[y]
-
-
-@cache
-def _plan(equation: str, a: Layout, b: Layout) -> _Plan:
-    inputs, output = equation.split("->")
-    on_a, on_b = inputs.split(",")
-    shared = "".join(x for x in on_a if x in on_b)
-    rows, columns = output[: len(on_a) - len(shared)], output[len(on_a) - len(shared) :]
-    if any(a.spaces[on_a.index(x)].dual != b.spaces[on_b.index(x)] for x in shared):
-        raise ValueError(f"{equation!r} joins legs that are not each other's duals")
-
-    def arrangement(layout: Layout, labels: str, left: str, right: str) -> Any:
-        turned = labels == right + left and layout.rows == len(right)
-        order = tuple(map(labels.index, labels if turned else left + right))
-        count = len(right if turned else left)
-        stored = layout_of([layout.spaces[n] for n in order], count, layout.total)
-        flows = [stored.partner(flow) if turned else flow for flow in stored.blocks]
-        return (order, count, turned), {flow: number for number, flow in enumerate(flows)}
-
-    first, in_first = arrangement(a, on_a, rows, shared)
-    second, in_second = arrangement(b, on_b, shared, columns)
-    spaces = [a.spaces[on_a.index(x)] for x in rows] + [b.spaces[on_b.index(x)] for x in columns]
-    result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
-    products, empty = [], []
-    for number, flow in enumerate(result.blocks):
-        through = difference(flow, a.total, a.moduli)
-        if flow in in_first and through in in_second:
-            products.append((in_first[flow], in_second[through], number))
-        else:
-            empty.append(number)
-    return _Plan(first, second, result, products, empty)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cache, cached_property, reduce
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import pairwise, starmap
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,15 @@ from .legs import Array
 Label = tuple[int, ...]
 
 
+class Grouping(NamedTuple):
+    """States by their flow. Those of sector n are order[starts[n] : starts[n + 1]]."""
+
+    flows: Array
+    sector_of: Array
+    order: Array
+    starts: Array
+
+
 class Space:
     """The states of a leg, by the charges that each takes out of its tensor.
 
@@ -21,7 +33,7 @@ class Space:
     """
 
     def __init__(self, flows: Any, moduli: Label) -> None:
-        self.flows = reduced(np.array(flows, dtype=np.int64).reshape(-1, len(moduli)), moduli)
+        self.flows = modulo(np.array(flows, dtype=np.int64).reshape(-1, len(moduli)), moduli)
         self.moduli, self.dimension = moduli, len(self.flows)
         self._key = self.flows.tobytes(), moduli
 
@@ -36,61 +48,107 @@ class Space:
         return Space(-self.flows, self.moduli)
 
     @cached_property
+    def grouping(self) -> Grouping:
+        return _grouped(self.flows)
+
+    @cached_property
     def sectors(self) -> dict[Label, Array]:
         """The states that have each flow."""
-        order = np.lexsort(self.flows.T[::-1])
-        ordered = self.flows[order]
-        starts = np.flatnonzero((ordered[1:] != ordered[:-1]).any(1)) + 1
-        parts = np.split(order, starts) if len(order) else []
-        return {tuple(self.flows[part[0]].tolist()): part for part in parts}
+        flows, _, order, starts = self.grouping
+        parts = (order[a:b] for a, b in pairwise(starts.tolist()))
+        return dict(sorted(zip(labels_of(flows), parts, strict=True)))
 
     def times(self, other: Space) -> Space:
         """All pairs of states, with the other's as the faster index."""
         return Space(self.flows[:, None] + other.flows, self.moduli)
 
 
-def reduced(flows: Any, moduli: Label) -> Array:
-    return np.asarray(np.where(moduli, np.mod(flows, np.maximum(moduli, 1)), flows))
+def modulo(flows: Any, moduli: Label) -> Array:
+    """In place."""
+    for n, modulus in enumerate(moduli):
+        if modulus:
+            flows[..., n] %= modulus
+    return np.asarray(flows)
 
 
 def label_of(flow: Any, moduli: Sequence[int]) -> Label:
     return tuple(int(q) % k if k else int(q) for q, k in zip(flow, moduli, strict=True))
 
 
+def labels_of(flows: Array) -> list[Label]:
+    return list(map(tuple, flows.tolist()))
+
+
+def found_in(flows: Array, known: Array) -> Array:
+    """Where each flow stands among the known ones, or −1."""
+    if not len(known):
+        return np.full(len(flows), -1)
+    wanted, codes = _codes(flows), _codes(known)
+    order = codes.argsort()
+    places = order[codes.searchsorted(wanted, sorter=order) % len(codes)]
+    return np.where(codes[places] == wanted, places, -1)
+
+
+def _codes(flows: Array) -> Array:
+    """One number for each flow, which sorts far faster. Two of 64 bits never meet by chance."""
+    return np.asarray(flows @ _multipliers(flows.shape[1]))
+
+
 @cache
-def difference(a: Label, b: Label, moduli: Label) -> Label:
-    return label_of([x - y for x, y in zip(a, b, strict=True)], moduli)
+def _multipliers(count: int) -> Array:
+    return np.random.default_rng(0).integers(1 << 62, size=count) | 1
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """All the numbers from each start on, so many each."""
+    return np.asarray(
+        np.arange(lengths.sum()) + (starts - lengths.cumsum() + lengths).repeat(lengths)
+    )
 
 
 class Layout:
-    """Where entries lie, if the first `rows` legs make the rows and the flows add to `total`."""
+    """Where entries lie, if the first `rows` legs make the rows and the flows add to `total`.
+
+    There is one matrix for each of the `flows` through the rows, from its `starts` on.
+    """
 
     def __init__(self, spaces: tuple[Space, ...], rows: int, total: Label) -> None:
         self.spaces, self.rows, self.total, self.moduli = spaces, rows, total, spaces[0].moduli
         self.shape = tuple(space.dimension for space in spaces)
         left, right = _fused(spaces[:rows]), _fused(spaces[rows:])
-        #: For each flow through the rows: the joint row and column states, and the start.
-        self.blocks: dict[Label, tuple[Array, Array, int]] = {}
-        self.row_start = np.zeros(left.dimension, np.intp)
-        self.column_place = np.zeros(right.dimension, np.intp)
-        self.size = 0
-        for flow, states in left.sectors.items():
-            if (partners := right.sectors.get(self.partner(flow))) is not None:
-                self.blocks[flow] = states, partners, self.size
-                self.row_start[states] = self.size + len(partners) * np.arange(len(states))
-                self.column_place[partners] = np.arange(len(partners))
-                self.size += len(states) * len(partners)
-        self._windows = [
-            (slice(start, start + len(r) * len(c)), (len(r), len(c)))
-            for r, c, start in self.blocks.values()
-        ]
+        partners = found_in(modulo(total - left.flows, self.moduli), right.flows)
+        own, partners = np.flatnonzero(partners >= 0), partners[partners >= 0]
+        self.flows, self.column_flows = left.flows[own], right.flows[partners]
+        self.heights, self.widths = np.diff(left.starts)[own], np.diff(right.starts)[partners]
+        self.starts = np.append(0, np.cumsum(self.heights * self.widths))
+        self.size = int(self.starts[-1])
+        #: The joint states of all rows and of all columns, matrix by matrix.
+        self.row_states = left.order[ranges(left.starts[own], self.heights)]
+        self.column_states = right.order[ranges(right.starts[partners], self.widths)]
+        self._lengths = self.widths.repeat(self.heights)
+        self.row_start, self.column_place = (np.zeros(len(x.order), np.intp) for x in (left, right))
+        self.row_start[self.row_states] = self._lengths.cumsum() - self._lengths
+        self.column_place[self.column_states] = ranges(0 * self.widths, self.widths)
 
-    def partner(self, flow: Label) -> Label:
-        """The flow through the columns that goes with one through the rows, and the reverse."""
-        return difference(self.total, flow, self.moduli)
+    @cached_property
+    def labels(self) -> list[Label]:
+        return labels_of(self.flows)
+
+    @cached_property
+    def _windows(self) -> list[tuple[slice, tuple[int, int]]]:
+        shapes = zip(self.heights.tolist(), self.widths.tolist(), strict=True)
+        return list(zip(starmap(slice, pairwise(self.starts.tolist())), shapes, strict=True))
 
     def matrices(self, data: Array) -> list[Array]:
         return [data[window].reshape(shape) for window, shape in self._windows]
+
+    @cached_property
+    def by_shape(self) -> list[Array]:
+        """The positions of the entries of all matrices of one shape, as a stack."""
+        starts = defaultdict(list)
+        for window, shape in self._windows:
+            starts[shape].append(window.start)
+        return [np.add.outer(x, np.arange(h * w).reshape(h, w)) for (h, w), x in starts.items()]
 
     def places(self, coordinates: Array | Sequence[Array]) -> Array:
         """The positions of entries that the charges allow."""
@@ -98,26 +156,42 @@ class Layout:
         column = np.ravel_multi_index(tuple(coordinates[self.rows :]), self.shape[self.rows :])
         return np.asarray(self.row_start[row] + self.column_place[column])
 
-    def sums(self, *weights: Sequence[int]) -> Iterator[list[Array]]:
-        """For each sector, Σ weight × coordinate at its entries, for each list of weights."""
-        for rows, columns, _ in self.blocks.values():
-            upper = np.array(np.unravel_index(rows, self.shape[: self.rows]))
-            lower = np.array(np.unravel_index(columns, self.shape[self.rows :]))
-            yield [
-                np.add.outer(np.dot(w[: self.rows], upper), np.dot(w[self.rows :], lower)).ravel()
-                for w in weights
-            ]
+    def sums(self, weights: Array) -> Array:
+        """At each position, Σ weight × coordinate for each row of weights."""
+        upper = weights[:, : self.rows] @ np.unravel_index(self.row_states, self.shape[: self.rows])
+        lower = weights[:, self.rows :] @ np.unravel_index(
+            self.column_states, self.shape[self.rows :]
+        )
+        columns = ranges((self.widths.cumsum() - self.widths).repeat(self.heights), self._lengths)
+        return np.asarray(upper.repeat(self._lengths, axis=1) + lower.take(columns, axis=1))
 
     @cached_property
     def coordinates(self) -> Array:
         """The state of each leg at each position."""
-        units = np.eye(len(self.shape), dtype=np.intp).tolist()
-        return np.hstack([np.zeros((len(units), 0), np.intp), *map(np.array, self.sums(*units))])
+        return self.sums(np.eye(len(self.shape), dtype=np.intp))
+
+
+def _grouped(flows: Array) -> Grouping:
+    codes, is_first = _codes(flows), np.ones(len(flows) + 1, bool)
+    order, sector_of = codes.argsort(kind="stable"), np.empty(len(flows), np.intp)
+    np.not_equal(codes[order[1:]], codes[order[:-1]], out=is_first[1:-1])
+    starts, sector_of[order] = is_first.nonzero()[0], is_first[:-1].cumsum() - 1
+    return Grouping(flows[order[starts[:-1]]], sector_of, order, starts)
 
 
 @cache
-def _fused(spaces: tuple[Space, ...]) -> Space:
-    return reduce(Space.times, spaces)
+def _fused(spaces: tuple[Space, ...]) -> Grouping:
+    """The joint states of some legs. Their sectors are paired, which are far fewer."""
+    if len(spaces) == 1:
+        return spaces[0].grouping
+    first, last, moduli = _fused(spaces[:-1]), spaces[-1].grouping, spaces[0].moduli
+    pairs = _grouped(modulo(first.flows[:, None] + last.flows, moduli).reshape(-1, len(moduli)))
+    table = pairs.sector_of.reshape(len(first.flows), len(last.flows))
+    # NumPy sorts short whole numbers in linear time.
+    table = table.astype(np.min_scalar_type(len(pairs.flows)))
+    sector_of = table[first.sector_of][:, last.sector_of].ravel()
+    starts = np.append(0, np.bincount(sector_of, minlength=len(pairs.flows)).cumsum())
+    return Grouping(pairs.flows, sector_of, np.argsort(sector_of, kind="stable"), starts)
 
 
 @cache
@@ -138,11 +212,11 @@ def gather(source: Layout, order: tuple[int, ...], rows: int) -> tuple[Layout, A
     strides = np.zeros((2, len(order)), np.intp)
     for side, (start, stop) in enumerate(((0, source.rows), (source.rows, len(order)))):
         for leg in range(start, stop):
-            strides[side, order.index(leg)] = np.prod(source.shape[leg + 1 : stop], dtype=np.intp)
-    parts = [source.row_start[r] + source.column_place[c] for r, c in target.sums(*strides)]
-    return target, np.concatenate([np.zeros(0, np.intp), *parts])
+            strides[side, order.index(leg)] = prod(source.shape[leg + 1 : stop])
+    row, column = target.sums(strides)
+    return target, source.row_start.take(row) + source.column_place.take(column)
 
 
 def forget_layouts() -> None:
-    for table in (difference, _fused, _layout, gather):
+    for table in (_fused, _layout, gather):
         table.cache_clear()

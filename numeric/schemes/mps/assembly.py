@@ -150,9 +150,8 @@ def _assemble(layers: SideBySide, limit: int, sense: int) -> tuple[MPO, list[Bon
         return [*before[number:], *after[:number]]
 
     bases = [_heaviest(in_turn(ranks[x], ranks[(x + 1) % width], n), limit) for x, n in places]
-    length = max(
-        2 + NUMBER_SLOTS, *(len(q) for x in columns[0] for leg in x.legs for q in leg.sizes)
-    )
+    length = max(len(q) for column in columns for x in column for leg in x.legs for q in leg.sizes)
+    length = max(length, 2 + NUMBER_SLOTS)
     flows = [
         [charge_table(tensor.legs[2].charges, length) for tensor in column] for column in columns
     ]

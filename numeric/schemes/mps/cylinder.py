@@ -17,13 +17,14 @@ import numpy as np
 from ...tensors import Cut, FlatTensor, Label, Space, SparseOperator, label_of
 from ...tensors.flat import forget_plans
 from .environments import Environments, GaugedMPS
+from .expansion import expanded_sizes
 from .ground.ground_state import OTHER_VACUA, TWO_PHASES
 from .mpo import FLUX, MPO, NUMBERS
 from .result import BoundaryResult, Decay
 from .symmetries import is_symmetric_in_charge
 from .transfer_matrix import TransferMatrix
 from .uniform_mps import NEGLIGIBLE, UniformMPS
-from .vumps import ROOM
+from .vumps import room_for
 
 #: The flux at the seam is the last entry of a label.
 _SEAM = -1
@@ -191,12 +192,12 @@ def _times_row(
             environments = Environments(state, row, bottom, tolerance, environments).paired()
         return state, environments
 
-    reached, under = -np.inf, [bond.spaces[0] for bond in bottom.bonds]
+    reached = -np.inf
     for _ in range(_ROUNDS):
         sizes, cut = state.heaviest(chi)
         lightest = min(0.3, float(cut.spectrum[cut.kept - 1]))
-        wanted = min(round(ROOM * chi), 4 * state.dimension)
-        state = state.resized(state.expanded_sizes(row, wanted, under), 1e-2 * lightest, random)
+        wider = expanded_sizes(fitted(state, 0, 1e-4)[1], room_for(chi))
+        state = state.resized(wider, 1e-2 * lightest, random)
         state, environments = fitted(state, _FITS, min(1e-4, max(1e-12, 1e-2 * lightest)))
         sizes, cut = state.heaviest(chi)
         gain, reached = environments.log_value() - reached, environments.log_value()
@@ -293,5 +294,4 @@ def _totals(top: GaugedMPS, row: MPO, bottom: GaugedMPS) -> list[Label]:
 
 
 def _sector_weights(bond: FlatTensor) -> dict[Label, float]:
-    parts = zip(bond.layout.blocks, bond.layout.matrices(bond.data), strict=True)
-    return {label: float(np.linalg.norm(matrix)) for label, matrix in parts}
+    return {label: float(np.linalg.norm(matrix)) for label, matrix in bond.by_sector().items()}

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ...machine.threads import parallel_map
 from ...tensors import Array, FlatTensor, Label, SparseOperator
 from ...tensors.linalg.krylov import leading
 from .mpo import MPO
@@ -43,8 +44,11 @@ class Environments:
         self.top, self.row, self.bottom, self.tolerance = top, row, bottom, tolerance
         self.left = TransferMatrix(top.left, row, bottom.left, True, total)
         self.right = TransferMatrix(top.right, row, bottom.right, False, total)
-        self.left.solve(like.left.environments[0].data if like else None, tolerance)
-        self.right.solve(like.right.environments[0].data if like else None, tolerance)
+        guesses = (
+            (x.environments[0].data for x in (like.left, like.right)) if like else (None, None)
+        )
+        tasks = list(zip((self.left, self.right), guesses, strict=True))
+        parallel_map(lambda task: task[0].solve(task[1], tolerance), tasks, self.left.is_large)
 
     @property
     def is_ambiguous(self) -> bool:
@@ -111,17 +115,17 @@ class Environments:
     def optimised(self, tolerance: float) -> UniformMPS:
         """Each tensor as the leading eigenvector of the row between these environments."""
 
-        def best(site: int, tensor: FlatTensor, is_centre: bool) -> FlatTensor:
-            act = partial(self._on_site if is_centre else self._on_bond, site)
+        def best(task: tuple[int, FlatTensor]) -> FlatTensor:
+            site, tensor = task
+            act = partial(self._on_site if len(tensor.spaces) == 3 else self._on_bond, site)
             guess = tensor.data.astype(self.left.dtype)
             return tensor.holding(
-                leading(lambda data: act(tensor.holding(data)).data, guess, tolerance)[1]
+                leading(lambda x: act(tensor.holding(x)).data, guess, tolerance)[1]
             )
 
-        return UniformMPS(
-            [best(site, tensor, True) for site, tensor in enumerate(self.bottom.centres)],
-            [best(site, tensor, False) for site, tensor in enumerate(self.bottom.bonds)],
-        )
+        tasks = [*enumerate(self.bottom.centres), *enumerate(self.bottom.bonds)]
+        found = parallel_map(best, tasks, self.left.is_large)
+        return UniformMPS(found[: len(tasks) // 2], found[len(tasks) // 2 :])
 
     def _on_site(self, site: int, centre: FlatTensor) -> FlatTensor:
         left, right = self.left.weighed(site), self.right.weighed(site + 1)

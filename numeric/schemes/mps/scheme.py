@@ -12,7 +12,7 @@ from ....network.graph import Site
 from ...inputs.observables.insertions import Loop, TwoPoint
 from ...inputs.observables.observable import Insertion
 from ...inputs.options import Settings
-from ...machine.threads import one_thread
+from ...machine.threads import threads_over_solvers
 from ...sites import Budget, Point, SiteBuilder, Stage
 from ..base import Method, Scheme
 from ..hotrg.insertions import by_impurities, impurity_cost
@@ -27,7 +27,7 @@ from .insertions.measuring import cells_of, insertion_stage, method_of
 from .result import BoundaryResult, Decay, correlations, remainder, with_flux_loop
 from .symmetries import is_symmetric_in_charge
 from .uniform_mps import NEGLIGIBLE
-from .vumps import ROOM
+from .vumps import room_for
 
 #: The row's bond holds four Wilson flavors whole, unless `--chi-flavor` says otherwise.
 _ROW_BOND = 256
@@ -61,7 +61,7 @@ class BoundaryMPS(Scheme):
         plans = [_cost(builder, job, dimensions) for builder, _ in job.builders(point)]
         return max(plans, key=lambda stages: max(stage.memory for stage in stages))
 
-    @one_thread()
+    @threads_over_solvers()
     def run(self, job: Job, point: Point, dimensions: BondDimensions) -> Pass:
         key = self.name, point.key, dimensions
         if key not in job.memo:
@@ -228,7 +228,7 @@ def _cost(builder: SiteBuilder, job: Job, dimensions: BondDimensions) -> list[St
     filling = 1 / min(2, len(row.shares)) if may_fill else max(row.times(row).shares.values())
     # A gas has χ states of either parity, unless the flux of an even Z_K is its parity.
     is_even = builder.stack.gauged and builder.group.order % 2 == 0
-    states = ROOM * dimensions.chi * (1 + (may_fill and not is_even)) + 4 * len(row.shares)
+    states = room_for(dimensions.chi * (1 + (may_fill and not is_even)))
     elements = filling * states**2 * site * row.dimension * chain**height
     sites = len(bonds) * width * (2 if may_fill else 1)
     # Each site keeps four index tables of that size, and the solver some fifty environments.

@@ -7,7 +7,7 @@ import numpy as np
 from ...tensors import Array
 from .environments import Environments
 from .mpo import MPO, NUMBERS
-from .uniform_mps import UniformMPS
+from .uniform_mps import UniformMPS, with_room
 
 #: The largest matrix of a few sites that is diagonalised.
 _DENSE = 256
@@ -17,10 +17,15 @@ ON_THE_AXIS = 1e-5
 
 def is_hermitian(row: MPO) -> bool:
     """Up to a phase. Two small random states tell, whatever the gauge of the row's bond."""
-    random = np.random.default_rng(0)
+    random, row = np.random.default_rng(0), row.conserving(row.without_numbers(2))
     flux = row.fluxes.likeliest if row.fluxes else 0
     state = UniformMPS.product(row.physical, row.label(flux))
-    sizes = state.expanded_sizes(row, 2)
+    # One state in every sector that the row can reach, and two in the first.
+    reached = (
+        space.times(x.steps).sectors for space, x in zip(state.spaces, row.sites, strict=True)
+    )
+    sizes = [dict.fromkeys(labels, 1) | {row.label(flux): 2} for labels in reached]
+    sizes = with_room(sizes, row.physical)
     top, bottom = (state.resized(sizes, 0.1, random) for _ in range(2))
     if not row.is_real():
         # Real states would not tell a Hermitian row from a complex symmetric one.

@@ -18,6 +18,7 @@ from ...tensors.spaces import Layout, layout_of
 from .mpo import MPO
 
 _SAME = (0, 1, 2)
+_THREADED_SIZE = 6000
 
 
 def from_left(left: FlatTensor, tensor: SparseOperator, bottom: FlatTensor) -> ScratchTensor:
@@ -78,6 +79,11 @@ class TransferMatrix:
         self._weighed: list[FlatTensor] = []
         #: The first bond's environment, one cell further.
         self.advanced = FlatTensor(self.layouts[0], np.zeros(0))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its contractions take longer than the Python between them, which threads share."""
+        return self.layouts[0].size > _THREADED_SIZE
 
     def weighed(
         self, bond: int, environment: FlatTensor | None = None, order: int = 0

@@ -17,7 +17,7 @@ from ...tensors import Array, Cut, FlatTensor, Label, Space, label_of
 from ...tensors.flat import dot
 from ...tensors.linalg.lapack import dense_svd
 from ...tensors.linalg.truncation import kept_counts
-from .mpo import FLUX, MPO
+from ...tensors.spaces import labels_of, modulo
 
 #: A Schmidt value this small changes ln Z by less than rounding.
 NEGLIGIBLE = 1e-8
@@ -71,18 +71,18 @@ class UniformMPS:
 
     @cached_property
     def _turns(self) -> list[FlatTensor]:
-        return [bond.each_matrix(isometry).conj() for bond in self.bonds]
+        return [bond.isometry().conj() for bond in self.bonds]
 
     @cached_property
     def left(self) -> list[FlatTensor]:
         """AL, by polar decompositions, so that no Schmidt value is inverted."""
         turns = [*self._turns[1:], self._turns[0]]
         pairs = zip(self.centres, turns, strict=True)
-        return [dot("asc,bc->asb", centre.each_matrix(isometry), turn) for centre, turn in pairs]
+        return [dot("asc,bc->asb", centre.isometry(), turn) for centre, turn in pairs]
 
     @cached_property
     def right(self) -> list[FlatTensor]:
-        wide = [centre.arranged((0, 1, 2), 1).each_matrix(isometry) for centre in self.centres]
+        wide = [centre.arranged((0, 1, 2), 1).isometry() for centre in self.centres]
         return [dot("ca,csb->asb", turn, a) for turn, a in zip(self._turns, wide, strict=True)]
 
     def blended(self, other: UniformMPS, share: float) -> UniformMPS:
@@ -124,13 +124,6 @@ class UniformMPS:
         sizes, cut = self.heaviest(chi)
         return self.resized(sizes, 0.0, np.random.default_rng(0)), cut
 
-    def occupations(self) -> list[Array]:
-        """For each site, the probability of each state of its t bond."""
-        return [
-            np.bincount(c.layout.coordinates[1], abs(c.data) ** 2, c.layout.shape[1])
-            for c in self.centres
-        ]
-
     def mismatch(self) -> float:
         """How far AC is from AL·C."""
         pairs = zip(self.centres, self.left, [*self.bonds[1:], self.bonds[0]], strict=True)
@@ -141,9 +134,7 @@ class UniformMPS:
 
     def schmidt(self, bond: int = 0) -> dict[Label, Array]:
         """The Schmidt values in each sector."""
-        matrix = self.bonds[bond]
-        parts = zip(matrix.layout.blocks, matrix.layout.matrices(matrix.data), strict=True)
-        return {label: dense_svd(part)[1] for label, part in parts}
+        return {q: dense_svd(part)[1] for q, part in self.bonds[bond].by_sector().items()}
 
     def resized(
         self, sizes: Sequence[Mapping[Label, int]], noise: float, random: np.random.Generator
@@ -155,8 +146,8 @@ class UniformMPS:
             spaces.append(space := Space(labels, bond.layout.moduli))
             u = np.zeros((space.dimension, bond.layout.shape[0]), bond.dtype)
             v, values = u.copy(), np.zeros(space.dimension)
-            parts = zip(bond.layout.blocks.items(), bond.layout.matrices(bond.data), strict=True)
-            for (label, (old, _, _)), matrix in parts:
+            for label, matrix in bond.by_sector().items():
+                old = bond.spaces[0].sectors[label]
                 new = space.sectors.get(label, old[:0])[: len(old)]
                 left, singular, right = dense_svd(matrix)
                 u[np.ix_(new, old)] = left.T[: len(new)].conj()
@@ -189,47 +180,35 @@ class UniformMPS:
             (n, q) for n, (have, kept) in pairs for q, count in kept.items() if have[q] == count
         ]
 
-    def expanded_sizes(
-        self, row: MPO, chi: int, under: Sequence[Space] | None = None
-    ) -> list[dict[Label, int]]:
-        """Sizes near `chi` in the present proportions, and a start for all that the row can add.
 
-        `under` has the bonds of the state that the row acts on, if that is not this one.
-        """
-        count, sizes = len(self.bonds), []
-        for space, source, local in zip(self.spaces, under or self.spaces, row.sites, strict=True):
-            reached = Space(list(source.sectors), row.moduli).times(local.steps)
-            # The row multiplies a bond by its own, and more states than that would be copies.
-            widest = local.tensor.spaces[0].dimension
-            growth = min(max(1.0, chi / space.dimension), widest)
-            expanded = {
-                q: round(growth * len(states)) + (widest > 1) for q, states in space.sectors.items()
-            }
-            wanted = dict.fromkeys(reached.sectors, 1) | expanded
-            if row.fluxes and local.plaquettes:
-                alive = row.fluxes.relative_at(np.array(list(wanted))[:, FLUX])
-                wanted = {
-                    q: n for (q, n), weight in zip(wanted.items(), alive, strict=True) if weight
-                }
-            sizes.append(wanted)
-        for _ in range(2 * count):
-            before = [dict(counts) for counts in sizes]
-            for site, space in enumerate(self.physical):
-                here, there = sizes[site], sizes[(site + 1) % count]
-                _fit(there, here, space)
-                _fit(here, there, space.dual)
-            if sizes == before:
-                break
-        return sizes
+def occupations(centres: Sequence[FlatTensor]) -> list[Array]:
+    """For each site, the probability of each state of its t bond."""
+    return [
+        np.bincount(c.layout.coordinates[1], abs(c.data) ** 2, c.layout.shape[1]) for c in centres
+    ]
+
+
+def with_room(sizes: list[dict[Label, int]], physical: Sequence[Space]) -> list[dict[Label, int]]:
+    """Without the states that their neighbours on either side cannot reach."""
+    before = None
+    while sizes != before:
+        before = [dict(counts) for counts in sizes]
+        for here, there, space in zip(sizes, [*sizes[1:], sizes[0]], physical, strict=True):
+            _fit(there, here, space)
+            _fit(here, there, space.dual)
+    return sizes
 
 
 def _fit(sizes: dict[Label, int], other: Mapping[Label, int], physical: Space) -> None:
-    """A sector has no use for more states than the site beside it can reach."""
-    for label in list(sizes):
-        room = sum(
-            len(states) * other.get(label_of(np.subtract(label, step), physical.moduli), 0)
-            for step, states in physical.sectors.items()
-        )
+    flows = (
+        np.array(list(sizes), int).reshape(-1, 1, len(physical.moduli)) - physical.grouping.flows
+    )
+    reached = [
+        other.get(q, 0)
+        for q in labels_of(modulo(flows, physical.moduli).reshape(-1, flows.shape[2]))
+    ]
+    rooms = np.reshape(reached, flows.shape[:2]) @ np.diff(physical.grouping.starts)
+    for label, room in zip(list(sizes), rooms.tolist(), strict=True):
         sizes[label] = min(sizes[label], room)
         if not room:
             del sizes[label]
@@ -237,10 +216,3 @@ def _fit(sizes: dict[Label, int], other: Mapping[Label, int], physical: Space) -
 
 def unit(tensor: FlatTensor) -> FlatTensor:
     return tensor.holding(tensor.data / (np.linalg.norm(tensor.data) or 1))
-
-
-def isometry(matrix: Array) -> Array:
-    if 1 in matrix.shape and (norm := np.vdot(matrix, matrix).real ** 0.5):
-        return np.asarray(matrix / norm)
-    u, _, vh = dense_svd(matrix)
-    return np.asarray(u @ vh)

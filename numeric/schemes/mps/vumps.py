@@ -12,11 +12,14 @@ import numpy as np
 from ...tensors import Cut
 from ...tensors.flat import forget_plans
 from .environments import Environments
+from .expansion import expanded_sizes
 from .mpo import MPO
 from .uniform_mps import NEGLIGIBLE, UniformMPS
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
-ROOM = 1.3
+_ROOM = 1.3
+#: And by at least so many states, since a small one has to choose among whole multiplets.
+_SPARE = 16
 #: Bounds on the work at one χ. What a solver has left undone is in the error.
 _ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
 #: A gapped state gains a digit of mismatch in two sweeps; a gapless one gains little in any.
@@ -27,6 +30,8 @@ _NOISE = 1e-2
 _ROUNDING = 1e-14
 #: A gas gains little in each sweep, so even a small state must not stop at changes of this size.
 _COARSEST = 3e-4
+#: This changes no estimate of the error by a tenth.
+_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,8 @@ def vumps(
 def converged(row: MPO, start: FixedPoint, precision: float, is_hermitian: bool) -> FixedPoint:
     """Sweep until ln Z / V moves by less than `precision` over the latter half of the sweeps.
 
-    A derivative is wrong at first order in the state, and may move by thirty times as much.
+    A derivative is wrong at first order in the state, and may move by thirty times as much. If
+    `start` has the value of a wider state, a small share of what was lost with the cut is enough.
     """
     precision = max(precision, _ROUNDING)
     accuracy = min(1e-3, precision if row.moves else 0.03 * precision**0.5)
@@ -89,7 +95,10 @@ def converged(row: MPO, start: FixedPoint, precision: float, is_hermitian: bool)
             max(abs(s.slope - history[-1].slope) for s in latter),
         )
         ambiguous += environments.is_ambiguous
-        if len(history) > 2 and drift[0] < precision and drift[1] < 30 * precision:
+        enough = (
+            precision if row.moves else max(precision, _SHARE * (start.value - history[-1].value))
+        )
+        if len(history) > 2 and drift[0] < enough and drift[1] < 30 * precision:
             break
         if ambiguous > _TRIAL_SWEEPS:
             break
@@ -103,8 +112,6 @@ def expanded(
     row: MPO, old: FixedPoint, chi: int, is_hermitian: bool, random: np.random.Generator
 ) -> FixedPoint:
     """A fixed point with up to `chi` states on each bond."""
-    if old.state.dimension == 1 and (exact := _as_eigenstate(row, old.state, random)):
-        return exact
     found = old
     for _ in range(_ROUNDS):
         start = _widened_and_cut(row, found, chi, random)
@@ -118,40 +125,44 @@ def expanded(
     )
 
 
+def room_for(chi: int) -> int:
+    """The states that a bond gets before it is cut to χ."""
+    return max(round(_ROOM * chi), chi + _SPARE)
+
+
 def _widened_and_cut(
     row: MPO, old: FixedPoint, chi: int, random: np.random.Generator
 ) -> FixedPoint:
     """The `chi` heaviest states of a wider state, with the value of that."""
-    lightest, state = min(old.lightest, 0.3), old.state
+    lightest, state, room = min(old.lightest, 0.3), old.state, room_for(chi)
     accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
-    for _ in range(_ROUNDS):
+    environments, cut = Environments(state, row, state, accuracy), None
+    for _ in range(_ROUNDS + 1):
+        if (wider := expanded_sizes(environments, room)) == state.sizes and (
+            cut or state.dimension == 1
+        ):
+            break
+        del environments
         forget_plans()
-        state = state.resized(
-            state.expanded_sizes(row, round(ROOM * chi)), _NOISE * lightest, random
-        )
+        state = state.resized(wider, _NOISE * lightest, random)
         # The power method finds the leading state from afar, where a sweep might find another.
         state = state if old.cut else _powered(row, state, accuracy)
         *_, (state, environments) = islice(vumps(row, state, accuracy), _TRIAL_SWEEPS + 1)
-        wide = environments.log_value()
-        del environments
         sizes, cut = state.heaviest(chi)
-        # Fewer than χ states are all that there are only if each sector has some to spare.
-        full = [] if cut.limited else state.full_sectors(sizes)
-        state = state.resized(sizes, 0.0, random)
-        wider = state.expanded_sizes(row, round(ROOM * chi)) if full else []
-        is_cramped = any(wider[bond].get(q, 0) > sizes[bond][q] for bond, q in full)
-        cut = replace(cut, limited=cut.limited or is_cramped)
-        if not is_cramped:
+        if cut.limited:
             break
+    sizes, cut = state.heaviest(chi)
+    wide = environments.log_value()
+    del environments
     forget_plans()
-    return FixedPoint(state, wide, cut=cut)
+    return FixedPoint(state.resized(sizes, 0.0, random), wide, cut=cut)
 
 
 def _powered(row: MPO, state: UniformMPS, accuracy: float) -> UniformMPS:
     """After as many steps of the power method as still gain much."""
-    last = -np.inf
+    last, environments = -np.inf, None
     for step in range(_MAX_POWERS):
-        environments = Environments(state, row, state, accuracy)
+        environments = Environments(state, row, state, accuracy, environments)
         if step >= _TRIAL_SWEEPS and not environments.log_value() > last + _COARSEST / 3:
             break
         state, last = environments.applied(), environments.log_value()
@@ -166,19 +177,6 @@ def _pruned(found: FixedPoint, chi: int) -> FixedPoint:
     return replace(
         found, state=state, cut=replace(found.cut, spectrum=rest.spectrum, kept=rest.kept)
     )
-
-
-def _as_eigenstate(row: MPO, product: UniformMPS, random: np.random.Generator) -> FixedPoint | None:
-    """A product state that the row keeps, as a full lattice. Sweeps would only add noise."""
-    wide = product.resized(product.expanded_sizes(row, 2), _NOISE, random)
-    image = Environments(wide, row, product, _ROUNDING).applied()
-    sizes, cut = image.heaviest(wide.dimension)
-    if sizes != product.sizes:
-        return None
-    pairs = zip(image.resized(sizes, 0.0, random).centres, product.centres, strict=True)
-    if any(abs(np.vdot(a.data, b.data)) < 1 - _ROUNDING for a, b in pairs):
-        return None
-    return FixedPoint(product, Environments(product, row, product, _ROUNDING).log_value(), cut=cut)
 
 
 def precision_of(new: FixedPoint, old: FixedPoint) -> float:

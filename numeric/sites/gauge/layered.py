@@ -1,10 +1,11 @@
 """What the Abelian bases share, and all that a stack with no gauge field needs."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from math import gcd
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 import sympy
@@ -19,7 +20,7 @@ from ..builder import Announce, OpenPlaquettes, SideBySide, SiteBuilder
 from ..cost import BondShape, Budget
 from ..currents import without_net_flow
 from ..evaluate import Point
-from ..layers import LayerTensors, evaluate_layers
+from ..layers import LayerTensors, evaluate_layers, slots_of
 from ..merge import Weight, Weights, merge, merge_cost
 from ..plaquette import NO_WEIGHT, Fluxes, flux_weights
 from ..record import Limits, Record
@@ -39,13 +40,22 @@ class LayerBuilder(SiteBuilder):
         super().__init__(graph, stack, point, lattice)
         self.edges = list(dict.fromkeys(Variant(variant.edges) for variant in self.variants))
         self.angles = AngleGrid() if self.on_links else AngleGrid.of(stack.layers, self.group)
-        self.layers = evaluate_layers(
-            stack, point, self.group, self.on_links, self.edges, self.period
-        )
+        self._evaluate(slots_of(stack))
+
+    def _evaluate(self, slots: Array) -> None:
+        where = self.group, self.on_links, self.edges, self.period
+        self._slots, self.layers = slots, evaluate_layers(self.stack, self.point, *where, slots)
         # A charged source would feel the change of μ.
-        for axis in (n for n in (0, 1) if stack.is_open[n] and not stack.has_source):
+        for axis in (n for n in (0, 1) if self.stack.is_open[n] and not self.stack.has_source):
             self.layers = without_net_flow(self.layers, axis)
         self.cells = [layer.cell for layer in self.layers]
+
+    @cached_property
+    def _with_all_numbers(self) -> Self:
+        if len(slots := slots_of(self.stack, keeps_all=True)) == len(self._slots):
+            return self
+        (other := copy(self))._evaluate(slots)
+        return other
 
     @property
     def identity(self) -> object:
@@ -67,6 +77,8 @@ class LayerBuilder(SiteBuilder):
     def side_by_side(self, limits: Limits, announce: Announce) -> SideBySide:
         if self._merges_row:
             return super().side_by_side(limits, announce)
+        if self._with_all_numbers is not self:
+            return self._with_all_numbers.side_by_side(limits, announce)
         # A whole layer has all its states, also those whose weight vanishes at this point.
         record, raw = Record(), as_source_terms(self.cells) if self.stack.has_source else self.cells
         cells, plaquettes = self.unmerged(raw, limits, record)
@@ -88,6 +100,8 @@ class LayerBuilder(SiteBuilder):
     def side_by_side_cost(self, limits: Limits, budget: Budget) -> tuple[list[BondShape], int]:
         if self._merges_row:
             return super().side_by_side_cost(limits, budget)
+        if self._with_all_numbers is not self:
+            return self._with_all_numbers.side_by_side_cost(limits, budget)
         if self.stack.background.fluxes:
             self.fluxes(self.stack.share)  # It refuses an infinite tension.
         # A source adds states to the chain, but to no environment.

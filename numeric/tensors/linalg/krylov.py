@@ -1,5 +1,6 @@
 """The leading eigenvalues of a linear map, from a vector that is nearly right."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -9,37 +10,38 @@ import numpy as np
 from ..legs import Array
 
 LinearMap = Callable[[Array], Array]
-#: A small basis suits a warm start. The larger ones are for when that stalls.
+#: For ARPACK. The larger basis is for when the smaller one stalls.
 _BASES_AND_RESTARTS = ((6, 15), (24, 20))
 #: ARPACK needs a larger space than the first; the second is as many steps as it was given.
 _DENSE, _LONG_RUN = 10, 60
 #: Eigenvalues that differ by the rounding of a small dense solver.
 _EQUAL = 1e-12
+#: A warm start needs few steps. One that takes more than all these is reported by its residual.
+_WARM_BASIS, _RESTARTS = 16, 12
 
 
 def leading(apply: LinearMap, guess: Array, tolerance: float) -> tuple[complex, Array]:
     """The eigenvalue of largest modulus, and its unit vector with the type and phase of `guess`.
 
-    The power method goes first, for as long as it gains a digit with each step.
+    It stops at the first step that is good enough, which ARPACK cannot.
     """
-    value, vector, residual = _power_step(apply, guess)
-    last = np.inf
-    while tolerance < residual < 0.1 * last:
-        last, (value, vector, residual) = residual, _power_step(apply, vector)
-    if residual > tolerance:
-        values, vectors = spectrum(apply, vector, 1, tolerance)
-        value, vector = values[0], vectors[:, 0]
+    value, vector = 0j, guess
+    for _ in range(_RESTARTS if len(guess) else 0):
+        for ritz in islice(arnoldi(apply, vector, min(tolerance, _EQUAL)), _WARM_BASIS):
+            best = abs(ritz.values).argmax()
+            if is_done := ritz.residuals[best] <= tolerance * abs(value := ritz.values[best]):
+                break
+        weights = ritz.coordinates[:, best]
+        weights = weights * np.exp(-1j * np.angle(weights[0]))
+        # One further power is there for nothing.
+        weights = ritz.matrix @ weights / value if value else np.append(weights, 0)
+        weights = weights if np.iscomplexobj(ritz.basis) else weights.real
+        vector = weights[:-1] @ ritz.basis + weights[-1] * ritz.next
+        if is_done or len(ritz.basis) < _WARM_BASIS:
+            break
     vector = vector * np.exp(-1j * np.angle(np.vdot(guess, vector)))
     vector = vector if np.iscomplexobj(guess) else vector.real
     return complex(value), vector / (np.linalg.norm(vector) or 1)
-
-
-def _power_step(apply: LinearMap, vector: Array) -> tuple[complex, Array, float]:
-    """The Rayleigh quotient, the image, and how far that is from the vector's direction."""
-    unit = vector / (np.linalg.norm(vector) or 1)
-    image = apply(unit)
-    value, size = np.vdot(unit, image), np.linalg.norm(image)
-    return complex(value), image, float(np.linalg.norm(image - value * unit) / (size or 1))
 
 
 def spectrum(apply: LinearMap, guess: Array, count: int, tolerance: float) -> tuple[Array, Array]:
@@ -83,19 +85,34 @@ class Ritz(NamedTuple):
     coordinates: Array
     basis: Array
     residuals: Array
+    #: The map in that basis, with a last row for the `next` vector.
+    matrix: Array
+    next: Array
 
 
 def arnoldi(apply: LinearMap, start: Array, tolerance: float) -> Iterator[Ritz]:
     """Arnoldi's method step by step, for a caller who decides when to stop."""
-    basis, matrix = np.array([start / (np.linalg.norm(start) or 1)]), np.zeros((1, 0), complex)
-    while True:
-        vector, matrix = apply(basis[-1]), np.pad(matrix, ((0, 1), (0, 1)))
+    vector = start / (np.linalg.norm(start) or 1)
+    basis, matrix = vector[None], np.zeros((2, 1), vector.dtype)
+    for size in itertools.count(1):
+        vector = apply(basis[size - 1])
+        if size == len(basis) or not np.can_cast(vector.dtype, basis.dtype):
+            kind = np.result_type(basis, vector)
+            old, basis = (basis, matrix), np.empty((2 * size + 6, len(vector)), kind)
+            matrix = np.zeros((len(basis), len(basis)), kind)
+            basis[:size], matrix[:size, : size - 1] = old[0][:size], old[1][:size, : size - 1]
+        known = basis[:size]
         for _ in range(2):
-            overlaps = basis.conj() @ vector
-            vector, matrix[:-1, -1] = vector - overlaps @ basis, matrix[:-1, -1] + overlaps
-        matrix[-1, -1] = rest = np.linalg.norm(vector)
-        values, coordinates = np.linalg.eig(matrix[:-1])
-        yield Ritz(values, coordinates, basis, rest * abs(coordinates[-1]))
+            overlaps = (known @ vector.conj()).conj()
+            vector = vector - overlaps @ known
+            matrix[:size, size - 1] += overlaps
+        rest = np.linalg.norm(vector)
+        matrix[size, size - 1], basis[size] = rest, vector / (rest or 1)
+        square = matrix[:size, :size]
+        values, coordinates = np.linalg.eig(square) if size > 1 else (square[0], np.ones((1, 1)))
+        residuals = rest * abs(coordinates[-1])
+        yield Ritz(
+            values + 0j, coordinates + 0j, known, residuals, matrix[: size + 1, :size], basis[size]
+        )
         if rest <= tolerance * abs(values).max():
             return
-        basis = np.vstack([basis, vector / rest])

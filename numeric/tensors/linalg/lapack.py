@@ -16,6 +16,9 @@ def dense_svd(matrix: Array) -> tuple[Array, Array, Array]:
         pass
     import scipy.linalg
 
+    if matrix.ndim > 2:
+        u, s, vh = map(np.array, zip(*map(dense_svd, matrix), strict=True))
+        return u, s, vh
     u, s, vh = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return u, s, vh
 

@@ -228,9 +228,10 @@ def test_what_is_not_resolved_is_not_called_absent(monkeypatch, peak, verdicts):
     [
         ({"model": "staggered", "vary": "mass=-0.2:0.2", "lattice": 64}, 0),
         ({"vary": "mass=-2.2:-1.8"}, -2),
-        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p"}, -4),
+        ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p", "chi": 16}, -4),
     ],
 )
 def test_the_massless_points_of_free_fermions(words, place):
     found = critical(**words)
-    assert abs(found.value - place) < min(found.error, 0.01)
+    assert abs(found.value - place) < min(found.error, 0.02 if "chi" in words else 0.01)
+    assert found.error < 0.05

@@ -12,7 +12,7 @@ from ....tensors import Array, Label
 from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS
 from ..symmetries import is_parity_free
-from ..uniform_mps import UniformMPS
+from ..uniform_mps import UniformMPS, occupations
 from ..vumps import FixedPoint, converged, expanded, precision_of
 
 #: A theory's row, or with the argument True that of two rows at once.
@@ -126,7 +126,7 @@ class Candidate:
 
     def numbers(self, row: MPO) -> Array:
         """The conserved numbers of the theory's own row, for each lattice site."""
-        chances = self.below.state.occupations()
+        chances = occupations(self.below.state.centres)
         repeats = len(chances) // len(row.sites)
         pairs = zip(chances, row.physical * repeats, strict=True)
         total: Array = np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], axis=0)
@@ -165,7 +165,7 @@ class Candidate:
                 fluxes[row.fluxes.index(np.array(label[FLUX])) if row.fluxes else 0] += (
                     values @ values
                 )
-        occupied = np.concatenate(state.occupations()).reshape(repeats, -1).sum(0)
+        occupied = np.concatenate(occupations(state.centres)).reshape(repeats, -1).sum(0)
         return np.concatenate([fluxes, occupied]) / repeats
 
 

@@ -81,6 +81,7 @@ class Search:
         barred = [
             mode for mode, x in levels.items() if x.changes.any() or mode.current or mode.shift
         ]
+        barred *= not self.is_symmetric
         errors = {mode: levels[mode].error for mode in barred}
         if new := [mode for mode in barred if np.isinf(errors[mode])]:
             errors |= dict.fromkeys(new, RESOLUTION + candidate.below.lost)
@@ -111,10 +112,12 @@ class Search:
             angles = np.where(abs(np.sin(angles)) > ON_THE_AXIS, angles, 0)
         return bool(abs(angles).max() > ON_THE_AXIS), bool(abs(np.sin(angles)).max() > ON_THE_AXIS)
 
-    def _stage(self, chi: int) -> list[Entry]:
+    def _stage(self, chi: int, strides: Sequence[int] = (1, 1)) -> list[Entry]:
+        """Far below the last χ a state is only a start, and every other stage is left out."""
         if chi not in self._stages:
-            if chi > _FIRST_CHI:
-                before = self._stage(round(STAGE * chi))
+            if STAGE * chi > _FIRST_CHI:
+                lower = round(STAGE ** [*strides, 2][0] * chi)
+                before = self._stage(max(lower, _FIRST_CHI), strides[1:])
             else:
                 before = [Entry(start) for start in product_starts(self.row)]
             if all(map(_is_whole, before)) and not self._open_modes(before[0]):

@@ -15,7 +15,7 @@ from .....network import Network
 from .....network.inserting import with_background
 from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
 from ....inputs.observables.observable import Insertion, InsertionValue
-from ....machine.threads import one_thread
+from ....machine.threads import threads_over_solvers
 from ....sites import Point, Stage
 from ....sites.cost import BASE_MEMORY
 from ....tensors import Array
@@ -54,7 +54,7 @@ def method_of(job: Job, insertion: Insertion) -> Method | None:
         StringTension: _Measurer.tension,
     }
 
-    @one_thread()
+    @threads_over_solvers()
     def measure(point: Point, dimensions: BondDimensions) -> InsertionValue:
         plane = _Measurer(job, point, dimensions)
         found, grounds = ways[type(insertion)](plane, insertion), plane.grounds
@@ -126,7 +126,8 @@ class _Measurer:
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
-        errors = np.maximum(errors, np.where(t, 2 * reach * lost, lost**2) * abs(stages[0]))
+        errors = np.maximum(errors, 2 * reach * lost * abs(stages[0]) * (t > 0))
+        errors[0] += lost**2 * abs(stages[0]).max()
         # Where C(t) passes through zero, or the stages cross, its neighbours know better.
         errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
         alternates = insertion.tensors(self.job.graph.graph).alternates

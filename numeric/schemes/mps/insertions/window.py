@@ -17,7 +17,7 @@ from ....tensors import FlatTensor, Label, Space, SparseOperator, label_of
 from ..defects import DefectSums
 from ..mpo import FLUX, MPO, MPOSite
 from ..transfer_matrix import absorbed_left, absorbed_right, on_site
-from ..uniform_mps import UniformMPS, isometry
+from ..uniform_mps import UniformMPS
 from .sourced_mpo import SourcedMPO
 
 #: A bound on the work. What a sweep still changes is in the error.
@@ -97,10 +97,8 @@ def _screenings(row: MPO, charge: int, side: int) -> set[Label]:
         if flux not in reached[:, FLUX] if row.fluxes else n > 1:
             reached = np.unique(Space(reached, row.moduli).times(steps).flows, axis=0)
         # Where a last label counts static quarks, there is one inside.
-        static = reached[:, 2 + NUMBER_SLOTS :]
-        is_near = (abs(reached[:, FLUX : 2 + NUMBER_SLOTS]).sum(1) <= n) & (static == -charge).all(
-            1
-        )
+        last = 2 + NUMBER_SLOTS if row.holds_gauge_field else len(row.moduli)
+        is_near = (abs(reached[:, FLUX:last]).sum(1) <= n) & (reached[:, last:] == -charge).all(1)
         wanted = reached[:, FLUX] == flux if row.fluxes else is_near
         found |= set(map(tuple, reached[wanted].tolist()))
     return found
@@ -150,7 +148,7 @@ def _fitted(
         return on_site(lefts[n], sites[n].tensor, rights[n + 1], bottom[n])
 
     def leftwards(n: int, tensor: FlatTensor) -> None:
-        top[n] = tensor.arranged((0, 1, 2), 1).each_matrix(isometry)
+        top[n] = tensor.arranged((0, 1, 2), 1).isometry()
         far = absorbed_right(rights[n + 1], top[n].conj(), sites[n].tensor, bottom[n])
         rights[n] = sites[n].weighed(far, False)
 
@@ -159,7 +157,7 @@ def _fitted(
     size, change = 0.0, np.inf
     for _ in range(_MAX_SWEEPS):
         for n in range(count - 1):
-            fitted = centre(n).each_matrix(isometry).conj()
+            fitted = centre(n).isometry().conj()
             far = absorbed_left(lefts[n], fitted, sites[n].tensor, bottom[n])
             lefts[n + 1] = sites[n + 1].weighed(far, True)
         for n in range(count - 1, 0, -1):

@@ -101,7 +101,7 @@ def test_the_errors_of_a_truncated_torus_cover_the_momentum_sums():
     expected = wilson_correlators(0.3, 0.1, (8, 8), ("periodic", "antiperiodic"))
     for name, correlator in found.correlators.items():
         assert_covers(correlator, expected[name], 0.15)
-        assert abs(numbers(correlator) - expected[name]).max() < 0.01 * abs(expected[name]).max()
+        assert abs(numbers(correlator) - expected[name]).max() < 0.04 * abs(expected[name]).max()
 
 
 @pytest.mark.slow

@@ -1,0 +1,66 @@
+"""Compiled loops over the sectors of a contraction. They hold no lock, so threads can share them.
+
+A line of `table` is one product: where its two factors and its result start, and its sizes m, k
+and n. A factor with an index is gathered through it one sector at a time, while that is in the cache.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from .legs import Array
+
+
+def _compiled(function: Any) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True, fastmath={"contract"})(function)
+    except RuntimeError:  # No folder for the cache is writable.
+        return numba.njit(nogil=True, fastmath={"contract"})(function)
+
+
+@_compiled
+def _part(data: Array, index: Array, start: int, size: int, buffer: Array) -> Array:
+    if not len(index):
+        return data[start : start + size]
+    own = index[start : start + size]
+    for n in range(size):
+        buffer[n] = data[own[n]]
+    return buffer[:size]
+
+
+@_compiled
+def dense_products(
+    table: Array, a: Array, a_index: Array, b: Array, b_index: Array, out: Array, buffers: Array
+) -> None:
+    for line in range(len(table)):
+        i, j, start, m, k, n = table[line]
+        left = _part(a, a_index, i, m * k, buffers[0]).reshape((m, k))
+        right = _part(b, b_index, j, k * n, buffers[1]).reshape((k, n))
+        np.dot(left, right, out[start : start + m * n].reshape((m, n)))
+
+
+@_compiled
+def sparse_products(
+    table: Array,
+    ends: Array,
+    columns: Array,
+    values: Array,
+    b: Array,
+    b_index: Array,
+    out: Array,
+    buffers: Array,
+) -> None:
+    """The first factors are compressed rows, and a line of the table has the first row of one."""
+    for line in range(len(table)):
+        first, j, start, m, k, n = table[line]
+        right = _part(b, b_index, j, k * n, buffers[1])
+        for row in range(m):
+            # Unsigned indices need no test for a wrap, and so leave the loops to be vectorised.
+            target, width = np.uint64(start + row * n), np.uint64(n)
+            for x in range(width):
+                out[target + x] = 0
+            for entry in range(ends[first + row], ends[first + row + 1]):
+                value, source = values[entry], np.uint64(columns[entry] * n)
+                for x in range(width):
+                    out[target + x] += value * right[source + x]
