@@ -26,13 +26,13 @@ def warn(message: str) -> None:
 def _bar() -> Iterator[Callable[[str, int, int | None], None]]:
     """A bar on a terminal; in a log, a line now and then."""
     if not sys.stderr.isatty():
-        last = time.monotonic()
+        start = last = time.monotonic()
 
         def log(text: str, done: int, total: int | None) -> None:
             nonlocal last
             if time.monotonic() - last > _LOG_SECONDS:
                 last = time.monotonic()
-                note(text)
+                note(f"{timedelta(seconds=round(last - start))} {text}")
 
         yield log
         return

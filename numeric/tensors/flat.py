@@ -23,14 +23,15 @@ from .linalg.lapack import dense_svd
 from .spaces import (
     Label,
     Layout,
+    Rearrangement,
     Space,
     forget_layouts,
     found_in,
-    gather,
     label_of,
     layout_of,
     modulo,
     ranges,
+    rearrangement,
 )
 from .tensor import GrassmannTensor
 
@@ -41,7 +42,8 @@ _COPIES = 4
 #: With so many entries in a row on average, a sparse product is as fast as BLAS on a sector.
 _THIN = 24
 #: Smaller contractions are done before the kernels would have loaded, and NumPy makes them.
-_COMPILED_SIZE, _COMPILED_SECTORS = 12_000, 48
+#: But no job is small that has more charges than two gauged flavors.
+_COMPILED_SIZE, _COMPILED_CHARGES = 12_000, 4
 
 
 def forget_plans() -> None:
@@ -88,8 +90,10 @@ class FlatTensor:
         return self.holding(self.data * factor)
 
     def arranged(self, order: tuple[int, ...], rows: int) -> FlatTensor:
-        target, index = gather(self.layout, order, rows)
-        return FlatTensor(target, self.data if index is None else self.data.take(index))
+        change = rearrangement(self.layout, order, rows)
+        return FlatTensor(
+            change.target, self.data.take(change.index) if change.moves else self.data
+        )
 
     def matrices(self, order: tuple[int, ...], rows: int) -> list[Any]:
         if (found := self._matrices.get((order, rows))) is None:
@@ -227,33 +231,42 @@ class _Plan:
         ]
         self.result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
         self.is_compiled = max(a.size, b.size, self.result.size) > _COMPILED_SIZE
-        self.is_compiled |= len(self.result.flows) > _COMPILED_SECTORS
+        self.is_compiled |= bool(self.result.flows.any(0).sum() > _COMPILED_CHARGES)
         through = modulo(self.result.flows - a.total, a.moduli)
-        self.sides, self._arranged, numbers = list[_Side](), list[Layout](), []
-        for layout, labels, left, right, flows in (
-            (a, on_a, rows, shared, self.result.flows),
-            (b, on_b, shared, columns, through),
-        ):
+        self.sides, self._changes, numbers = list[_Side](), list[Rearrangement](), []
+        factors = (a, on_a, rows, shared, self.result.flows), (b, on_b, shared, columns, through)
+        for layout, labels, left, right, flows in factors:
             turned = labels == right + left and layout.rows == len(right) and not self.is_compiled
             order = tuple(map(labels.index, labels if turned else left + right))
             self.sides.append(side := _Side(order, len(right if turned else left), turned))
-            self._arranged.append(
-                own := layout_of([layout.spaces[n] for n in order], side.rows, layout.total)
-            )
-            numbers.append(found_in(flows, own.column_flows if turned else own.flows))
+            self._changes.append(change := rearrangement(layout, order, side.rows))
+            own = change.target.column_flows if turned else change.target.flows
+            numbers.append(found_in(flows, own))
         meet = np.minimum(*numbers) >= 0
         self._meeting = numbers[0][meet], numbers[1][meet], np.flatnonzero(meet)
         self.products = np.transpose(self._meeting).tolist()
         self.empty = np.flatnonzero(~meet).tolist()
-        self._sources = a, b
+
+    def _read(self, side: int) -> tuple[Array, Array]:
+        """The runs of a factor, if it has to be gathered, and where each matrix starts."""
+        change = self._changes[side]
+        return change.runs if change.moves else (np.zeros((0, 2), np.uint32), change.target.starts)
+
+    def _table(self, firsts: Array) -> Array:
+        (a, b), (i, j, n) = (change.target for change in self._changes), self._meeting
+        starts = firsts[i], self._read(1)[1][j], self.result.starts[n]
+        return np.column_stack([*starts, a.heights[i], a.widths[i], b.widths[j]])
 
     @cached_property
-    def table(self) -> Array:
-        """The lines for `dense_products`, and those for `sparse_products`."""
-        (a, b), (i, j, n) = self._arranged, self._meeting
-        rest = b.starts[j], self.result.starts[n], a.heights[i], a.widths[i], b.widths[j]
-        firsts = a.starts[i], (a.heights.cumsum() - a.heights)[i]
-        return np.array([np.transpose([first, *rest]) for first in firsts], order="C")
+    def dense(self) -> tuple[Array, Array, Array]:
+        """The table for `dense_products`, and the runs of both factors."""
+        return self._table(self._read(0)[1]), self._read(0)[0], self._read(1)[0]
+
+    @cached_property
+    def sparse(self) -> tuple[Array, Array]:
+        """The table for `sparse_products`, and the runs of the second factor."""
+        heights = self._changes[0].target.heights
+        return self._table(heights.cumsum() - heights), self._read(1)[0]
 
     @cached_property
     def gaps(self) -> Array:
@@ -262,15 +275,7 @@ class _Plan:
 
     @cached_property
     def largest(self) -> int:
-        return max(int(np.diff(x.starts).max(initial=0)) for x in self._arranged)
-
-    def _index(self, side: int) -> Array:
-        """Through which the kernels read a factor. It is empty if that is in order."""
-        found = gather(self._sources[side], *self.sides[side][:2])[1]
-        return np.zeros(0, np.uintp) if found is None else found.view(np.uintp)
-
-    left_index = cached_property(lambda self: self._index(0))
-    right_index = cached_property(lambda self: self._index(1))
+        return max(int(np.diff(x.target.starts).max(initial=0)) for x in self._changes)
 
 
 _plan = cache(_Plan)
@@ -287,7 +292,7 @@ class _Scratch(threading.local):
         if len(self.memory[slot]) < (words := size * dtype.itemsize // 8):
             self.memory[slot] = np.empty(words + words // 4)
             self.views.clear()
-        return self.memory[slot][:words].view(dtype)
+        return np.asarray(self.memory[slot][:words].view(dtype))
 
     def matrices(self, slot: int, layout: Layout, data: Array) -> list[Array]:
         known = self.views.setdefault(layout, {})
@@ -310,11 +315,11 @@ class ScratchTensor:
         self.data = _scratch.data(slot, layout.size, dtype)
 
     def matrices(self, order: tuple[int, ...], rows: int) -> list[Array]:
-        target, index = gather(self.layout, order, rows)
-        if index is None:
-            return _scratch.matrices(self.slot, target, self.data)
-        data = _scratch.data(_GATHERED, target.size, self.dtype)
-        return _scratch.matrices(_GATHERED, target, self.data.take(index, out=data, mode="wrap"))
+        if not (change := rearrangement(self.layout, order, rows)).moves:
+            return _scratch.matrices(self.slot, self.layout, self.data)
+        data = _scratch.data(_GATHERED, self.layout.size, self.dtype)
+        self.data.take(change.index, out=data, mode="wrap")
+        return _scratch.matrices(_GATHERED, change.target, data)
 
 
 Factor = FlatTensor | SparseOperator | ScratchTensor
@@ -346,18 +351,18 @@ def _kernels() -> Any:
 
 def _by_kernel(plan: _Plan, a: Factor, b: FlatTensor | ScratchTensor, out: Array) -> bool:
     """False if there is none for these factors."""
-    kernels, right = _kernels(), (np.ascontiguousarray(b.data, out.dtype), plan.right_index)
+    right = np.ascontiguousarray(b.data, out.dtype)
     buffers = _scratch.data(_GATHERED, 2 * plan.largest, out.dtype).reshape(2, -1)
     if not isinstance(a, SparseOperator):
-        left = np.ascontiguousarray(a.data, out.dtype), plan.left_index
-        kernels.dense_products(plan.table[0], *left, *right, out, buffers)
+        (table, a_runs, b_runs), left = plan.dense, np.ascontiguousarray(a.data, out.dtype)
+        _kernels().dense_products(table, left, a_runs, right, b_runs, out, buffers)
     elif a.is_thin(*plan.sides[0][:2]):
-        kernels.sparse_products(
-            plan.table[1], *a.compressed(*plan.sides[0][:2]), *right, out, buffers
-        )
+        (table, runs), rows = plan.sparse, a.compressed(*plan.sides[0][:2])
+        _kernels().sparse_products(table, *rows, right, runs, out, buffers)
     else:
         return False
-    out[plan.gaps] = 0
+    if plan.empty:
+        out[plan.gaps] = 0
     return True
 
 

@@ -1,7 +1,8 @@
-"""Compiled loops over the sectors of a contraction. They hold no lock, so threads can share them.
+"""Compiled loops over the sectors of a contraction. They release the GIL, for other threads.
 
 A line of `table` is one product: where its two factors and its result start, and its sizes m, k
-and n. A factor with an index is gathered through it one sector at a time, while that is in the cache.
+and n. A factor with `runs` is gathered by those, one sector at a time, and starts at one of them.
+Indices are unsigned, since a test for a negative one would keep a loop from being vectorised.
 """
 
 from typing import Any
@@ -20,23 +21,26 @@ def _compiled(function: Any) -> Any:
 
 
 @_compiled
-def _part(data: Array, index: Array, start: int, size: int, buffer: Array) -> Array:
-    if not len(index):
+def _part(data: Array, runs: Array, start: int, size: int, buffer: Array) -> Array:
+    if not len(runs):
         return data[start : start + size]
-    own = index[start : start + size]
-    for n in range(size):
-        buffer[n] = data[own[n]]
+    filled = np.uint64(0)
+    while filled < np.uint64(size):
+        source, length = np.uint64(runs[start, 0]), np.uint64(runs[start, 1])
+        for n in range(length):
+            buffer[filled + n] = data[source + n]
+        filled, start = filled + length, start + 1
     return buffer[:size]
 
 
 @_compiled
 def dense_products(
-    table: Array, a: Array, a_index: Array, b: Array, b_index: Array, out: Array, buffers: Array
+    table: Array, a: Array, a_runs: Array, b: Array, b_runs: Array, out: Array, buffers: Array
 ) -> None:
     for line in range(len(table)):
         i, j, start, m, k, n = table[line]
-        left = _part(a, a_index, i, m * k, buffers[0]).reshape((m, k))
-        right = _part(b, b_index, j, k * n, buffers[1]).reshape((k, n))
+        left = _part(a, a_runs, i, m * k, buffers[0]).reshape((m, k))
+        right = _part(b, b_runs, j, k * n, buffers[1]).reshape((k, n))
         np.dot(left, right, out[start : start + m * n].reshape((m, n)))
 
 
@@ -47,16 +51,15 @@ def sparse_products(
     columns: Array,
     values: Array,
     b: Array,
-    b_index: Array,
+    b_runs: Array,
     out: Array,
     buffers: Array,
 ) -> None:
     """The first factors are compressed rows, and a line of the table has the first row of one."""
     for line in range(len(table)):
         first, j, start, m, k, n = table[line]
-        right = _part(b, b_index, j, k * n, buffers[1])
+        right = _part(b, b_runs, j, k * n, buffers[1])
         for row in range(m):
-            # Unsigned indices need no test for a wrap, and so leave the loops to be vectorised.
             target, width = np.uint64(start + row * n), np.uint64(n)
             for x in range(width):
                 out[target + x] = 0

@@ -125,9 +125,9 @@ class Layout:
         #: The joint states of all rows and of all columns, matrix by matrix.
         self.row_states = left.order[ranges(left.starts[own], self.heights)]
         self.column_states = right.order[ranges(right.starts[partners], self.widths)]
-        self._lengths = self.widths.repeat(self.heights)
+        lengths = self.widths.repeat(self.heights)
         self.row_start, self.column_place = (np.zeros(len(x.order), np.intp) for x in (left, right))
-        self.row_start[self.row_states] = self._lengths.cumsum() - self._lengths
+        self.row_start[self.row_states] = lengths.cumsum() - lengths
         self.column_place[self.column_states] = ranges(0 * self.widths, self.widths)
 
     @cached_property
@@ -156,19 +156,18 @@ class Layout:
         column = np.ravel_multi_index(tuple(coordinates[self.rows :]), self.shape[self.rows :])
         return np.asarray(self.row_start[row] + self.column_place[column])
 
-    def sums(self, weights: Array) -> Array:
-        """At each position, Σ weight × coordinate for each row of weights."""
+    def sums(self, weights: Array, columns: Array, widths: Array) -> Array:
+        """Σ weight × coordinate for each row of weights, in `widths` columns of each matrix."""
         upper = weights[:, : self.rows] @ np.unravel_index(self.row_states, self.shape[: self.rows])
-        lower = weights[:, self.rows :] @ np.unravel_index(
-            self.column_states, self.shape[self.rows :]
-        )
-        columns = ranges((self.widths.cumsum() - self.widths).repeat(self.heights), self._lengths)
-        return np.asarray(upper.repeat(self._lengths, axis=1) + lower.take(columns, axis=1))
+        lower = weights[:, self.rows :] @ np.unravel_index(columns, self.shape[self.rows :])
+        lengths = widths.repeat(self.heights)
+        places = ranges((widths.cumsum() - widths).repeat(self.heights), lengths)
+        return np.asarray(upper.repeat(lengths, axis=1) + lower.take(places, axis=1))
 
     @cached_property
     def coordinates(self) -> Array:
         """The state of each leg at each position."""
-        return self.sums(np.eye(len(self.shape), dtype=np.intp))
+        return self.sums(np.eye(len(self.shape), dtype=np.intp), self.column_states, self.widths)
 
 
 def _grouped(flows: Array) -> Grouping:
@@ -203,20 +202,49 @@ def layout_of(spaces: Sequence[Space], rows: int, total: Label | None = None) ->
     return _layout(tuple(spaces), rows, total or (0,) * len(spaces[0].moduli))
 
 
-@cache
-def gather(source: Layout, order: tuple[int, ...], rows: int) -> tuple[Layout, Array | None]:
-    """The layout with the legs in another order, and where its entries come from."""
-    target = layout_of([source.spaces[n] for n in order], rows, source.total)
-    if order == tuple(range(len(order))) and rows == source.rows:
-        return target, None
-    strides = np.zeros((2, len(order)), np.intp)
-    for side, (start, stop) in enumerate(((0, source.rows), (source.rows, len(order)))):
-        for leg in range(start, stop):
-            strides[side, order.index(leg)] = prod(source.shape[leg + 1 : stop])
-    row, column = target.sums(strides)
-    return target, source.row_start.take(row) + source.column_place.take(column)
+class Rearrangement:
+    """The `target` layout has the legs of a source in another order.
+
+    If the last leg stays last, its states of one sector move together, as a run of entries.
+    """
+
+    def __init__(self, source: Layout, order: tuple[int, ...], rows: int) -> None:
+        self.target = layout_of([source.spaces[n] for n in order], rows, source.total)
+        self.moves = order != tuple(range(len(order))) or rows != source.rows
+        self._source, self._order = source, order
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """For each run its start in the source and its length; and the first run of each matrix."""
+        source, target, order = self._source, self.target, self._order
+        columns, ends = target.column_states, np.append(0, target.widths.cumsum())
+        is_first = np.ones(len(columns) + 1, bool)
+        if order[-1] == len(order) - 1:
+            is_first[1:-1] = np.diff(columns // target.shape[-1]) != 0
+            is_first[ends] = True
+        firsts, strides = is_first.nonzero()[0], np.zeros((2, len(order)), np.intp)
+        for side, (start, stop) in enumerate(((0, source.rows), (source.rows, len(order)))):
+            for leg in range(start, stop):
+                strides[side, order.index(leg)] = prod(source.shape[leg + 1 : stop])
+        widths = np.diff(firsts.searchsorted(ends))
+        row, column = target.sums(strides, columns[firsts[:-1]], widths)
+        runs = np.empty((len(row), 2), np.uint32 if source.size < 1 << 32 else np.uint64)
+        runs[:, 0] = source.row_start.take(row) + source.column_place.take(column)
+        own = ranges(
+            (widths.cumsum() - widths).repeat(target.heights), widths.repeat(target.heights)
+        )
+        runs[:, 1] = np.diff(firsts).take(own)
+        return runs, np.append(0, np.cumsum(widths * target.heights))
+
+    @cached_property
+    def index(self) -> Array:
+        """Where each entry comes from."""
+        return ranges(*self.runs[0].astype(np.intp).T)
+
+
+rearrangement = cache(Rearrangement)
 
 
 def forget_layouts() -> None:
-    for table in (_fused, _layout, gather):
+    for table in (_fused, _layout, rearrangement):
         table.cache_clear()

@@ -196,7 +196,9 @@ def _times_row(
     for _ in range(_ROUNDS):
         sizes, cut = state.heaviest(chi)
         lightest = min(0.3, float(cut.spectrum[cut.kept - 1]))
-        wider = expanded_sizes(fitted(state, 0, 1e-4)[1], room_for(chi))
+        wider = expanded_sizes(
+            fitted(state, 0, 1e-4)[1], room_for(chi, len(row.sites[0].steps.sectors))
+        )
         state = state.resized(wider, 1e-2 * lightest, random)
         state, environments = fitted(state, _FITS, min(1e-4, max(1e-12, 1e-2 * lightest)))
         sizes, cut = state.heaviest(chi)

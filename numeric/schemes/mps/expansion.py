@@ -1,8 +1,8 @@
 """Subspace expansion: which charge sectors of a state's bonds should get further states.
 
-    x --.                The row times the state has more Schmidt states than the state itself. Its
-    w --W-- v            left half is followed through two cells, because a fermion that hops crosses
-    a --A-- b            the bonds of all other flavors. On each bond the heaviest new states stay.
+    x --.         The row times the state has more Schmidt states than the state itself. Its left
+    w --W-- v     half is followed through two cells, because a fermion that hops crosses the
+    a --A-- b     bonds of all other flavors. On each bond the heaviest new states stay.
 
 Hubig, McCulloch, Schollwöck and Wolf, Phys. Rev. B 91, 155115, with a mean field as the right half.
 """
@@ -12,16 +12,29 @@ from collections import Counter
 import numpy as np
 
 from ...tensors import Array, FlatTensor, Label, Space
+from ...tensors.flat import forget_plans
 from ...tensors.linalg.lapack import dense_eigh
-from ...tensors.linalg.truncation import choose
+from ...tensors.linalg.truncation import NOISE, choose
 from ...tensors.spaces import labels_of
 from .environments import Environments
 from .mpo import FLUX, MPO
 from .transfer_matrix import absorbed_left, from_left
-from .uniform_mps import NEGLIGIBLE, occupations, with_room
+from .uniform_mps import NEGLIGIBLE, UniformMPS, occupations, with_room
 
 #: No state of a t bond is taken to be rarer, since the expansion itself may fill it.
 _RARE = 1e-2
+
+
+def widened(
+    environments: Environments, count: int, noise: float, random: np.random.Generator
+) -> UniformMPS:
+    """The row times the bottom, on the top's states and on those new ones that it does reach."""
+    top, row, bottom = environments.top, environments.row, environments.bottom
+    sizes = expanded_sizes(environments, count)
+    forget_plans()
+    assert isinstance(top, UniformMPS)
+    image = Environments(top.resized(sizes, noise, random), row, bottom, environments.tolerance)
+    return image.applied().cut_to(count)[0]
 
 
 def expanded_sizes(environments: Environments, count: int) -> list[dict[Label, int]]:
@@ -35,8 +48,8 @@ def expanded_sizes(environments: Environments, count: int) -> list[dict[Label, i
     for n in [*range(sites)] * 2:
         local, following = row.sites[n], (n + 1) % sites
         near = local.weighed(left * (1 / (np.linalg.norm(left.data) or 1)), True)
-        image = from_left(near, local.tensor, bottom.centres[n])
-        image = FlatTensor(image.layout, image.data).arranged((2, 0, 1, 3), 2)
+        acted = from_left(near, local.tensor, bottom.centres[n])
+        image = FlatTensor(acted.layout, acted.data).arranged((2, 0, 1, 3), 2)
         weights = norms[following][:, None] * np.ones(image.layout.shape[3])
         if row.sites[following].plaquettes:
             weights *= abs(row.sites[following].weights(image.spaces[3].dual.flows[:, FLUX])[0])
@@ -62,7 +75,7 @@ def _residuals(
     image: FlatTensor, weights: Array, basis: Array, is_allowed: Array, count: int
 ) -> Array:
     """As columns, the heaviest directions of the image's rows that the basis lacks."""
-    layout, values, vectors, whole = image.layout, {}, {}, 0.0
+    layout, values, vectors, whole = image.layout, dict[Label, Array](), {}, 0.0
     rows = np.split(layout.row_states, layout.heights.cumsum()[:-1])
     scales = np.split(weights[layout.column_states], layout.widths.cumsum()[:-1])
     for n, (matrix, own, scale) in enumerate(
@@ -74,7 +87,7 @@ def _residuals(
             whole += np.vdot(matrix, matrix).real
             rest = matrix - known @ (known.conj().T @ matrix)
             squares, vectors[n] = dense_eigh(rest @ rest.conj().T)
-            values[(n,)] = np.sqrt(squares * (squares > NEGLIGIBLE**2 * 1e2 * squares[-1]))
+            values[(n,)] = np.sqrt(squares * (squares > NOISE * squares[-1]))
     largest = max((part.max() for part in values.values()), default=0.0)
     kept = (
         choose(values, count, noise=0.1 * NEGLIGIBLE * whole**0.5 / largest)[0]

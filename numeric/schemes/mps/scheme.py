@@ -12,7 +12,6 @@ from ....network.graph import Site
 from ...inputs.observables.insertions import Loop, TwoPoint
 from ...inputs.observables.observable import Insertion
 from ...inputs.options import Settings
-from ...machine.threads import threads_over_solvers
 from ...sites import Budget, Point, SiteBuilder, Stage
 from ..base import Method, Scheme
 from ..hotrg.insertions import by_impurities, impurity_cost
@@ -24,6 +23,7 @@ from .ground.ground_state import GroundState
 from .ground.search import STAGE
 from .ground.sharing import ground_for
 from .insertions.measuring import cells_of, insertion_stage, method_of
+from .progress import solving
 from .result import BoundaryResult, Decay, correlations, remainder, with_flux_loop
 from .symmetries import is_symmetric_in_charge
 from .uniform_mps import NEGLIGIBLE
@@ -61,12 +61,13 @@ class BoundaryMPS(Scheme):
         plans = [_cost(builder, job, dimensions) for builder, _ in job.builders(point)]
         return max(plans, key=lambda stages: max(stage.memory for stage in stages))
 
-    @threads_over_solvers()
     def run(self, job: Job, point: Point, dimensions: BondDimensions) -> Pass:
         key = self.name, point.key, dimensions
         if key not in job.memo:
-            chains = [_Chain(job, point, n, dimensions) for n in range(len(job.builders(point)))]
-            planes = [(chain.plane(), chain.count) for chain in chains]
+            with solving(job):
+                numbers = range(len(job.builders(point)))
+                chains = [_Chain(job, point, n, dimensions) for n in numbers]
+                planes = [(chain.plane(), chain.count) for chain in chains]
             job.memo[key] = Pass.of(planes, [chain.rows.record for chain in chains])
         done: Pass = job.memo[key]
         return done
@@ -228,7 +229,7 @@ def _cost(builder: SiteBuilder, job: Job, dimensions: BondDimensions) -> list[St
     filling = 1 / min(2, len(row.shares)) if may_fill else max(row.times(row).shares.values())
     # A gas has χ states of either parity, unless the flux of an even Z_K is its parity.
     is_even = builder.stack.gauged and builder.group.order % 2 == 0
-    states = room_for(dimensions.chi * (1 + (may_fill and not is_even)))
+    states = room_for(dimensions.chi * (1 + (may_fill and not is_even)), len(row.shares))
     elements = filling * states**2 * site * row.dimension * chain**height
     sites = len(bonds) * width * (2 if may_fill else 1)
     # Each site keeps four index tables of that size, and the solver some fifty environments.

@@ -18,6 +18,7 @@ from ...tensors.spaces import Layout, layout_of
 from .mpo import MPO
 
 _SAME = (0, 1, 2)
+#: The entries of an environment whose step takes about a tenth of a millisecond.
 _THREADED_SIZE = 6000
 
 
@@ -82,8 +83,8 @@ class TransferMatrix:
 
     @property
     def is_large(self) -> bool:
-        """Whether its contractions take longer than the Python between them, which threads share."""
-        return self.layouts[0].size > _THREADED_SIZE
+        """Whether its contractions outlast the Python between them, so that threads gain."""
+        return max(layout.size for layout in self.layouts) > _THREADED_SIZE
 
     def weighed(
         self, bond: int, environment: FlatTensor | None = None, order: int = 0

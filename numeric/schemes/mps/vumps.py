@@ -12,14 +12,15 @@ import numpy as np
 from ...tensors import Cut
 from ...tensors.flat import forget_plans
 from .environments import Environments
-from .expansion import expanded_sizes
+from .expansion import widened
 from .mpo import MPO
+from .progress import count_sweep
 from .uniform_mps import NEGLIGIBLE, UniformMPS
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
-_ROOM = 1.3
-#: And by at least so many states, since a small one has to choose among whole multiplets.
-_SPARE = 16
+_ROOM = 1.25
+#: And by two states for each sector, up to so many: a small one chooses among whole multiplets.
+_SPARE = 8
 #: Bounds on the work at one χ. What a solver has left undone is in the error.
 _ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
 #: A gapped state gains a digit of mismatch in two sweeps; a gapless one gains little in any.
@@ -28,8 +29,8 @@ _POLISHING_SWEEPS = 25
 _NOISE = 1e-2
 #: That of ln Z / V in one contraction.
 _ROUNDING = 1e-14
-#: A gas gains little in each sweep, so even a small state must not stop at changes of this size.
-_COARSEST = 3e-4
+#: A new gas gains little in each sweep, and must not stop at changes of a hundredth of this.
+_COARSEST = 3e-3
 #: This changes no estimate of the error by a tenth.
 _SHARE = 0.02
 
@@ -66,6 +67,7 @@ def vumps(
     environments, stride, last, tolerance = None, 1.0, -np.inf, accuracy
     while True:
         environments = Environments(state, row, state, tolerance, environments)
+        count_sweep()
         yield state, environments
         value = environments.log_value()
         stride = max(0.1, stride / 2) if value < last - _ROUNDING else min(1.0, 1.2 * stride)
@@ -115,7 +117,7 @@ def expanded(
     found = old
     for _ in range(_ROUNDS):
         start = _widened_and_cut(row, found, chi, random)
-        precision = precision_of(start, old)
+        precision = precision_of(start, old.value)
         found = _pruned(converged(row, start, precision, is_hermitian), chi)
         # A state that overtakes the wider one was cut before it knew which sectors it needs.
         if not is_hermitian or not found.value > start.value + precision:
@@ -125,37 +127,39 @@ def expanded(
     )
 
 
-def room_for(chi: int) -> int:
-    """The states that a bond gets before it is cut to χ."""
-    return max(round(_ROOM * chi), chi + _SPARE)
+def room_for(chi: int, sectors: int) -> int:
+    """The states that a bond gets before it is cut to χ, if the row has so many sectors."""
+    return max(round(_ROOM * chi), chi + min(2 * sectors, _SPARE))
 
 
 def _widened_and_cut(
     row: MPO, old: FixedPoint, chi: int, random: np.random.Generator
 ) -> FixedPoint:
     """The `chi` heaviest states of a wider state, with the value of that."""
-    lightest, state, room = min(old.lightest, 0.3), old.state, room_for(chi)
-    accuracy = min(1e-3, max(0.01 * lightest, 1e-12))
-    environments, cut = Environments(state, row, state, accuracy), None
+    lightest, state = min(old.lightest, 0.3), old.state
+    accuracy, room = (
+        min(1e-3, max(0.01 * lightest, 1e-12)),
+        room_for(chi, len(row.sites[0].steps.sectors)),
+    )
+    environments = Environments(state, row, state, _ROUNDING if state.dimension == 1 else accuracy)
     for _ in range(_ROUNDS + 1):
-        if (wider := expanded_sizes(environments, room)) == state.sizes and (
-            cut or state.dimension == 1
-        ):
+        # The ranking of new states is rough, so all are tried before a state counts as exact.
+        counts = room, room + row.sites[0].tensor.spaces[0].dimension
+        tries = (widened(environments, count, _NOISE * lightest, random) for count in counts)
+        if not (wider := next((x for x in tries if x.sizes != state.sizes), None)):
             break
         del environments
-        forget_plans()
-        state = state.resized(wider, _NOISE * lightest, random)
         # The power method finds the leading state from afar, where a sweep might find another.
-        state = state if old.cut else _powered(row, state, accuracy)
-        *_, (state, environments) = islice(vumps(row, state, accuracy), _TRIAL_SWEEPS + 1)
-        sizes, cut = state.heaviest(chi)
-        if cut.limited:
+        state = wider if old.cut else _powered(row, wider, accuracy)
+        *_, (state, environments) = islice(vumps(row, state, accuracy), _TRIAL_SWEEPS)
+        if state.heaviest(chi)[1].limited:
             break
-    sizes, cut = state.heaviest(chi)
-    wide = environments.log_value()
+    (state, cut), wide = state.cut_to(chi), environments.log_value()
     del environments
     forget_plans()
-    return FixedPoint(state.resized(sizes, 0.0, random), wide, cut=cut)
+    # Fewer than χ states are all that there are only if the last ones that were added stay empty.
+    is_cramped = bool(wider and cut.spectrum[-1] > NEGLIGIBLE)
+    return FixedPoint(state, wide, cut=replace(cut, limited=cut.limited or is_cramped))
 
 
 def _powered(row: MPO, state: UniformMPS, accuracy: float) -> UniformMPS:
@@ -163,7 +167,7 @@ def _powered(row: MPO, state: UniformMPS, accuracy: float) -> UniformMPS:
     last, environments = -np.inf, None
     for step in range(_MAX_POWERS):
         environments = Environments(state, row, state, accuracy, environments)
-        if step >= _TRIAL_SWEEPS and not environments.log_value() > last + _COARSEST / 3:
+        if step >= _TRIAL_SWEEPS and not environments.log_value() > last + _COARSEST / 30:
             break
         state, last = environments.applied(), environments.log_value()
     return state
@@ -179,10 +183,10 @@ def _pruned(found: FixedPoint, chi: int) -> FixedPoint:
     )
 
 
-def precision_of(new: FixedPoint, old: FixedPoint) -> float:
-    """Well under the error that is left, which the lightest state and the last gain both bound."""
-    gain = abs(new.value - old.value) if np.isfinite(old.value) else np.inf
-    return max(0.1 * min(new.lightest**2, 0.3 * gain, _COARSEST), NEGLIGIBLE**2)
+def precision_of(new: FixedPoint, old_value: float) -> float:
+    """Well under the error that is left, which the lightest states and the last gain both bound."""
+    gain = abs(new.value - old_value) if np.isfinite(old_value) else _COARSEST
+    return max(0.01 * min(new.state.dimension * new.lightest**2, gain), NEGLIGIBLE**2)
 
 
 def polished(

@@ -87,7 +87,7 @@ class Candidate:
     ) -> Candidate:
         row = self.sector.row(rows)
         below = expanded(row, self.below, states_at(row, chi), is_hermitian, random)
-        return self._with(row, below, precision_of(below, self.below), is_hermitian)
+        return self._with(row, below, precision_of(below, self.below.value), is_hermitian)
 
     def cut_to(self, rows: MPOSource, states: int, is_hermitian: bool) -> Candidate:
         """The same vacuum on fewer states."""

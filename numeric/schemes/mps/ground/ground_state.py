@@ -13,7 +13,7 @@ from ..result import BoundaryResult, Decay
 from ..symmetries import is_hermitian, is_symmetric_in_charge
 from ..transfer_matrix import TransferMatrix
 from ..uniform_mps import UniformMPS
-from ..vumps import converged
+from ..vumps import converged, precision_of
 from .candidate import Candidate, MPOSource, two_sided
 from .purity import DEGENERATE
 from .search import STAGE, Search
@@ -143,6 +143,8 @@ def _read(
         one_sided = above is None and (is_own or is_hermitian(rows(False)))
         scale = candidate.gain / 10 if below.lost and np.isfinite(candidate.gain) else 0.0
         precision = (0.03 if is_own else 1e-3) * max(candidate.floor, scale) + 1e-13
+        if is_own and below.lost:
+            precision = max(precision, precision_of(below, value - candidate.gain))
         below = converged(row, below, precision, one_sided)
         slope, drift = below.slope, below.drift[1]
         if not one_sided:

@@ -81,7 +81,6 @@ class Search:
         barred = [
             mode for mode, x in levels.items() if x.changes.any() or mode.current or mode.shift
         ]
-        barred *= not self.is_symmetric
         errors = {mode: levels[mode].error for mode in barred}
         if new := [mode for mode in barred if np.isinf(errors[mode])]:
             errors |= dict.fromkeys(new, RESOLUTION + candidate.below.lost)
@@ -115,9 +114,11 @@ class Search:
     def _stage(self, chi: int, strides: Sequence[int] = (1, 1)) -> list[Entry]:
         """Far below the last χ a state is only a start, and every other stage is left out."""
         if chi not in self._stages:
-            if STAGE * chi > _FIRST_CHI:
+            # With no gas to look for, there is no use for a state that cuts the first multiplets.
+            first = _FIRST_CHI * (self.row.layers if self.is_symmetric else 1)
+            if STAGE * chi > first:
                 lower = round(STAGE ** [*strides, 2][0] * chi)
-                before = self._stage(max(lower, _FIRST_CHI), strides[1:])
+                before = self._stage(max(lower, first), strides[1:])
             else:
                 before = [Entry(start) for start in product_starts(self.row)]
             if all(map(_is_whole, before)) and not self._open_modes(before[0]):

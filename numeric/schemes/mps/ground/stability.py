@@ -43,6 +43,7 @@ class ExcitationKind(NamedTuple):
     #: That of one fermion of a Z_K baryon that is too large for the state to hold.
     current: int = 0
     shift: int = 0
+    is_neutral: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Excitation:
 def modes_of(candidate: Candidate, row: MPO, is_symmetric: bool) -> list[ExcitationKind]:
     """ln Z is convex in each μ. So if the row weighs opposite charges alike, none can condense."""
     if is_symmetric:
-        return [ExcitationKind(0, 1)]
+        return [ExcitationKind(0, 1, is_neutral=True)]
     momenta = (0, 1, 0.5) if row.is_real() else (0, 1, 0.5, -0.5)
     modes = [ExcitationKind(parity, k) for parity in (0, 1) for k in momenta]
     layers, sector = len(row.sites), candidate.sector
@@ -89,6 +90,7 @@ def lowest_levels(
     def sums(shift: int, is_flipped: bool) -> DefectSums:
         """With no numbers as labels, so that one Krylov space holds all of their sectors."""
         moduli = own.without_numbers(1 if shift else sector.moduli[0])
+        moduli = sector.moduli if all(mode.is_neutral for mode in modes) else moduli
         row = replace(sector, moduli=moduli).row(rows)
         plain = state.on(row.physical)
         found = DefectSums(plain, row, plain, RESOLUTION)

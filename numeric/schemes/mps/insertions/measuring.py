@@ -15,7 +15,6 @@ from .....network import Network
 from .....network.inserting import with_background
 from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
 from ....inputs.observables.observable import Insertion, InsertionValue
-from ....machine.threads import threads_over_solvers
 from ....sites import Point, Stage
 from ....sites.cost import BASE_MEMORY
 from ....tensors import Array
@@ -25,6 +24,7 @@ from ..assembly import MPOBuilder
 from ..ground.ground_state import GroundState
 from ..ground.search import STAGE
 from ..ground.sharing import ground_for
+from ..progress import solving
 from ..result import remainder
 from .sourced_mpo import SourcedMPO
 from .spectral_function import SpectralFunction, spectral_function
@@ -54,7 +54,7 @@ def method_of(job: Job, insertion: Insertion) -> Method | None:
         StringTension: _Measurer.tension,
     }
 
-    @threads_over_solvers()
+    @solving(job)
     def measure(point: Point, dimensions: BondDimensions) -> InsertionValue:
         plane = _Measurer(job, point, dimensions)
         found, grounds = ways[type(insertion)](plane, insertion), plane.grounds
