@@ -1,10 +1,8 @@
-"""The boundary scheme: its errors against known values, its time, and where that time goes."""
+"""The boundary scheme: its errors against known values, and its time."""
 
 import time
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import closed_forms
 import numpy as np
@@ -124,42 +122,6 @@ def hubbard():
     show(f"dt → 0: {limit:.3f}", f"{limit / 2.643 - 1:+.1%} from the Bethe ansatz")
 
 
-def linear_algebra():
-    """The share of a run at χ = 128 that is spent in BLAS, LAPACK and ARPACK's own steps."""
-    from scipy.sparse import linalg
-
-    from flavortn.numeric.tensors import packed
-
-    for job in (
-        {"mass": 0},
-        {"mass": 1, "mu": 1},
-        {"group": "U1", "beta": 10, "mass": [0.1, 0.1]},
-    ):
-        inside = [0.0]
-
-        def timed(function, sign=1, inside=inside):
-            def call(*arguments, **keywords):
-                inside[0] -= sign * time.perf_counter()
-                try:
-                    return function(*arguments, **keywords)
-                finally:
-                    inside[0] += sign * time.perf_counter()
-
-            return call
-
-        def operator(shape, apply, dtype, plain=linalg.LinearOperator, timed=timed):
-            return plain(shape, timed(apply, -1), dtype=dtype)
-
-        with ExitStack() as patches:
-            for owner, name in ((packed, "_products"), (np.linalg, "svd"), (linalg, "eigs")):
-                patches.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
-            patches.enter_context(mock.patch.object(linalg, "LinearOperator", operator))
-            start = time.perf_counter()
-            run(**job, lattice="inf", chi=128)
-            whole = time.perf_counter() - start
-        show(job, f"{whole:.1f} s", f"{inside[0] / whole:.0%}")
-
-
 def error_against_time():
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds")
@@ -198,6 +160,5 @@ if __name__ == "__main__":
         condensates,
         against_the_torus,
         hubbard,
-        linear_algebra,
         error_against_time,
     )

@@ -43,7 +43,7 @@ _COPIES = 4
 _THIN = 24
 #: Smaller contractions are done before the kernels would have loaded, and NumPy makes them.
 #: But no job is small that has more charges than two gauged flavors.
-_COMPILED_SIZE, _COMPILED_CHARGES = 12_000, 4
+COMPILED_SIZE, _COMPILED_CHARGES = 12_000, 4
 
 
 def forget_plans() -> None:
@@ -230,7 +230,7 @@ class _Plan:
             b.spaces[on_b.index(x)] for x in columns
         ]
         self.result = layout_of(spaces, len(rows), label_of(np.add(a.total, b.total), a.moduli))
-        self.is_compiled = max(a.size, b.size, self.result.size) > _COMPILED_SIZE
+        self.is_compiled = max(a.size, b.size, self.result.size) > COMPILED_SIZE
         self.is_compiled |= bool(self.result.flows.any(0).sum() > _COMPILED_CHARGES)
         through = modulo(self.result.flows - a.total, a.moduli)
         self.sides, self._changes, numbers = list[_Side](), list[Rearrangement](), []

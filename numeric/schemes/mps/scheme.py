@@ -12,7 +12,9 @@ from ....network.graph import Site
 from ...inputs.observables.insertions import Loop, TwoPoint
 from ...inputs.observables.observable import Insertion
 from ...inputs.options import Settings
+from ...machine.threads import available_threads
 from ...sites import Budget, Point, SiteBuilder, Stage
+from ...tensors.flat import COMPILED_SIZE
 from ..base import Method, Scheme
 from ..hotrg.insertions import by_impurities, impurity_cost
 from ..job import BondDimensions, Job, Pass
@@ -35,6 +37,8 @@ _ROW_BOND = 256
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
+#: The bytes that numba and its compiler take.
+_KERNELS = 1.3e8
 ASSEMBLING = "assemble the row"
 _WINDING = (
     "Fermions that run along x through the whole lattice would raise Z, and the boundary state "
@@ -232,8 +236,13 @@ def _cost(builder: SiteBuilder, job: Job, dimensions: BondDimensions) -> list[St
     states = room_for(dimensions.chi * (1 + (may_fill and not is_even)), len(row.shares))
     elements = filling * states**2 * site * row.dimension * chain**height
     sites = len(bonds) * width * (2 if may_fill else 1)
-    # Each site keeps four index tables of that size, and the solver some fifty environments.
-    copies = 4 * sites + 6 + (50 + 4 * sites) / site
+    # Each site keeps tables of that size, and each thread its scratch and a Krylov basis.
+    copies = (
+        _KERNELS / 8 / elements * (elements > COMPILED_SIZE)
+        + 2 * sites
+        + min(2, available_threads()) * (4 + 40 / site)
+    )
+    copies += 12 * sites / site
     operations = 500 * sites * 4 * elements * states * filling
     remedy = "lower --chi, or --chi-flavor, which is the bond of the row"
     entries = row.dimension * chain**height * max(x.elements / x.dimension for x in bonds)

@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 
+from flavortn.numeric.tensors import flat
 from flavortn.numeric.tensors.flat import FlatTensor, SparseOperator, dot, step
 from flavortn.numeric.tensors.spaces import Space
 
 
+@pytest.mark.parametrize("is_compiled", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_flat_contractions_against_numpy(seed):
+def test_flat_contractions_against_numpy(seed, is_compiled, monkeypatch):
+    monkeypatch.setattr(flat, "COMPILED_SIZE", 0 if is_compiled else 10**9)
+    flat.forget_plans()
     random, moduli = np.random.default_rng(seed), (2, 3 * (seed % 2), 0)
     x, w, a, s, b = (
         Space(random.integers(-1, 2, (n, 3)) * [1, 1, seed // 3], moduli) for n in (9, 7, 12, 5, 8)
@@ -28,3 +32,6 @@ def test_flat_contractions_against_numpy(seed):
     assert found.arranged((2, 0, 3, 1), 1).conj().dense() == pytest.approx(
         dense.transpose(2, 0, 3, 1).conj()
     )
+    closed = dot("xuy,uvxb->yvb", top := tensor(x.dual, s.dual, a), found)
+    assert closed.dense() == pytest.approx(np.einsum("xuy,uvxb->yvb", top.dense(), dense))
+    flat.forget_plans()

@@ -37,7 +37,9 @@ class Vacuum:
         own, row = candidate.sector, candidate.sector.row(ground.search.rows)
         for fixed, mpo in ((candidate.below, row), (candidate.above, row.adjoint())):
             if fixed:
-                target = float(np.clip(0.1 * _lightest(fixed.state) ** 2, 1e-11, 1e-6))
+                # A tenth of the weight that the cut has lost, were all its states the lightest.
+                lost = fixed.state.dimension * _lightest(fixed.state) ** 2
+                target = float(np.clip(0.1 * lost, 1e-11, 1e-5))
                 state, more = polished(mpo, fixed.state, target, max(target, 1e-8))
                 found, mismatch = [*found, state], mismatch + more
         lightest, sector = _lightest(found[0]) * bool(candidate.below.lost), own

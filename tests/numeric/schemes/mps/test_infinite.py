@@ -2,14 +2,30 @@
 
 import csv
 import io
+import runpy
 from math import inf
+from unittest import mock
 
 import numpy as np
 import pytest
 from closed_forms import free_log_z
+from matplotlib.figure import Figure
 from scipy.special import ive
 
-from flavortn import InputError, TooLargeError, critical, inspect, momentum_sum, reference, run
+from flavortn import (
+    InputError,
+    TooLargeError,
+    critical,
+    gamma,
+    inspect,
+    momentum_sum,
+    reference,
+    run,
+)
+from flavortn.numeric.machine import threads
+from flavortn.numeric.schemes.mps import transfer_matrix
+from flavortn.numeric.sites import layers
+from flavortn.symbolic.models import wilson
 
 slow = pytest.mark.slow
 
@@ -231,3 +247,51 @@ def test_transitions(job, place):
     found = critical(lattice="inf", **job)
     assert found.found == (place is not None)
     assert place is None or abs(found.value - place) <= 2 * found.error < 2e-3
+
+
+def test_every_flavor_keeps_its_own_number():
+    # A pion between the first and the third flavor has a charge, which two numbers would add away.
+    action = wilson(3)
+    first, _, third = action.flavors
+    action.operator("far_pion", first.bar * gamma[5] * third)
+    job = {
+        "model": action,
+        "group": "U1",
+        "beta": 1,
+        "mass": [2, 3, 2],
+        "lattice": "inf",
+        "chi": 16,
+    }
+    summary = inspect(**job).summary
+    found = run(**job, observables="mass:far_pion,mass:pion", error=False).observables
+    assert found["mass:far_pion"].value < found["mass:pion"].value - 0.1
+    with mock.patch.object(layers, "NUMBER_SLOTS", 3):
+        assert inspect(**job).summary["plan"] == summary["plan"]
+
+
+def test_the_digits_are_the_same_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(transfer_matrix, "_THREADED_SIZE", 0)
+    found = []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "available_threads", lambda count=count: count)
+        result = run(group="Z2", beta=1, mass=[1, 0.7], mu=0.2, lattice="inf", chi=10)
+        found.append((result.log_z_density, result.error))
+    assert found[0] == found[1]
+
+
+def test_a_run_tells_its_stage_and_its_sweep():
+    said = []
+    run(mass=0.5, lattice="inf", chi=9, progress=said.append)
+    assert "boundary state at χ = 9, sweep 2" in said
+
+
+@slow
+def test_the_example_draws_the_pion_against_the_quark(checkout, tmp_path):
+    example, axes = (
+        runpy.run_path(str(checkout / "examples" / "pion_masses.py")),
+        Figure().subplots(),
+    )
+    example["draw"](axes, 2, 16, [0.2, 0.4], tmp_path, 1)
+    light, heavy = axes.lines[0].get_ydata()
+    # Monte Carlo has 0.6662 at m = 0.174, and 0.9661 at m = 0.381.
+    assert 0.66 < light < 0.75 < 0.96 < heavy < 1.03
