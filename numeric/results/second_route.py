@@ -16,6 +16,8 @@ from .result import Estimate, Result, compact
 CHIS = 12, 24
 #: Two routes agree within so many of their summed errors.
 _ERRORS = 2
+#: A second route with a larger error, or with an unknown one, confirms nothing that is further off.
+_WIDEST = 0.05
 
 
 def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Result]) -> Result:
@@ -51,7 +53,8 @@ def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Res
 
 def _agree(a: Result, b: Result) -> bool:
     distance = abs(a.log_z_density - b.log_z_density)
-    is_near = isfinite(distance) and distance <= _ERRORS * ((a.error or 0) + (b.error or 0))
+    errors = (a.error or 0) + min(b.error or 0, _WIDEST)
+    is_near = isfinite(distance) and distance <= _ERRORS * errors
     return is_near or a.log_z_density == b.log_z_density
 
 

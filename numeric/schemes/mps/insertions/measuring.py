@@ -103,7 +103,8 @@ class _Measurer:
     grounds: list[GroundState] = field(default_factory=list)
 
     def mass(self, insertion: Mass) -> InsertionValue:
-        spectra, lost = self._spectra(insertion, 0)
+        spectra, vacuum = self._spectra(insertion, 0)
+        lost = vacuum.lightest
         energies = [spectrum.energies() for spectrum in spectra]
         masses = [found[0] if len(found) else np.inf for found in energies]
         weights = [abs(spectrum.seen().weights).sum() for spectrum in spectra]
@@ -118,7 +119,8 @@ class _Measurer:
         return InsertionValue(np.array(masses[:1]), np.array([error]), warnings)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
-        (spectra, lost) = self._spectra(insertion, insertion.reach)
+        spectra, vacuum = self._spectra(insertion, insertion.reach)
+        channel, lost = insertion.tensors(self.job.graph.graph), vacuum.lightest
         t = np.arange(insertion.reach + 1)
         stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
         errors = np.array([_stage_error(column) for column in stages.T])
@@ -126,12 +128,12 @@ class _Measurer:
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
+        reach *= vacuum.magnification if any(pair.is_odd for pair in channel.pairs) else 1
         errors = np.maximum(errors, 2 * reach * lost * abs(stages[0]) * (t > 0))
         errors[0] += lost**2 * abs(stages[0]).max()
         # Where C(t) passes through zero, or the stages cross, its neighbours know better.
         errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
-        alternates = insertion.tensors(self.job.graph.graph).alternates
-        return InsertionValue(stages[0] * (-1) ** (t * alternates), errors)
+        return InsertionValue(stages[0] * (-1) ** (t * channel.alternates), errors)
 
     def loop(self, loop: Loop) -> InsertionValue:
         assert loop.rectangle is not None
@@ -198,8 +200,8 @@ class _Measurer:
             found.append((vacuum, sourced(vacuum.sector.is_doubled).fitted(vacuum.sector)))
         return found
 
-    def _spectra(self, insertion: InChannel, reach: int) -> tuple[list[SpectralFunction], float]:
-        """One for each stage, and what the first has lost."""
+    def _spectra(self, insertion: InChannel, reach: int) -> tuple[list[SpectralFunction], Vacuum]:
+        """One for each stage, and the vacuum of the first."""
         pairs = insertion.tensors(self.job.graph.graph).pairs
         rows, found = self._rows(insertion.inserted(self.job.cell)), []
         vacua = self._vacua(rows, any(pair.is_odd for pair in pairs))
@@ -207,7 +209,7 @@ class _Measurer:
             self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
             spectrum = spectral_function(vacuum, row, pairs, reach)
             found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.flux_error))
-        return found, vacua[0][0].lightest
+        return found, vacua[0][0]
 
 
 def _stage_error(values: Sequence[complex]) -> float:

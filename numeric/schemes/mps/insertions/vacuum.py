@@ -53,6 +53,12 @@ class Vacuum:
             sector, found[0], found[-1], mismatch, lightest, gap if np.isfinite(gap) else 0.0
         )
 
+    @property
+    def magnification(self) -> float:
+        """A field that takes a fermion away raises a Schmidt state by the inverse of its amplitude."""
+        values = np.sort(np.concatenate([[0], *self.below.schmidt().values()]))
+        return float(values[-1] / (values[-2] or values[-1]))
+
     def sums(self, top: UniformMPS, row: MPO, bottom: UniformMPS) -> DefectSums:
         return DefectSums(top, row, bottom, float(np.clip(self.lightest**2, 1e-11, 1e-6)))
 

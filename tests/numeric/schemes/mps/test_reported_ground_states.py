@@ -248,3 +248,15 @@ def test_a_second_derivative_is_never_averaged_with_a_failure():
     )
     found = run(**theory, observables="susceptibility").observables["susceptibility"]
     assert found.value == pytest.approx((up - down) / 0.004, rel=0.1)
+
+
+def test_a_second_route_with_an_unknown_error_confirms_nothing():
+    job = {"model": "staggered", "group": "Z6", "beta": 2.477, "mass": 0.894, "mu": 4.824}
+    found = run(**job, lattice="6xinf", chi=8)
+    assert found.log_z_density == pytest.approx(2.2466979, abs=1e-3)
+
+
+def test_a_heavy_fermion_feels_the_lightest_schmidt_states():
+    found = run(mass=1.213, mu=0.1736, lattice="inf", chi=12, observables="correlator:fermion:1")
+    value = found.correlators["fermion"][1]
+    assert abs(value.value - 0.1716499377) < 2 * value.error < 1e-3
