@@ -23,6 +23,8 @@ _SCALE = 0.2
 _WIDEST_SCALE = 0.5
 #: How far the lower runs may lower an observable's gain from the one that this scale gives.
 _GAIN_RANGE = 0.1, 1.0
+#: A smaller change of ln Z / V is rounding, and tells nothing about that gain.
+_STILL = 1e-12
 
 
 def log_z_error(main: Measurement, lower_runs: Sequence[Measurement]) -> Array:
@@ -87,7 +89,7 @@ def _remainder(distances: Array, least: Sequence[Array], main: Measurement) -> A
 def _seen_gain(own: Array, log_z: Array, usual: float) -> Array:
     """How much further than ln Z / V the observable moved in the lower runs."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(log_z.max(0) > 0, own.max(0) / log_z.max(0), usual)
+        ratio = np.where(log_z.max(0) > _STILL, own.max(0) / log_z.max(0), usual)
     return np.asarray(np.clip(np.nan_to_num(ratio, nan=usual), *np.multiply(_GAIN_RANGE, usual)))
 
 

@@ -156,5 +156,6 @@ def test_the_lowest_declared_versions(checkout, tmp_path):
     tools = ["pytest", "-e", checkout]
     subprocess.run([python, "-m", "pip", "install", "-q", *lowest, *tools], check=True)
     names = ("cli", "options", "studies", "reported_input", "reported_studies", "tensor", "network")
-    tests = [f"tests/test_{name}.py" for name in (*names, "reported_limits", "observables")]
+    names += "reported_limits", "observables", "flat"
+    tests = [next(checkout.glob(f"tests/**/test_{name}.py")) for name in names]
     subprocess.run([python, "-m", "pytest", "-q", *tests], check=True, cwd=checkout)

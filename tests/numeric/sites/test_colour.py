@@ -116,9 +116,11 @@ def test_the_reference_covers_the_exact_value():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["gross-neveu", "domain-wall"])
-def test_singlets_that_join_flavors_pass_the_check(model):
-    assert check(model, 2, group="SU2").passed
+@pytest.mark.parametrize(("model", "values"), [("gross-neveu", {"g2": 0.4}), ("domain-wall", {})])
+def test_singlets_that_join_flavors_meet_the_reference(model, values):
+    job = {"model": model, "flavors": 2, "group": "SU2", "mass": 0.3, "mu": 0.2, "set": values}
+    direct, found = reference(**job, lattice=1), run(**job, lattice=1, scheme="exact")
+    assert abs(found.log_z_density - direct.real) < 4 * direct.error + 1e-10 < 1e-3
 
 
 def test_a_square_that_vanishes_without_colour_counts_with_it():

@@ -11,7 +11,7 @@ import pytest
 
 from flavortn.numeric import export, scan
 
-JOB = {"vary": "mu=0:1.5:16", "mass": 1, "lattice": 16, "chi": 12, "cuts": "plain"}
+JOB = {"vary": "mu=0:1.5:40", "mass": 1, "lattice": 16, "chi": 12, "cuts": "plain"}
 ACTION = """from flavortn.symbolic.models import wilson
 action = wilson(1)
 """

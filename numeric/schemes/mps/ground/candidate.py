@@ -118,11 +118,11 @@ class Candidate:
     def floor(self) -> float:
         """The least error of its value. A wider state is known to gain `truncation_loss`.
 
-        With no Hermiticity, the lost weight stands in for that.
+        That is a third of an error which falls as 1/χ². With no Hermiticity, the lost weight stands in for that.
         """
         below, above = self.below, self.above
         lost = below.cut.discarded**2 if above and below.cut else below.truncation_loss
-        return 2 * lost + below.drift[0] + (above.drift[0] if above else 0.0)
+        return 3 * lost + below.drift[0] + (above.drift[0] if above else 0.0)
 
     def numbers(self, row: MPO) -> Array:
         """The conserved numbers of the theory's own row, for each lattice site."""

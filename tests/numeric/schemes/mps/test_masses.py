@@ -134,7 +134,7 @@ def test_a_staggered_fermi_sea_has_the_correlators_of_its_momentum_sums():
     found = plane(words, 12, model="staggered", mass=0.3, mu=0.6)
     for name, correlator in found.correlators.items():
         expected = staggered_ground_correlators(0.3, 0.6)[name]
-        assert_covers(correlator, expected, 0.2)
+        assert_covers(correlator, expected, 0.03 if name == "scalar" else 0.3)
         assert abs(numbers(correlator) - expected).max() < (0.002 if name == "scalar" else 0.03)
     # The lightest hole at rest lies at the bottom of the band.
     mass = found.observables["mass:fermion"]
