@@ -2,7 +2,9 @@ from .contraction import contract, run
 from .inputs.observables import Observable
 from .inspection import Inspection, inspect
 from .references import check, momentum_sum, reference
-from .results.result import Correlator, Estimate, Result
+from .results.continuum import extrapolate
+from .results.estimate import Estimate
+from .results.result import Correlator, Result
 from .schemes.base import PlaneScheme, Scheme
 from .schemes.torus import Plane, close
 from .sites.evaluate import sparse_tensor
@@ -36,6 +38,7 @@ __all__ = [
     "eigh",
     "einsum",
     "export",
+    "extrapolate",
     "inspect",
     "join_legs",
     "momentum_sum",

@@ -7,7 +7,7 @@ from math import inf
 from typing import Unpack
 
 from ..network import Network
-from ..symbolic import InputError, TooLargeError
+from ..symbolic import InputError
 from .inputs.keywords import Keywords, SettingKeywords, spelt_out
 from .inputs.observables import Insertion, Observable, observables
 from .inputs.options import Options, Settings
@@ -17,6 +17,7 @@ from .results.measure import measure
 from .results.report import doubts_about, report
 from .results.result import Result
 from .results.second_route import confirmed
+from .results.tolerance import to_tolerance
 from .results.zeros import confirm_zero
 from .schemes import choose_scheme
 from .schemes.base import PlaneScheme
@@ -25,8 +26,6 @@ from .schemes.plan import plan, require_room
 from .sites import Point
 
 Progress = Callable[[str], None]
-#: Each step towards a tolerance then costs several times all steps before it.
-_GROWTH = 1.5
 
 
 @spelt_out()
@@ -102,29 +101,8 @@ def _converged(
     graph: Network, values: Mapping[str, float], settings: Settings, progress: Progress | None
 ) -> Result:
     """One estimate, or with a tolerance as many as it takes."""
-    tolerance = settings.tolerance
-    if tolerance is not None and not settings.error:
-        raise InputError("--tolerance needs the error estimate; drop --no-error")
     job = Job(graph, settings, progress or (lambda _: None))
-    history = [_estimated(job, values)]
-    while tolerance is not None and (errors := [r.error or 0.0 for r in history])[-1] > tolerance:
-        chi = min(max(round(_GROWTH * settings.chi), settings.chi + 1), settings.max_chi)
-        if not history[-1].truncation["limited"]:
-            reason = "nothing was truncated, so the rest is rounding or the flux cut-off"
-        elif chi <= settings.chi:
-            reason = f"χ reached --max-chi {settings.max_chi}"
-        elif len(errors) > 3 and min(errors[-3:]) > errors[-4]:
-            reason = "the estimate stopped falling; --chi-flavor or --chi-compress may hold it"
-        else:
-            try:
-                settings = settings.model_copy(update={"chi": chi})
-                history.append(_estimated(replace(job, settings=settings), values))
-                continue
-            except TooLargeError as error:
-                reason = f"at χ = {chi}, {str(error).partition(';')[0]}"
-        warning = f"The error {errors[-1]:.1e} is above the tolerance {tolerance:g}: {reason}."
-        return replace(history[-1], converged=False, warnings=[*history[-1].warnings, warning])
-    return history[-1]
+    return to_tolerance(lambda x: _estimated(replace(job, settings=x), values), settings)
 
 
 def _estimated(job: Job, values: Mapping[str, float]) -> Result:
@@ -148,7 +126,9 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
         is_doubted = any(record.doubts for record in records) or result.error == inf
         checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
         if checked is not result:
-            doubts = doubts_about(checked.volumes[-1], checked.correlators, settings)
+            doubts = doubts_about(
+                checked.volumes[-1], checked.correlators, settings, checked.truncation["limiting"]
+            )
             converged = checked.converged and not doubts
             warnings = list(dict.fromkeys(checked.warnings + doubts))
             return replace(checked, converged=converged, warnings=warnings)
@@ -161,7 +141,9 @@ def _second_route(
     """By the best scheme that coarse-grains the plane."""
     others = tuple(o for o in wanted if observes and not isinstance(o, Insertion))
     changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
-    settings = job.settings.model_copy(update=changes | {"observables": others, "scheme": None})
+    settings = job.settings.model_copy(
+        update=changes | {"observables": others, "scheme": None, "tolerance": None}
+    )
     scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)
     with job.announcing(f"check by {scheme.name}: "):
         settings = settings.model_copy(update={"scheme": scheme.name})

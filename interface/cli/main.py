@@ -217,7 +217,12 @@ def plot(
     x: Annotated[
         str | None, text("x", "NAME", "A parameter; by default the one that varies.")
     ] = None,
-    y: Annotated[str | None, text("y", "NAME", "An observable, or log_z_density.")] = None,
+    y: Annotated[
+        list[str] | None, text("y", "NAME", "An observable, or log_z_density; repeat for several.")
+    ] = None,
+    color: Annotated[
+        str | None, text("color", "NAME", "Draw a map of this observable over --x and --y.")
+    ] = None,
     by: Annotated[
         str | None, text("by", "NAME", "One curve for each volume, flavors, … or none.")
     ] = None,
@@ -227,15 +232,14 @@ def plot(
     ] = None,
     model: Picked = None,
 ) -> None:
-    """Draw an observable against a parameter, with error bands."""
+    """Draw an observable against a parameter, with error bands, or as a map over two."""
     numeric = _numeric()
     from . import console
 
     exists = os.path.isdir(os.path.expanduser(folder))
     target = out or (os.path.join(folder, "plot.png") if exists else None)
-    numeric.plot(
-        folder, x=x, y=y, by=by, per_flavor=per_flavor, out=target, model=model, notify=console.warn
-    )
+    words = {"x": x, "y": y, "by": by, "color": color, "per_flavor": per_flavor}
+    numeric.plot(folder, **words, out=target, model=model, notify=console.warn)
     console.note(f"Wrote {target}")
 
 

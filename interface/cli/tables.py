@@ -12,7 +12,7 @@ from rich.text import Text
 from ..network.summary import leg_cells
 from ..numeric import Result, Transition
 from ..numeric.machine.memory import format_bytes
-from ..numeric.results.result import with_error
+from ..numeric.results.estimate import with_error
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -31,7 +31,7 @@ class SettingKeywords(TypedDict, total=False):
     observables: str | Iterable[Any] | None
     derivatives: str | None
     error: bool | None
-    tolerance: Real | None
+    tolerance: Real | Mapping[str, Real] | Iterable[Real] | None
     max_chi: Count | None
 
 

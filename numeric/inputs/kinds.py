@@ -22,6 +22,7 @@ from .numerals import plain_number, plain_value, read_number, read_parts
 MAX_EXTENT = 2**40
 #: It stands wherever an extent does, and compares and multiplies like one.
 INFINITE = cast(int, math.inf)
+LOG_Z = "log_z_density"
 
 
 def _number(value: Any) -> Any:
@@ -135,6 +136,23 @@ def _assignments(value: Any) -> Any:
     return {name: number for name, (_, _, number) in zip(names, pairs, strict=True)}
 
 
+def _tolerance(value: Any) -> Any:
+    """A bare number, or one for each name. It stays bare if it is for ln Z / V alone."""
+    if not isinstance(value, Mapping):
+        parts = (x.rpartition("=") if isinstance(x, str) else ("", "", x) for x in _names(value))
+        pairs = [(name.strip() or LOG_Z, number) for name, _, number in parts]
+        if len(value := dict(pairs)) < len(pairs):
+            raise ValueError("give one tolerance for each observable, such as density=1e-4")
+    value = {name: _number(number) for name, number in value.items()}
+    if not value or not all(
+        isinstance(x, int | float) and 0 < x < math.inf for x in value.values()
+    ):
+        raise ValueError("give a number greater than 0, or NAME=X such as density=1e-4")
+    return (
+        float(value[LOG_Z]) if [*value] == [LOG_Z] else {str(k): float(x) for k, x in value.items()}
+    )
+
+
 #: Put this in an `Annotated` to read a name whatever its case.
 WORD = BeforeValidator(_word)
 #: Adding zero turns −0 into 0, which is the same point of a scan.
@@ -159,3 +177,4 @@ Lattice = Annotated[
 ]
 Sides = Annotated[tuple[str, str], BeforeValidator(_boundary)]
 Assignments = Annotated[dict[str, Value], BeforeValidator(_assignments)]
+Tolerance = Annotated[Any, PlainValidator(_tolerance)]

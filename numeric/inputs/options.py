@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter, ValidationError
 
 from .kinds import (
+    LOG_Z,
     WORD,
     Assignments,
     Charges,
@@ -25,6 +26,7 @@ from .kinds import (
     Number,
     Numbers,
     Sides,
+    Tolerance,
     Value,
     Whole,
 )
@@ -103,10 +105,19 @@ class Settings(BaseModel):
         "forward", "NAME", "forward (default) or finite."
     )
     error: bool = switch(True, "no_error", "Skip the error estimate.")
-    tolerance: Annotated[Number, Field(gt=0)] | None = option(
-        None, "X", "Raise χ until the estimated error of ln Z / V is this small."
+    tolerance: Tolerance = option(
+        None,
+        "[NAME=]X",
+        "Raise χ until the error of that observable, or of ln Z / V, is this small.",
+        repeatable=True,
     )
     max_chi: Dimension = option(192, "N", "Where --tolerance gives up (default 192).")
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """By the name of an observable as it was typed."""
+        found = self.tolerance or {}
+        return found if isinstance(found, dict) else {LOG_Z: found}
 
     @property
     def weighted(self) -> bool:

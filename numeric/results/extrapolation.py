@@ -1,8 +1,9 @@
 """Extrapolation in χ: the same calculation at lower bond dimensions."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -61,3 +62,26 @@ def spread(value: Array, lower_runs: Sequence[Array]) -> Array:
         distances = [weight * abs(lower - value) for (_, weight), lower in pairs]
         largest: Array = np.max([np.zeros(np.shape(value)), *distances], axis=0)
     return np.where(np.isnan(largest), np.inf, largest)
+
+
+def convergence(
+    main: Measurement, lower_runs: Sequence[Measurement], names: Collection[str]
+) -> list[dict[str, Any]]:
+    """The numbers of the last lattice by rising χ, as they were computed."""
+    found = {}
+    for run in (*lower_runs[::-1], main):
+        values = {name: x.values for name, x in run.readings.items()}
+        found[run.chi] = run.log_z[-1], values
+    for chi, log_z in main.main.tori[-1].lower.items():
+        found[chi] = (
+            log_z[0],
+            {name: x.lower[chi] for name, x in main.readings.items() if chi in x.lower},
+        )
+    return [
+        {
+            "chi": chi,
+            "log_z_density": float(log_z.real),
+            "observables": {name: float(x[-1].real) for name, x in values.items() if name in names},
+        }
+        for chi, (log_z, values) in sorted(found.items())
+    ]

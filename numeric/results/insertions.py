@@ -8,8 +8,9 @@ import numpy as np
 
 from ..inputs.observables.observable import InsertionValue, Observable
 from . import extrapolation
+from .estimate import Estimate
 from .measure import Measurement
-from .result import Correlator, Estimate
+from .result import Correlator
 
 #: An error above this part of a correlator's largest value counts as not converged.
 _TARGET = 2e-2
@@ -63,11 +64,11 @@ def error_text(error: float) -> str:
     return f"{error:.1e}" if isfinite(error) else "unknown"
 
 
-def correlator_doubts(correlators: Mapping[str, Correlator]) -> list[str]:
+def correlator_doubts(correlators: Mapping[str, Correlator], advice: str) -> list[str]:
     errors = {name: max(e or 0 for e in found.error) for name, found in correlators.items()}
     return [
         f"correlator:{name} {NOT_CONVERGED}: an error is {error_text(errors[name])}."
-        + " Raise --chi." * isfinite(errors[name])
+        + advice * isfinite(errors[name])
         for name, found in correlators.items()
         if errors[name] > max(1e-10, _TARGET * max(abs(complex(value)) for value in found))
     ]

@@ -1,6 +1,6 @@
 """What the discarded weights of one pass say about the error of ln Z / V on each of its tori."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _RESTORED_SHARE = 0.1
 _FEW_STATES = 6
 #: Ten times that of one operation, which covers exact contractions against determinants.
 _ROUNDING = 2e-15
+#: Discarded weights tell an error to within about this factor.
+_NEAR = 0.1
 
 
 def rounding(done: Pass) -> Array:
@@ -110,3 +112,24 @@ def background_error(done: Pass) -> Array:
 
 def _before_the_plane(done: Pass) -> float:
     return max((cut.discarded for cut in done.site_cuts), default=0.0)
+
+
+def limiting(done: Pass) -> list[str]:
+    """The options that hold the error up: the one that has lost most, and any that come near."""
+    torus, row = done.tori[-1], sum(record.row_error for record in done.records)
+
+    def lost(cuts: Sequence[Cut]) -> float:
+        return max((cut.discarded**2 for cut in cuts if cut.limited), default=0.0)
+
+    state = max(float(torus.errors[0]) - 2 * row, lost(done.state_cuts)) * bool(
+        lost(done.state_cuts)
+    )
+    plane = summed(done, lambda loss: loss.discarded**2)[-1] * bool(lost(done.plane_cuts))
+    shares = {
+        "chi": max(plane, state),
+        "chi_flavor": max(lost(done.flavor_cuts + done.inner_cuts), row),
+        "chi_compress": lost(done.compress_cuts),
+    }
+    return [
+        name for name, share in shares.items() if share and share >= _NEAR * max(shares.values())
+    ]

@@ -36,6 +36,8 @@ class Reading:
     errors: Array | float = 0.0
     #: That of an insertion, which comes with errors of its own.
     answer: InsertionValue | None = None
+    #: Its values at each lower χ that the scheme has gone through by itself.
+    lower: Mapping[int, Array] = field(default_factory=dict)
 
     @property
     def passes(self) -> list[Pass]:
@@ -49,6 +51,7 @@ class Measurement:
     values: Mapping[str, float]
     main: Pass
     readings: dict[str, Reading]
+    chi: int
 
     @property
     def log_z(self) -> Array:
@@ -127,7 +130,17 @@ def measure(
                 again = replace(probe, reading=Reading(step=reading.step), doubted=doubted)
                 change = abs(observable.read(again) - reading.values)
                 reading.errors += np.nan_to_num(change, nan=np.inf, posinf=np.inf)
-    return Measurement(values, main, readings)
+            reading.lower = (
+                reading.answer.lower
+                if reading.answer
+                else {
+                    chi: observable.read(
+                        replace(probe, reading=Reading(step=reading.step), chi=chi)
+                    )
+                    for chi in main.tori[-1].lower
+                }
+            )
+    return Measurement(values, main, readings, dimensions.chi)
 
 
 @dataclass
@@ -146,6 +159,8 @@ class _NotingProbe:
     #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
     uncertain: dict[tuple[int, int], None] = field(default_factory=dict)
     doubted: tuple[int, int] | None = None
+    #: The lower χ of a scheme to answer at.
+    chi: int | None = None
 
     def log_z(self, changes: Mapping[str, float] | None = None) -> Array:
         return np.asarray(self._log_z(changes or {}).real)
@@ -206,6 +221,9 @@ class _NotingProbe:
         return self._term(done, 0)
 
     def _term(self, done: Pass, order: int) -> Array:
+        if self.chi:
+            tori = [replace(t, log_z=t.lower.get(self.chi, t.log_z)) for t in done.tori]
+            return _coefficients(replace(done, tori=tori), order)
         errors = np.array([t.errors[order] if order < len(t.errors) else 0.0 for t in done.tori])
         if errors.any() and self.doubted is None:
             self.uncertain[id(done), order] = None

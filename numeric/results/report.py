@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.observables import Observable
+from ..inputs.kinds import LOG_Z
+from ..inputs.observables import Observable, parsed
 from ..inputs.options import Settings
 from ..schemes.job import BondDimensions, Pass
 from ..schemes.torus import Correlations
 from ..tensors import Array, Cut
 from . import extrapolation, losses, spectrum
 from .errors import log_z_error, observable_error
+from .estimate import Estimate
 from .insertions import NOT_CONVERGED, answers, correlator_doubts, error_text
 from .measure import Measurement
-from .result import Correlator, Estimate, Level, Result, Volume
+from .result import Correlator, Level, Result, Volume
 from .spectrum import Found, ResolvedLevels
+from .tolerance import targets_of
 
 #: Errors above these, relative to the value or to 1, count as not converged.
 LOG_Z_TARGET = 1e-3
@@ -93,7 +96,8 @@ def report(
     gap, width = spectrum.mass_gap(tori, spectra) or (None, None)
     records = [record for done in main.passes for record in done.records]
     doubts = [doubt for record in records for doubt in record.doubts]
-    doubts += doubts_about(volumes[-1], correlators, settings)
+    limits = _limiting(main)
+    doubts += doubts_about(volumes[-1], correlators, settings, limits)
     length, entropy = _correlations(
         [m.main.tori[-1].correlations for m in (main, *lower_runs)], settings.error
     )
@@ -117,10 +121,21 @@ def report(
         correlation_length=length,
         entanglement_entropy=entropy,
         correlators=correlators,
-        truncation=_truncation(main.main) | {"finite_difference_steps": main.steps},
+        convergence=extrapolation.convergence(main, lower_runs, volumes[-1].observables),
+        truncation=_truncation(main.main)
+        | {"finite_difference_steps": main.steps, "limiting": limits},
         converged=not doubts if settings.error else None,
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def _limiting(main: Measurement) -> list[str]:
+    """Of all passes. An insertion that truncates by itself adds its own."""
+    found = {name for done in main.passes for name in losses.limiting(done)}
+    for limited in (r.answer.limited for r in main.readings.values() if r.answer):
+        own = {"chi" if name == "chi" else f"chi_{name}" for name in limited if name != "length"}
+        found |= own & {"chi"} if found else own
+    return sorted(found)
 
 
 def _correlations(found: Sequence[Correlations | None], has_error: bool) -> list[Estimate | None]:
@@ -180,21 +195,25 @@ def _notes(final: Volume, done: Pass) -> list[str]:
 
 
 def doubts_about(
-    final: Volume, correlators: Mapping[str, Correlator], settings: Settings
+    final: Volume, correlators: Mapping[str, Correlator], settings: Settings, limits: Sequence[str]
 ) -> list[str]:
     """A sentence for each number whose error is too large."""
     if final.log_z_density == -np.inf:
         return []
     headline = Estimate(final.log_z_density, final.error)
     checks = [(name, estimate, OBSERVABLE_TARGET) for name, estimate in final.observables.items()]
-    if settings.tolerance is None:
-        checks.insert(0, ("ln Z / V", headline, LOG_Z_TARGET))
+    checks.insert(0, ("ln Z / V", headline, LOG_Z_TARGET))
+    # A tolerance takes the place of the usual target.
+    asked = {"ln Z / V" if name == LOG_Z else name for name in targets_of(settings)}
+    series = {parsed(name).series for name in asked - {"ln Z / V"}}
+    advice = f" Raise {' and '.join('--' + x.replace('_', '-') for x in limits or ['chi'])}."
     return [
         f"{name} {NOT_CONVERGED}: its estimated error is {error_text(error)}."
-        + " Raise --chi, and with three or more flavors --chi-flavor." * isfinite(error)
+        + advice * isfinite(error)
         for name, estimate, target in checks
+        if name not in asked
         if isinf(error := estimate.error or 0) or error > target * max(1, abs(complex(estimate)))
-    ] + correlator_doubts(correlators)
+    ] + correlator_doubts({k: x for k, x in correlators.items() if k not in series}, advice)
 
 
 def _truncation(done: Pass) -> dict[str, Any]:

@@ -1,54 +1,27 @@
 """What a contraction returns."""
 
+from __future__ import annotations
+
 import math
-import re
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from decimal import Decimal
+from functools import partial
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..inputs.kinds import extents_data
+from ...symbolic import InputError
+from ...symbolic.errors import suggestion
+from ..inputs.kinds import LOG_Z, extents_data
+from .estimate import Estimate, compact
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def package_version() -> str:
     """That of the running code. An editable install's metadata keeps the version it began with."""
     return str(sys.modules["flavortn"].__version__)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A real value with its estimated absolute error, and the imaginary part if there is one.
-
-    >>> condensate = Estimate(1.68692, 0.0003)
-    >>> f"{condensate}, {condensate:.2f}, {float(condensate)}"
-    '1.6869(3), 1.69, 1.68692'
-    """
-
-    value: float
-    error: float | None
-    imaginary: float = 0.0
-
-    def __float__(self) -> float:
-        return float(self.value)
-
-    def __complex__(self) -> complex:
-        return complex(self.value, self.imaginary)
-
-    def __str__(self) -> str:
-        resolved = abs(self.imaginary) > (self.error or 0)
-        imaginary = f"{'+-'[self.imaginary < 0]}{compact(abs(self.imaginary), self.error)}i"
-        return compact(self.value, self.error) + imaginary * resolved
-
-    def __format__(self, spec: str) -> str:
-        """A width and an alignment apply to 1.6869(3), and a float's format to the value."""
-        if re.fullmatch(r"(.?[<>^])?([1-9]\d*)?s?", spec):
-            return format(str(self), spec)
-        return format(self.value, spec)
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
 
 @dataclass(frozen=True)
@@ -116,6 +89,8 @@ class Result:
     entanglement_entropy: Estimate | None = None
     #: By channel, on the last lattice.
     correlators: dict[str, Correlator] = field(default_factory=dict)
+    #: By rising `chi`, the `log_z_density` and the `observables` from which the errors come.
+    convergence: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def log_z_density(self) -> float:
@@ -163,6 +138,26 @@ class Result:
         )
         return plain
 
+    def plot(self, name: str = LOG_Z, axes: Axes | None = None) -> Axes:
+        """Draw `convergence` against 1/χ, with the result and its error as a band."""
+        from matplotlib.figure import Figure
+
+        from ...network.view.picture import figure_bytes
+
+        known = {LOG_Z: Estimate(self.log_z_density, self.error), **self.observables}
+        if name not in known:
+            raise InputError(f"this result has no {name!r}; {suggestion(name, known)}")
+        if axes is None:
+            axes = (figure := Figure(figsize=(5, 3.5), layout="constrained")).add_subplot()
+            vars(axes)["_repr_png_"] = partial(figure_bytes, figure, "png")
+        steps = [{**step["observables"], **step} for step in self.convergence]
+        axes.plot([1 / x["chi"] for x in steps], [x.get(name, math.nan) for x in steps], "o-")
+        value, error = known[name].value, known[name].error
+        if error and math.isfinite(error):
+            axes.axhspan(value - error, value + error, alpha=0.22, linewidth=0)
+        axes.set(xlabel="1 / χ", ylabel="ln Z / V" if name == LOG_Z else name, xlim=(0, None))
+        return axes
+
     def table(self) -> list[list[str]]:
         """The headings, and a row of text for each lattice."""
         rows = []
@@ -196,40 +191,3 @@ def _finite(data: Any) -> Any:
     if isinstance(data, list | tuple):
         return [_finite(value) for value in data]
     return None if isinstance(data, float) and not math.isfinite(data) else data
-
-
-def with_error(value: float, error: float | None) -> str:
-    """Only the digits that the error supports.
-
-    >>> with_error(3.884031, 0.0012)
-    '3.8840 ± 0.0012'
-    """
-    if not math.isfinite(value):
-        return "−∞ (Z = 0)" if value < 0 else "∞" if value > 0 else "undefined"
-    if error is None:
-        return f"{value:.12g}"
-    if not math.isfinite(error):
-        return f"{value:.2g} ± unknown"
-    places = min(15, 1 - math.floor(math.log10(max(error, 1e-15))))
-    shown = f"{error:.1e}" if places > 6 else f"{round(error, places):.{max(places, 0)}f}"
-    return f"{round(value, places) + 0.0:.{max(places, 0)}f} ± {shown}"
-
-
-def compact(value: float, error: float | None) -> str:
-    """The error in units of the last digit. It has two digits if it begins with 1 or 2.
-
-    >>> compact(1.687083, 0.00028), compact(2.5e-9, 4e-10)
-    ('1.68708(28)', '2.5(4)e-09')
-    """
-    if not error or not math.isfinite(value) or not math.isfinite(error):
-        return with_error(value, error or None)
-    error = max(error, math.ulp(value))
-    leading, power = f"{error:.1e}".split("e")
-    last = int(power) - (leading[0] in "12")
-    exponent = int(f"{max(abs(value), error):e}".split("e")[1])
-    scale = 0 if -5 < exponent < 7 else exponent
-    places = max(scale - last, 0)
-    rounded, width = (round(Decimal(x).scaleb(-scale), scale - last) for x in (value, error))
-    text = f"{rounded:z.{places}f}"
-    digits = f"{width:.{places}f}" if width >= 1 else f"{width.scaleb(places):.0f}"
-    return f"{text}({digits})" + f"e{scale:+03}" * bool(scale)

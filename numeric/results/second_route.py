@@ -9,8 +9,9 @@ from dataclasses import replace
 from math import inf, isfinite, isinf
 
 from ...symbolic import InputError
+from .estimate import Estimate, compact
 from .insertions import NOT_CONVERGED
-from .result import Estimate, Result, compact
+from .result import Result
 
 #: It runs at the first χ, and again at the second before it overrules anything.
 CHIS = 12, 24
@@ -96,6 +97,7 @@ def _merged(
     return replace(
         first,
         volumes=[own],
+        convergence=(first if keeps else other).convergence,
         correlators=correlators,
         correlation_length=unknown(first.correlation_length),
         entanglement_entropy=unknown(first.entanglement_entropy),

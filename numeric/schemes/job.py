@@ -141,6 +141,8 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     whole = Torus(
         first.lattice, log_z, cancellation, levels, losses, errors, found, first.edge_share
     )
+    lower = {chi: series.total(*((n, x.lower[chi]) for x, n in pairs)) for chi in first.lower}
+    whole = replace(whole, lower=lower)
     return replace(whole, leading=leading) if len(parts) == len(pairs) else whole
 
 

@@ -1,6 +1,6 @@
 """Closing a coarse-grained tensor into a torus, and reading its transfer matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -54,6 +54,8 @@ class Torus:
     edge_share: float = 0.0
     #: `log_z` from the leading eigenvalue of the last transfer matrix alone.
     leading: Callable[[], Array] | None = None
+    #: `log_z` at each lower χ that the scheme has gone through by itself, the largest first.
+    lower: Mapping[int, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

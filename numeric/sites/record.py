@@ -49,6 +49,8 @@ class Record:
     #: For SU(N), the names of the representations kept on the plaquettes.
     representations: list[str] = field(default_factory=list)
     flux_error: float = 0.0
+    #: What the states that the bond of a row has no room for would add to ln Z / V.
+    row_error: float = 0.0
     #: What a plaquette weighs with each flux, over the largest, and the number of sites by which
     #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
     backgrounds: list[float] = field(default_factory=list)

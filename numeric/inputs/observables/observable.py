@@ -23,6 +23,8 @@ class InsertionValue:
     warnings: tuple[str, ...] = ()
     #: For each limit that cut something off and that the errors leave out, the states that it kept.
     limited: Mapping[str, int] = field(default_factory=dict)
+    #: The values at each lower χ that the method has gone through by itself.
+    lower: Mapping[int, Array] = field(default_factory=dict)
 
 
 class Probe(Protocol):

@@ -22,7 +22,7 @@ from ..torus import Plane, Torus
 from .assembly import MPOBuilder
 from .cylinder import cylinder_result
 from .ground.ground_state import GroundState
-from .ground.search import STAGE
+from .ground.search import STAGE, at_stages, chi_at
 from .ground.sharing import ground_for
 from .insertions.measuring import cells_of, insertion_stage, method_of
 from .progress import solving
@@ -140,6 +140,7 @@ class _Chain:
             floors[0] -= decays[0].rate
         floors[1:] = [np.inf if doubts else floor for floor in floors[1:]]
         record.warnings += best.warnings
+        record.row_error = left_out
         record.doubts += doubts
         record.is_complex = not self.rows().is_real()
         # Only a Hermitian row in the plane has a variational bound, and a test of stability.
@@ -159,8 +160,9 @@ class _Chain:
             found = with_flux_loop(found, -self.around * np.log(record.runner_up))
         if found and (doubts or np.isinf(floors[0])):
             found = found._replace(length_error=np.inf, entropy_error=np.inf)
-        log_z, errors = np.array([series[n][0] for n in orders], complex), errors[: len(orders)]
-        torus = Torus(self.job.settings.lattice, log_z, 1.0, errors=errors, correlations=found)
+        log_z, *lower = np.array(series[: len(orders)], complex).T
+        torus = Torus(self.job.settings.lattice, log_z, 1.0, errors=errors[: len(orders)])
+        torus = replace(torus, correlations=found, lower=at_stages(self.dimensions.chi, lower))
         return Plane([torus], [], state_cuts=[best.cut])
 
     def _ring_floors(self, error: float, decay: Decay) -> list[float]:
@@ -177,7 +179,7 @@ class _Chain:
     def _result(self, stage: int) -> BoundaryResult:
         if isinf(self.around):
             return self.ground.result(self.rows, stage)
-        row, chi = self.rows(), max(1, round(self.dimensions.chi * STAGE**stage))
+        row, chi = self.rows(), chi_at(self.dimensions.chi, stage)
         is_periodic = self.job.settings.boundary[1 - self.along] == "periodic"
         found = cylinder_result(row, self.around // row.height, is_periodic, chi, self.job.announce)
         is_tiny = found.cut.limited and self.dimensions.chi < 3

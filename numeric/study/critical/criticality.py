@@ -13,7 +13,8 @@ from ...inputs.keywords import Keywords, spelt_out
 from ...inputs.kinds import Number, as_list, extents_data
 from ...inputs.options import Options, checked
 from ...inputs.theory import build_theory, flavor_count
-from ...results.result import Estimate, package_version, with_error
+from ...results.estimate import Estimate, with_error
+from ...results.result import package_version
 from ...schemes import choose_scheme
 from ...schemes.limit import Limit
 from ..scan.grid import CONTINUOUS, Vary, given_keys, option_name, pairs, specifications, with_value

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...results.result import Estimate
+from ...results.estimate import Estimate
 from .sampling import Line
 
 #: Points across the range, and halvings of the best bracket, which end below the error.

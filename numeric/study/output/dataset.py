@@ -15,7 +15,7 @@ import numpy as np
 from ....symbolic.files import output_path, write_atomically
 from ....symbolic.loader import Model
 from ..scan.store import FORMAT_VERSION, Notify
-from .table import Table, read_table, sort_key
+from .table import TEMPERATURE, Table, read_table, sort_key
 
 if TYPE_CHECKING:
     import xarray
@@ -81,6 +81,9 @@ def _dataset(table: Table, all_volumes: bool) -> xarray.Dataset:
             array[place][: len(values)] = np.array(values, float)
         variables[column] = (*dimensions, "separation"), array
         coordinates["separation"] = np.arange(reach)
+    if TEMPERATURE in variables and "lt" in dimensions:
+        del variables[TEMPERATURE]
+        coordinates[TEMPERATURE] = "lt", 1 / coordinates["lt"]
     attributes = {
         k: int(v) if isinstance(v, bool) else v for k, v in fixed.items() if v is not None
     }

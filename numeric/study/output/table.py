@@ -11,8 +11,9 @@ from typing import Any
 
 from ....symbolic import InputError
 from ....symbolic.loader import Model
+from ...inputs.kinds import INFINITE
 from ...inputs.options import Options
-from ..scan.grid import SYMBOL, symbol_key
+from ..scan.grid import EXTENTS, SYMBOL, symbol_key
 from ..scan.points import OF_THE_STATE, of_action
 from ..scan.store import Notify, Store, StoredPoint, all_parameters
 
@@ -26,6 +27,7 @@ _FOLLOWS = {"scheme": "lattice", "gauge_basis": "nodes"}
 _CORRELATORS, _OBSERVABLES = "its correlators", "its observables"
 #: Stands before an operator's name where another column has that name.
 OPERATOR = "operator:"
+TEMPERATURE = "temperature"
 _NUMBERS = re.compile(r"[-+0-9.ej,]+")
 _COMPLEX = re.compile(r"[-+0-9.e]+j")
 
@@ -83,7 +85,7 @@ class Table:
         """Whether nobody varied it, and it changes only with what decides its default."""
         is_option = name.removesuffix("_imaginary") in Options.model_fields
         leader = _FOLLOWS.get(name) if is_option else "flavors"
-        if name in self.varied or leader is None:
+        if name in self.varied or leader is None or name in EXTENTS:
             return False
         pairs = {(row[leader], row[name]) for row in self.rows if name in row}
         return len(pairs) == len(dict(pairs))
@@ -117,6 +119,8 @@ def read_table(
     parameters = list(dict.fromkeys(name for inputs, _, _ in points for name in inputs))
     varied = list(dict.fromkeys(name for _, names, _ in points for name in names))
     _fill_later_options([inputs for inputs, _, _ in points], parameters)
+    if set(varied) & set(EXTENTS) - set(parameters):
+        _split_lattice([inputs for inputs, _, _ in points], parameters, varied)
     _split_complex([inputs for inputs, _, _ in points], parameters, varied)
     keys = [*(name for name in varied if name in parameters), "chi"]
     points.sort(key=lambda point: [sort_key(point[0].get(name)) for name in keys])
@@ -139,7 +143,7 @@ def read_table(
 def _observable_columns(rows: list[dict[str, Any]], parameters: list[str]) -> dict[str, str]:
     """The column of each observable in a store, such that none overwrites another."""
     names = {name for row in rows for name in row.get(_OBSERVABLES, ())}
-    taken = {*_RESERVED, *parameters}
+    taken = {*_RESERVED, *parameters, *(("lattice", TEMPERATURE) if "lt" in parameters else ())}
     taken |= {f"{name}_{part}" for name in taken | names for part in ("error", "imaginary")}
     return {name: OPERATOR * (name in taken) + name for name in names}
 
@@ -175,6 +179,23 @@ def _fill_later_options(points: list[dict[str, Any]], parameters: list[str]) -> 
         ):
             for point in lacking:
                 point[name] = _cell(default)
+
+
+def _split_lattice(points: list[dict[str, Any]], parameters: list[str], varied: list[str]) -> None:
+    """The extents become the parameters, and the lattice and the temperature follow from them."""
+    names = [*EXTENTS, TEMPERATURE]
+    for name in set(names) & set(parameters):
+        parameters[parameters.index(name)] = SYMBOL + name
+        varied[:] = [SYMBOL * (x == name) + x for x in varied]
+        for point in (point for point in points if name in point):
+            point[SYMBOL + name] = point.pop(name)
+    for point in points:
+        x, t = (INFINITE if n == "inf" else int(n) for n in point["lattice"].split("x"))
+        point.update(zip(names, (x, t, 1 / t), strict=True))
+    parameters[(place := parameters.index("lattice")) : place + 1] = EXTENTS
+    varied[:] = dict.fromkeys(
+        x for name in varied for x in (EXTENTS if name == "lattice" else [name])
+    )
 
 
 def _split_complex(points: list[dict[str, Any]], parameters: list[str], varied: list[str]) -> None:

@@ -17,6 +17,8 @@ from ...inputs.options import Options
 MAX_POINTS = 1_000_000
 #: Marks a symbol of the action whose name is also that of an option or a column.
 SYMBOL = "set:"
+#: Each varies one extent of the lattice.
+EXTENTS = ("lx", "lt")
 CONTINUOUS = ("mass", "kappa", "mu", "beta", "theta")
 Vary = str | Sequence[str] | Mapping[str, Any]
 
@@ -65,16 +67,20 @@ def specifications(vary: Vary, symbols: Collection[str] = ()) -> dict[str, Any]:
     return found
 
 
+def is_option(name: str) -> bool:
+    return name in Options.model_fields or name in EXTENTS
+
+
 def option_name(name: str) -> str:
     """The keyword of an option however it is written; any other name is a symbol, and is kept."""
     plain = name.strip().lower().replace("-", "_")
     plain = {"nf": "flavors"}.get(plain, plain)
-    return plain if plain in Options.model_fields else name.strip()
+    return plain if is_option(plain) else name.strip()
 
 
 def symbol_key(symbol: str) -> str:
     """The name of a symbol's axis, which no option has."""
-    return SYMBOL * (option_name(symbol) in Options.model_fields) + symbol
+    return SYMBOL * is_option(option_name(symbol)) + symbol
 
 
 def given_keys(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,6 +92,11 @@ def given_keys(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def with_value(options: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
     """Options with one option or symbol changed."""
+    if name in EXTENTS:
+        extents = dict(
+            zip(EXTENTS, Options.parse({"lattice": options.get("lattice")}).lattice, strict=True)
+        )
+        return {**options, "lattice": tuple((extents | {name: value}).values())}
     if name in Options.model_fields:
         return {**options, name: value}
     symbols = Options.parse({"set": options.get("set")}).set
@@ -102,6 +113,8 @@ class Grid:
             raise TooLargeError(
                 f"--vary: the grid has {size:,} points, and the limit is {MAX_POINTS:,}; use fewer"
             )
+        if "lattice" in axes and axes.keys() & EXTENTS:
+            raise InputError("--vary: lx and lt are extents of the lattice; vary either, not both")
         self.options = dict(options)
         self.axes = {name: _distinct(name, list(axis)) for name, axis in axes.items()}
         self.size = prod(map(len, self.axes.values()))
@@ -121,7 +134,9 @@ def _distinct(name: str, values: list[Any]) -> list[Any]:
     found: dict[str, Any] = {}
     for value in values:
         parsed = Options.parse(with_value({}, name, value))
-        meaning = getattr(parsed, name if name in Options.model_fields else "set")
+        meaning = getattr(
+            parsed, "lattice" if name in EXTENTS else name if is_option(name) else "set"
+        )
         found.setdefault(Group.parse(meaning).name if name == "group" else repr(meaning), value)
     return list(found.values())
 

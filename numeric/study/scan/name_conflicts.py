@@ -6,7 +6,7 @@ from typing import Any
 from ....symbolic import InputError
 from ...inputs.options import Options
 from ...inputs.theory import flavor_count
-from .grid import CONTINUOUS, SYMBOL, Grid, Vary, option_name, pairs
+from .grid import CONTINUOUS, SYMBOL, Grid, Vary, is_option, option_name, pairs
 from .points import Describer
 from .store import Notify
 
@@ -17,7 +17,7 @@ def symbols_meant(
     """The varied names that read like options, and stand for symbols."""
     meant = set()
     for name, values in (pair for vary in varies if vary for pair in pairs(vary)):
-        if name in CONTINUOUS or option_name(name) not in Options.model_fields:
+        if name in CONTINUOUS or not is_option(option_name(name)):
             continue
         options = Options.parse({k: v for k, v in words.items() if k in Options.model_fields})
         symbols = describer.symbols(flavor_count(options) or None)

@@ -22,7 +22,7 @@ from ...schemes.job import Job
 from ...schemes.plan import require_methods
 from . import workers as backends
 from .cluster import on_cluster
-from .grid import Grid, Vary, given_keys
+from .grid import EXTENTS, Grid, Vary, given_keys
 from .name_conflicts import symbols_meant
 from .points import Describer
 from .store import Notify, Store, StoredPoint, UnreadableError, all_parameters, is_older
@@ -92,6 +92,7 @@ def scan(
 
     def fail(record: StoredPoint, cause: str) -> None:
         known = given_keys(all_parameters(record))
+        known |= zip(EXTENTS, known["lattice"], strict=True)
         state.failures.append({"point": {name: known[name] for name in grid.axes}, "cause": cause})
 
     def jobs() -> Iterator[backends.Errand]:

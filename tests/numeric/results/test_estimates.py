@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from flavortn.numeric import momentum_sum, reference, run
-from flavortn.numeric.result import with_error
+from flavortn.numeric.results.estimate import with_error
 from flavortn.numeric.results.report import _notes
 from flavortn.numeric.schemes.job import Pass
 
@@ -78,3 +78,49 @@ def test_a_phase_from_truncation_alone_does_not_make_z_complex(error, words):
     volume = replace(run(mass=1, lattice=1).volumes[-1], phase=1e-3, phase_error=error)
     (note,) = _notes(volume, Pass([], [], []))
     assert words in note
+
+
+def test_a_tolerance_for_an_observable(cli):
+    line = "run --mass 0.2 --lattice inf --chi 5 --observables condensate --json"
+    found = cli(f"{line} --tolerance condensate=1e-5 --tolerance 1e-3").json
+    condensate, right = (
+        found["observables"]["condensate"],
+        momentum_sum(0.2, 0, 256, observable="condensate"),
+    )
+    assert abs(condensate["value"] - right) < 2 * condensate["error"] <= 2e-5
+    assert found["parameters"]["tolerance"] == {"condensate": 1e-5, "log_z_density": 1e-3}
+    assert found["converged"] and found["parameters"]["chi"] > 5
+    assert "add it to --observables" in cli(f"{line} --tolerance density=1e-3").err
+
+
+def test_the_limit_that_holds_the_error_up_is_named_and_raised():
+    job = {
+        "mass": 1,
+        "flavors": 2,
+        "factorise": False,
+        "lattice": "inf",
+        "chi": 18,
+        "chi_flavor": 3,
+    }
+    assert run(**job).warnings[-1].endswith("Raise --chi-flavor.")
+    found = run(**job, tolerance=1e-4)
+    assert found.parameters["chi"] == 18 and found.parameters["chi_flavor"] > 3
+    assert abs(found.log_z_density - 2 * momentum_sum(1, 0, 64)) < 2 * found.error <= 2e-4
+
+
+@pytest.mark.parametrize(
+    ("lattice", "words"), [(8, "condensate"), ("inf", "condensate,mass:fermion")]
+)
+def test_the_sequence_in_chi_is_that_of_runs_at_those_chi(lattice, words):
+    job = {"mass": 0.2, "lattice": lattice, "observables": words}
+    result = run(**job, chi=14)
+    first, _, last = result.to_dict()["convergence"]
+    assert (last["chi"], last["log_z_density"]) == (14, result.log_z_density)
+    small = run(**job, chi=first["chi"], error=False)
+    for name, estimate in small.observables.items():
+        moved = abs(estimate.value - last["observables"][name])
+        assert abs(first["observables"][name] - estimate.value) < 0.3 * moved
+    assert (
+        list(result.plot("condensate").lines[0].get_ydata())[-1]
+        == last["observables"]["condensate"]
+    )

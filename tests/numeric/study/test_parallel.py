@@ -88,5 +88,5 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, unbroken):
 
         address = cluster.scheduler_address
         done = scan(**JOB, model=model, out=tmp_path, scheduler=address, progress=sabotage)
-    assert (len(killed), done.computed, done.failures) == (1, 16, [])
+    assert (len(killed), done.computed, done.failures) == (1, 40, [])
     assert export(tmp_path).replace(str(model), "wilson") == unbroken

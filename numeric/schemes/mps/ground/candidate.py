@@ -118,7 +118,8 @@ class Candidate:
     def floor(self) -> float:
         """The least error of its value. A wider state is known to gain `truncation_loss`.
 
-        That is a third of an error which falls as 1/χ². With no Hermiticity, the lost weight stands in for that.
+        That is a third of an error which falls as 1/χ². With no Hermiticity, the lost
+        weight stands in for that.
         """
         below, above = self.below, self.above
         lost = below.cut.discarded**2 if above and below.cut else below.truncation_loss

@@ -22,7 +22,7 @@ from ...base import Method
 from ...job import BondDimensions, Job
 from ..assembly import MPOBuilder
 from ..ground.ground_state import GroundState
-from ..ground.search import STAGE
+from ..ground.search import STAGE, at_stages
 from ..ground.sharing import ground_for
 from ..progress import solving
 from ..result import remainder
@@ -116,7 +116,7 @@ class _Measurer:
             return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
         error = _mass_error(masses, energies[0]) + noise * np.exp(height * masses[0]) + 1e-10
         warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
-        return InsertionValue(np.array(masses[:1]), np.array([error]), warnings)
+        return self._value(masses, error, warnings)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
         spectra, vacuum = self._spectra(insertion, insertion.reach)
@@ -156,11 +156,12 @@ class _Measurer:
         error += (vacua[0][0].lightest ** 2 * area**0.5 + area * rows.record.flux_error) * abs(
             values[0]
         )
-        return InsertionValue(np.array(values[:1]), np.array([error]))
+        return self._value(values, error)
 
     def tension(self, tension: StringTension) -> InsertionValue:
         """The vacuum lies in the set of fluxes with the largest Z."""
-        cells, value, error = cells_of(self.job, tension, self.point), 0.0, 0.0
+        cells, error = cells_of(self.job, tension, self.point), 0.0
+        values: Array = np.zeros(len(self._stages))
         grounds = [
             ground_for(self.job, self._rows(cell), self.dimensions.chi) for cell in cells[::2]
         ]
@@ -170,12 +171,17 @@ class _Measurer:
             self.grounds.extend((grounds[best], between))
         for sign, ground in zip((1, -1), self.grounds, strict=False):
             found = [ground.result(ground.search.rows, stage) for stage in self._stages]
-            value += sign * found[0].value
+            values = values + sign * np.array([f.value for f in found])
             error += max(
                 remainder([f.value for f in found]) * found[0].cut.limited, found[0].floors[0]
             )
         # A light flux has lost digits in the Fourier transform.
-        return InsertionValue(np.array([value]), np.array([error + 1e-13 + 2e-15 * np.exp(value)]))
+        return self._value(values, error + 1e-13 + 2e-15 * np.exp(values[0]))
+
+    def _value(self, stages: Any, error: float, warnings: tuple[str, ...] = ()) -> InsertionValue:
+        first, *others = np.array(stages)[:, None]
+        lower = at_stages(self.dimensions.chi, others)
+        return InsertionValue(first, np.array([error]), warnings, lower=lower)
 
     @property
     def _stages(self) -> range:

@@ -55,7 +55,7 @@ class Vacuum:
 
     @property
     def magnification(self) -> float:
-        """A field that takes a fermion away raises a Schmidt state by the inverse of its amplitude."""
+        """Taking a fermion away raises a Schmidt state by the inverse of its amplitude."""
         values = np.sort(np.concatenate([[0], *self.below.schmidt().values()]))
         return float(values[-1] / (values[-2] or values[-1]))
 
