@@ -58,6 +58,8 @@ class GroundState:
     ties: list[Candidate] = field(default_factory=list)
     #: How far below it an excitation may lie.
     depth: float = 0.0
+    #: That of its gas, if the search has seen the empty band.
+    fermi_energy: float = np.inf
     _stages: dict[int, Candidate] = field(default_factory=dict)
 
     @staticmethod
@@ -65,7 +67,7 @@ class GroundState:
         best, *others = search.candidates(chi)
         reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
         ties = [other for other in others if best.value - other.value <= reach + other.floor]
-        return GroundState(search, best, ties, search.depth(chi))
+        return GroundState(search, best, ties, search.depth(chi), search.fermi_energy(chi))
 
     def can_follow(self, row: MPO) -> bool:
         """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
@@ -75,7 +77,7 @@ class GroundState:
     def followed(self, search: Search, chi: int) -> GroundState:
         """The same vacuum for a row that is slightly off, on the same t bonds."""
         best = self.best.expanded(search.rows, chi, search.is_hermitian, np.random.default_rng(0))
-        return GroundState(search, best, depth=self.depth)
+        return GroundState(search, best, depth=self.depth, fermi_energy=self.fermi_energy)
 
     def stage(self, number: int) -> Candidate:
         """The same vacuum on ever fewer states. The error follows from the first three."""
@@ -117,7 +119,8 @@ class GroundState:
         is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
         numbers = self.best.numbers(self.search.row)[is_open]
         nearest = abs(numbers - numbers.round()).min(initial=np.inf)
-        return float(max(_FERMI_ENERGY * nearest**2, _THINNEST))
+        seen = self.fermi_energy if is_open.any() else np.inf
+        return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""

@@ -97,6 +97,12 @@ class Search:
         ]
         return max([0.0, *depths])
 
+    def fermi_energy(self, chi: int) -> float:
+        """By how much a particle lay below the state that the best one is a gas in."""
+        parent = self._stage(chi)[0].parent
+        depths = (-x.energy for x in parent.levels.values()) if parent else ()
+        return max((depth for depth in depths if depth > 0), default=np.inf)
+
     @property
     def holds_gas(self) -> bool:
         """Whether a partly filled band stands still under the row, or under two at once."""

@@ -115,6 +115,10 @@ class _Measurer:
             warning = _NO_LEVEL.format(insertion.name)
             return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
         error = _mass_error(masses, energies[0]) + noise * np.exp(height * masses[0]) + 1e-10
+        # A particle raises the states that were cut off, once for each of its fermions.
+        pairs = insertion.tensors(self.job.graph.graph).pairs
+        fermions = 1 if all(pair.is_odd for pair in pairs) else 2
+        error = max(error, min(lost * vacuum.magnification**fermions, 1) ** 2)
         warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
         return self._value(masses, error, warnings)
 

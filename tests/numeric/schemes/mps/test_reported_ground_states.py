@@ -260,3 +260,18 @@ def test_a_heavy_fermion_feels_the_lightest_schmidt_states():
     found = run(mass=1.213, mu=0.1736, lattice="inf", chi=12, observables="correlator:fermion:1")
     value = found.correlators["fermion"][1]
     assert abs(value.value - 0.1716499377) < 2 * value.error < 1e-3
+
+
+@pytest.mark.slow
+def test_a_flat_band_is_dense_close_to_its_edge():
+    found = run(mass=-0.944, mu=0.735, lattice="inf", chi=24, observables="density")
+    density = found.observables["density"]
+    assert abs(density.value - 0.1454561) < 2 * density.error < 2e-3
+
+
+@pytest.mark.slow
+def test_a_mass_on_few_states_has_the_error_of_those_that_are_missing():
+    job = {"model": CHECKOUT / "examples/actions/clover.py", "group": "U1", "beta": 3.367}
+    found = run(**job, mass=0.716, lattice="inf", chi=6, observables="mass:pseudoscalar")
+    mass = found.observables["mass:pseudoscalar"]
+    assert abs(mass.value - 1.40235) < 2 * mass.error < 1e-2
