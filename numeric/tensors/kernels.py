@@ -2,6 +2,7 @@
 
 A line of `table` is one product: where its two factors and its result start, and its sizes m, k
 and n. A factor with `runs` is gathered by those, one sector at a time, and starts at one of them.
+Runs with no lengths are single entries.
 Indices are unsigned, since a test for a negative one would keep a loop from being vectorised.
 """
 
@@ -24,6 +25,11 @@ def _compiled(function: Any) -> Any:
 def _part(data: Array, runs: Array, start: int, size: int, buffer: Array) -> Array:
     if not len(runs):
         return data[start : start + size]
+    if runs.shape[1] == 1:
+        own = runs[start : start + size]
+        for n in range(size):
+            buffer[n] = data[own[n, 0]]
+        return buffer[:size]
     filled = np.uint64(0)
     while filled < np.uint64(size):
         source, length = np.uint64(runs[start, 0]), np.uint64(runs[start, 1])

@@ -15,6 +15,8 @@ from .legs import Array
 
 #: One value of each conserved charge.
 Label = tuple[int, ...]
+#: A run of varying length costs as much as so many single entries, which need no branch.
+_LEAST_RUN = 6
 
 
 class Grouping(NamedTuple):
@@ -215,7 +217,7 @@ class Rearrangement:
 
     @cached_property
     def runs(self) -> tuple[Array, Array]:
-        """For each run its start in the source and its length; and the first run of each matrix."""
+        """For each its start in the source, and a length if they are long; each matrix's first."""
         source, target, order = self._source, self.target, self._order
         columns, ends = target.column_states, np.append(0, target.widths.cumsum())
         is_first = np.ones(len(columns) + 1, bool)
@@ -234,12 +236,15 @@ class Rearrangement:
             (widths.cumsum() - widths).repeat(target.heights), widths.repeat(target.heights)
         )
         runs[:, 1] = np.diff(firsts).take(own)
+        if target.size < _LEAST_RUN * len(runs):
+            return ranges(*runs.astype(np.intp).T).astype(runs.dtype)[:, None], target.starts
         return runs, np.append(0, np.cumsum(widths * target.heights))
 
     @cached_property
     def index(self) -> Array:
         """Where each entry comes from."""
-        return ranges(*self.runs[0].astype(np.intp).T)
+        starts, *lengths = self.runs[0].astype(np.intp).T
+        return ranges(starts, *lengths) if lengths else np.asarray(starts)
 
 
 rearrangement = cache(Rearrangement)
