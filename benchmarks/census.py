@@ -15,11 +15,11 @@ import signal
 import time
 import traceback
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, field
 from functools import partial
-from math import inf, isfinite
+from math import isfinite
 from multiprocessing import get_context
 
 import census_jobs
@@ -38,7 +38,9 @@ class Outcome:
     #: right, or flagged if not converged; wrong, or off if not converged; refused, slow or broke
     verdict: str = "right"
     seconds: float = 0.0
-    #: For each number with a truth: its name, its distance from that, and the error of both.
+    #: A plane, a cylinder, a ring or a torus.
+    lattice: str = ""
+    #: For each number with a truth: its name, its distance from it, both errors, and its size.
     distances: list = field(default_factory=list)
     remarks: list = field(default_factory=list)
 
@@ -84,18 +86,19 @@ def judged(job, number=0):
 def _compare(outcome, result, truths):
     found = census_jobs.numbers(result)
     outcome.verdict = "right" if result.converged else "flagged"
+    x, t = map(isfinite, result.volumes[-1].lattice)
+    outcome.lattice = ("plane", "cylinder", "ring", "torus")[2 * x + t]
     for name, (value, error) in found.items():
         if result.converged and (np.isnan(value) or np.isnan(error or 0)):
             raise ValueError(f"{name} is {value} ± {error} in a result that has converged")
     for truth in (truth for truth in truths if truth.name in found):
         value, error = found[truth.name]
-        error = inf if error is None or truth.error is None else error + truth.error
-        if not isfinite(error):
+        if error is None or truth.error is None or not isfinite(error + truth.error):
             continue
         # A slope of the real ln Z knows no imaginary part.
         distance = abs((value.real if truth.source == "slope" else value) - truth.value)
-        outcome.distances.append((truth.name, distance, error))
-        if not distance <= ERRORS_ALLOWED * error:
+        outcome.distances.append((truth.name, distance, error, truth.error, abs(truth.value)))
+        if not distance <= ERRORS_ALLOWED * (error + truth.error):
             is_wrong = (result.converged and truth.is_firm) or outcome.verdict == "wrong"
             outcome.verdict = "wrong" if is_wrong else "off"
             outcome.remarks.append(
@@ -118,7 +121,7 @@ def _within(seconds, seed, number):
 
 def summary(outcomes):
     verdicts = Counter(outcome.verdict for outcome in outcomes)
-    ratios = np.array([d / (e or 1e-300) for o in outcomes for _, d, e in o.distances])
+    ratios = np.array([d / (e + t or 1e-300) for o in outcomes for _, d, e, t, _ in o.distances])
     seconds = np.array([outcome.seconds for outcome in outcomes])
     return (
         f"{len(outcomes)} jobs: {', '.join(f'{n} {word}' for word, n in verdicts.most_common())}\n"
@@ -127,6 +130,32 @@ def summary(outcomes):
         f"CPU seconds of a job: median {np.median(seconds):.1f}, longest {seconds.max():.0f}, "
         f"{(seconds > 30).sum()} over 30"
     )
+
+
+def calibration(outcomes):
+    """How the errors compare with the true ones, by the kind of lattice and of number.
+
+    A number counts if its error is above rounding, its truth is ten times as sharp, and no
+    symmetry makes it zero.
+    """
+    ratios = defaultdict(list)
+    for outcome in outcomes:
+        theory = "gauged" if "--group" in outcome.command else "not gauged"
+        for name, distance, error, other, size in outcome.distances:
+            if error > max(10 * other, 1e-9) and size > max(2 * other, 1e-9):
+                for key in (outcome.lattice, _kind_of(name), theory):
+                    ratios[key].append(error / (distance or 1e-300))
+    return "\n".join(
+        f"{key:20}{len(found):5} numbers, {np.mean(np.array(found) >= 0.5):4.0%} within two "
+        f"errors, median error / true error {np.median(found):.1f}"
+        for key, found in sorted(ratios.items())
+    )
+
+
+def _kind_of(name):
+    if name in census_jobs.DERIVATIVES:
+        return ("first", "second")[census_jobs.DERIVATIVES[name][1] - 1] + " derivative"
+    return name.partition(":")[0]
 
 
 def main():
@@ -149,7 +178,7 @@ def main():
             if given.log:
                 with open(given.log, "a", encoding="utf-8") as log:
                     print(json.dumps(asdict(outcome)), file=log)
-    print(summary(outcomes))
+    print(summary(outcomes), calibration(outcomes), sep="\n")
     raise SystemExit(any(outcome.verdict in FAILURES for outcome in outcomes))
 
 

@@ -393,6 +393,32 @@ def gauged_channels(dice, kind):
     return Job(options, lambda: _from_run(options | {"chi": 2 * options["chi"] + 4}, "larger χ"))
 
 
+def gauged_vacuum(dice, kind):
+    """A gapped gauge theory at a small χ, against a boundary state that is far larger."""
+    group, flavors = dice.pick("U1", "U1", "Z2", "Z3"), dice.pick(1, 1, 2)
+    options = {"model": dice.pick("wilson", "wilson", "staggered"), "group": group}
+    options |= {"beta": dice.between(0.3, 8 if group == "U1" else 1.2)}
+    options |= {"mass": dice.between(0.02 if kind == "plane" else 0.25, 0.8, flavors)}
+    options["observables"] = dice.some(["condensate", "plaquette", "susceptibility"], 1)
+    around = dice.pick(2, 4, 6)
+    lattice = {"torus": (64, 64), "cylinder": (inf, around), "ring": (around, inf)}.get(kind, PLANE)
+    if kind in ("cylinder", "ring"):
+        options |= {"mass": options["mass"][:1], "mu": dice.pick(0, dice.between(0, 0.5))}
+        options |= {"lattice": lattice, "chi": dice.pick(8, 10, 12)}
+        return Job(options, lambda: _from_run(options | {"chi": 3 * options["chi"]}, "larger χ"))
+    large = options | {"lattice": PLANE, "chi": 32 * flavors + 8}
+    options |= {"lattice": lattice} | dice.method(lattice, (), largest=24)
+
+    def truths():
+        yield from (x for x in _from_run(large, "larger χ") if x.name != LENGTH)
+        if (kind, options["model"], flavors, group) == ("plane", "wilson", 1, "U1"):
+            # With x ↔ t, the length is that of the lightest meson.
+            (mass,) = run(**large | {"observables": "mass:pseudoscalar"}).observables.values()
+            yield Truth(LENGTH, 1 / mass.value, (1 / mass).error, "the lightest mass")
+
+    return Job(options, truths)
+
+
 #: Each family with its kinds of lattice, as often as they are to be drawn.
 _MIXTURE = [
     (family, kind)
@@ -404,6 +430,7 @@ _MIXTURE = [
         (small_torus, ["torus"] * 3 + ["open"]),
         (identities, ["plane"] * 4 + ["cylinder", "ring", "torus"] * 2),
         (gauged_channels, ["plane", "plane", "colour", "clover"]),
+        (gauged_vacuum, ["plane", "torus"] * 2 + ["cylinder", "ring"]),
         (staggered_sea, ["plane"]),
     )
     for kind in kinds

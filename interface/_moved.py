@@ -16,7 +16,7 @@ _RENAMED = {
     "flatten": "sites.builder",
     "hotrg": "schemes.hotrg",
     "insertions": "inputs.observables.insertions",
-    "ladder": "results.extrapolation",
+    "ladder": "results.lower_runs",
     "observables": "inputs.observables",
     "passes": "schemes.job",
     "scheme": "schemes.base",

@@ -12,7 +12,7 @@ from .inputs.keywords import Keywords, SettingKeywords, spelt_out
 from .inputs.observables import Insertion, Observable, observables
 from .inputs.options import Options, Settings
 from .inputs.theory import build_theory
-from .results import extrapolation
+from .results.lower_runs import lower_runs_of
 from .results.measure import measure
 from .results.report import doubts_about, report
 from .results.result import Result
@@ -113,9 +113,7 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     dimensions = scheme.dimensions(settings)
     main = measure(scheme, job, values, wanted, dimensions)
     confirm_zero(scheme, job, main, dimensions)
-    lower_runs = (
-        extrapolation.lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
-    )
+    lower_runs = lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
     result = report(
         main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
     )

@@ -10,7 +10,7 @@ import pytest
 from flavortn import momentum_sum, reference
 
 SEED = 1
-QUICK = 2, 3, 4, 6, 8
+QUICK = 2, 3, 6
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,10 @@
-"""The errors of ln Z / V and of the observables, from a measurement and its lower runs."""
+"""The value and the error of ln Z / V and of an observable, from all that they rest on.
+
+That is the scheme's own sequence in χ, that of the lower runs, and what neither of them shows.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,15 +12,13 @@ import numpy as np
 from ..inputs.observables import Observable
 from ..schemes.job import Pass
 from ..schemes.torus import Loss
+from ..sequence import ChiSequence
 from ..tensors import Array
 from . import losses
+from .extrapolation import limit_of
+from .lower_runs import over_runs
 from .measure import Measurement, Reading
 
-#: The error falls at least as this power of the discarded weights' sum, and a lower run's
-#: distance counts at most this often. `benchmarks/calibration.py` tests these.
-_POWER, _MOST_DISTANCES = 0.25, 2.0
-#: Up to this χ the error jumps with each multiplet, and the nearer run's distance counts in full.
-_ERRATIC = 12
 #: The change of a parameter over which the error made on single sites is taken to change.
 _SCALE = 0.2
 #: No error of ln Z / V is taken to stay as it is over more than this part of a symbol's own scale.
@@ -27,35 +29,45 @@ _GAIN_RANGE = 0.1, 1.0
 _STILL = 1e-12
 
 
-def log_z_error(main: Measurement, lower_runs: Sequence[Measurement]) -> Array:
-    """On each torus. It is infinite where a lower run found Z = 0."""
+def own_limit(values: Array, sequence: ChiSequence | None) -> tuple[Array, Array]:
+    """From the sequence of a scheme, if it has one."""
+    return limit_of(sequence) if sequence else (values, np.zeros(np.shape(values)))
+
+
+def log_z_estimate(main: Measurement, lower_runs: Sequence[Measurement]) -> tuple[Array, Array]:
+    """On each torus. The error is infinite where a lower run found Z = 0."""
+    own = main.main.tori[-1].sequence
+    values, errors = own_limit(main.log_z.real, own and replace(own, values=own.values[:, :1].real))
     known = losses.rounding(main.main) + [torus.errors[0] for torus in main.main.tori]
-    return np.asarray(_truncation_error(main, lower_runs) + known)
+    return values, errors + _truncation_error(main, lower_runs) + known
 
 
 def _truncation_error(main: Measurement, lower_runs: Sequence[Measurement]) -> Array:
     least = [losses.least_error(m.main) for m in (main, *lower_runs)]
-    distances = _distances([m.log_z.real for m in (main, *lower_runs)])
-    return np.asarray(np.maximum(_remainder(distances, least, main), least[0]))
+    errors = over_runs([m.log_z.real for m in (main, *lower_runs)], least)[1]
+    return np.asarray(np.maximum(errors, least[0]))
 
 
-def observable_error(
+def observable_estimate(
     main: Measurement, lower_runs: Sequence[Measurement], observable: Observable
-) -> Array:
+) -> tuple[Array, Array]:
     name, gain = observable.name, partial(observable.gain, main.values)
     reading, readings = main.readings[name], [m.readings[name] for m in (main, *lower_runs)]
     # At a complex point the error covers the imaginary part too.
     is_complex = any(map(np.iscomplex, main.values.values()))
-    distances = _distances([r.values if is_complex else r.values.real for r in readings])
+    terms = [r.values if is_complex else r.values.real for r in readings]
     least = [np.max([losses.least_error(done) for done in r.passes], axis=0) for r in readings]
     moved = _distances([m.log_z.real for m in (main, *lower_runs)])
-    floor = least[0] * _seen_gain(distances, moved, gain(_SCALE)) + _sudden(reading, gain)
+    floor = least[0] * _seen_gain(_distances(terms), moved, gain(_SCALE)) + _sudden(reading, gain)
     noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
     known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
     # An observable can stand still on the lower runs by chance, while ln Z moves.
     widest = _WIDEST_SCALE * observable.natural_scale(main.values)
     floor = np.maximum(floor, _truncation_error(main, lower_runs) * gain(widest))
-    return np.asarray(np.maximum(_remainder(distances, least, main), floor) + known)
+    # The step of a finite difference grows in the lower runs, and is no part of their losses.
+    errors = over_runs(terms, () if reading.step else least)[1]
+    values, own = own_limit(reading.values, reading.sequence)
+    return values, own + np.maximum(errors, floor) + known
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:
@@ -72,18 +84,6 @@ def _distances(values: Sequence[Array]) -> Array:
         return np.asarray(
             np.nan_to_num(abs(np.array(values) - values[0]), nan=np.inf, posinf=np.inf)
         )
-
-
-def _remainder(distances: Array, least: Sequence[Array], main: Measurement) -> Array:
-    """What is left at the top, if the error shrinks with the discarded weights as on the way up."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        growth = np.nan_to_num(np.array(least) / least[0], nan=1, posinf=1e16)
-        counts = np.minimum(_POWER / (np.maximum(growth, 1) ** _POWER - 1), _MOST_DISTANCES)
-        # Runs that are equally far away show no convergence to rely on.
-        stalled = np.nan_to_num(np.minimum(2 * distances[1:2] / distances.max(0), 1), nan=1)
-    kept = max((cut.kept for cut in main.main.plane_cuts if cut.limited), default=np.inf)
-    counts[1:2] = np.maximum(counts[1:2], np.maximum(stalled, min(_ERRATIC / kept, 1)) ** 2)
-    return np.asarray((counts * distances).max(0))
 
 
 def _seen_gain(own: Array, log_z: Array, usual: float) -> Array:

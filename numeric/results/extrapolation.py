@@ -1,87 +1,88 @@
-"""Extrapolation in χ: the same calculation at lower bond dimensions."""
+"""The error model: from a sequence in χ to a value and its error.
 
-from collections import ChainMap
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+A number at the k-th χ is taken to be v + tₖᵖ (a + s εₖ), where t is a measure of what was
+truncated and s is its scatter. The slope a and the noise ε are normal, with one unknown scale. Each
+measure and power p then gives a Student distribution for v, and they are weighed by how well they
+explain the sequence. This is a probabilistic Richardson extrapolation, as in Oates, Karvonen,
+Teckentrup, Strocchi and Niederer, arXiv:2401.07562.
+"""
+
+from math import erf
 
 import numpy as np
 
-from ..inputs.observables import Observable
-from ..schemes.base import Scheme
-from ..schemes.job import BondDimensions, Job
+from ..sequence import ChiSequence, TruncationMeasure
 from ..tensors import Array
-from .measure import Measurement, Repeat, measure
 
-#: Each lower run's share of the bond dimensions, and how much of its distance counts in `spread`.
-LOWER_RUNS = ((0.6, 1.5), (0.4, 1.0))
-
-
-def lower_runs_of(
-    scheme: Scheme,
-    job: Job,
-    main: Measurement,
-    wanted: Sequence[Observable],
-    dimensions: BondDimensions,
-) -> list[Measurement]:
-    """The measurement again at lower limits, if any part of it has lost something."""
-    answers = {name: reading.answer for name, reading in main.readings.items() if reading.answer}
-    is_cut = any(done.truncated for done in main.passes) or any(x.limited for x in answers.values())
-    found = []
-    for fraction, _ in LOWER_RUNS if is_cut or main.steps else ():
-        lower, elsewhere = lowered(dimensions, main.main.limited, fraction), {}
-        for name, reading in main.readings.items():
-            parts = [answers[name]] if name in answers else [main.main, *reading.elsewhere]
-            elsewhere[name] = lowered(
-                dimensions, ChainMap(*(dict(x.limited) for x in parts)), fraction
-            )
-        with job.announcing(f"error estimate at χ = {lower.chi}: "):
-            repeat = Repeat(main, 1 / fraction, elsewhere)
-            found.append(measure(scheme, job, main.values, wanted, lower, repeat))
-    return found
+#: A variational ln Z is linear in what it loses, or falls faster once a gap is felt. Any other
+#: number may be of first order in the state.
+_VARIATIONAL_POWERS, _POWERS = (1, 1.3), (0.5, 0.75, 1, 1.3)
+#: Two errors to either side hold this part of the distribution, as they would of a normal one.
+_COVERED = erf(2**0.5)
+#: Ratios beyond this say no more than that the first χ has lost nothing.
+_LARGEST_RATIO = 1e12
 
 
-def lowered(dimensions: BondDimensions, kept: Mapping[str, int], fraction: float) -> BondDimensions:
-    """Each limit that cut something off is lowered from what it really kept."""
+def limit_of(sequence: ChiSequence) -> tuple[Array, Array]:
+    """The value, and its error. It is extrapolated only if it then moves by more than that.
 
-    def lower(name: str, limit: int) -> int:
-        return max(1, int(fraction * min(limit, kept[name]))) if name in kept else limit
-
-    limits = dimensions.limits
-    limits = replace(
-        limits, flavor=lower("flavor", limits.flavor), compress=lower("compress", limits.compress)
-    )
-    length = 1 << lower("length", dimensions.length).bit_length() - 1
-    return BondDimensions(lower("chi", dimensions.chi), limits, length)
-
-
-def spread(value: Array, lower_runs: Sequence[Array]) -> Array:
-    """A generous error from the lower runs alone; infinite where one of them found Z = 0."""
+    The error is infinite if a term is not finite, and zero if there is only one.
+    """
+    first = sequence.values[0]
     with np.errstate(invalid="ignore"):
-        pairs = zip(LOWER_RUNS, lower_runs, strict=False)
-        distances = [weight * abs(lower - value) for (_, weight), lower in pairs]
-        largest: Array = np.max([np.zeros(np.shape(value)), *distances], axis=0)
-    return np.where(np.isnan(largest), np.inf, largest)
+        changes = np.asarray(sequence.values - first)
+    is_known = np.isfinite(changes).all(0) | (len(changes) == 1)
+    changes = np.where(np.isfinite(changes), changes, 0)
+    if not (size := abs(changes).max(0)).any():
+        return first, np.where(is_known, 0.0, np.inf)
+    # Whatever else is measured, an error may just fall as a power of χ.
+    plain = TruncationMeasure(np.asarray(sequence.chis, float) ** -2)
+    powers = _VARIATIONAL_POWERS if sequence.is_variational else _POWERS
+    changes = changes / np.where(size > 0, size, 1)
+    fits = [_fit(changes, x, power) for x in (*sequence.measures, plain) for power in powers]
+    means, widths, evidence = map(np.array, zip(*fits, strict=True))
+    # A few terms can fit one curve closely by chance, so the evidence counts half.
+    weights = np.exp((evidence - evidence.max(0)) / 2)
+    best = np.take_along_axis(means, evidence.argmax(0)[None], 0)[0]
+    moved, unmoved = (
+        _reach(abs(means - centre), widths, weights, len(changes) - 1) / 2 for centre in (best, 0)
+    )
+    is_supported = is_known & (abs(best) > moved) & (moved < unmoved)
+    errors = size * np.where(is_supported, moved, unmoved)
+    return first + size * best * is_supported, np.where(is_known, errors, np.inf)
 
 
-def convergence(
-    main: Measurement, lower_runs: Sequence[Measurement], names: Collection[str]
-) -> list[dict[str, Any]]:
-    """The numbers of the last lattice by rising χ, as they were computed."""
-    found = {}
-    for run in (*lower_runs[::-1], main):
-        values = {name: x.values for name, x in run.readings.items()}
-        found[run.chi] = run.log_z[-1], values
-    for chi, log_z in main.main.tori[-1].lower.items():
-        found[chi] = (
-            log_z[0],
-            {name: x.lower[chi] for name, x in main.readings.items() if chi in x.lower},
-        )
-    return [
-        {
-            "chi": chi,
-            "log_z_density": float(log_z.real),
-            "observables": {name: float(x[-1].real) for name, x in values.items() if name in names},
-        }
-        for chi, (log_z, values) in sorted(found.items())
-    ]
+def _fit(values: Array, measure: TruncationMeasure, power: float) -> tuple[Array, Array, Array]:
+    """The mean and the width of v, and the logarithm of the evidence."""
+    count, amounts = len(values), measure.amounts
+    amounts = amounts.reshape(amounts.shape + (1,) * (values.ndim - amounts.ndim))
+    largest = amounts.max(0)
+    is_usable = np.isfinite(largest) & (largest > 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        t = np.where(is_usable, np.maximum(amounts / largest, 1 / _LARGEST_RATIO), 1) ** power
+
+    def inner(a: Array, b: Array) -> Array:
+        """By the inverse of the covariance, up to a factor."""
+        a, b = a.conj() / t, b / t
+        return np.asarray((a * b).sum(0) - a.sum(0) * b.sum(0) / (count + measure.scatter**2))
+
+    ones = np.ones(values.shape)
+    precision = inner(ones, ones)
+    mean = inner(ones, values) / precision
+    misfit = np.maximum(inner(values - mean, values - mean).real, 1e-200)
+    volume = precision * (1 + count / measure.scatter**2) * misfit ** (count - 1)
+    evidence = -np.log(t).sum(0) - np.log(np.maximum(volume, 1e-300)) / 2
+    return mean, np.sqrt(misfit / precision / (count - 1)), np.where(is_usable, evidence, -np.inf)
+
+
+def _reach(distances: Array, widths: Array, weights: Array, freedom: int) -> Array:
+    """The radius that holds `_COVERED` of a sum of Student distributions, by bisection."""
+    from scipy.special import stdtr
+
+    low, high = np.full(distances.shape[1:], -40.0), np.full(distances.shape[1:], 10.0)
+    for _ in range(16):
+        middle = (low + high) / 2
+        ends = [(distances + side * np.exp(middle)) / widths for side in (-1, 1)]
+        inside = (weights * np.diff(stdtr(freedom, ends), axis=0)[0]).sum(0) / weights.sum(0)
+        low, high = np.where(inside < _COVERED, (middle, high), (low, middle))
+    return np.asarray(np.exp(high))

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from math import isfinite
 
-import numpy as np
-
 from ..inputs.observables.observable import InsertionValue, Observable
-from . import extrapolation
+from .errors import own_limit
 from .estimate import Estimate
+from .lower_runs import over_runs
 from .measure import Measurement
 from .result import Correlator
 
@@ -28,22 +27,19 @@ def answers(
     for observable in wanted:
         if not (answer := main.readings[observable.name].answer):
             continue
+        values, errors = own_limit(answer.values, answer.sequence)
         if answer.limited:
-            errors = extrapolation.spread(
-                answer.values, [x.readings[observable.name].values for x in lower_runs]
-            )
-            # The runs can cross at one separation, but hardly at its neighbours too.
-            for _ in range(2):
-                beside = np.pad(errors, 1, mode="edge")
-                errors = np.maximum(errors, 0.5 * np.maximum(beside[:-2], beside[2:]))
-            answer = replace(answer, errors=answer.errors + errors)
+            runs = [x.readings[observable.name].answer or answer for x in (main, *lower_runs)]
+            lost = [x.lost for x in runs] if answer.lost else ()
+            errors = errors + over_runs([x.values for x in runs], lost)[1]
+        answer = replace(answer, values=values, errors=answer.errors + errors)
         found = _estimates(answer, has_error)
         warnings += answer.warnings
         if observable.series is None:
             single[observable.name] = found[0]
             continue
-        values, bounds, imaginary = map(list, zip(*map(astuple, found), strict=True))
-        correlators[observable.series] = Correlator([*range(len(found))], values, bounds, imaginary)
+        real, bounds, imaginary = map(list, zip(*map(astuple, found), strict=True))
+        correlators[observable.series] = Correlator([*range(len(found))], real, bounds, imaginary)
         if any(abs(estimate.imaginary) > (estimate.error or 0) for estimate in found):
             warnings.append(f"The {observable.name} has an imaginary part; value is its real part.")
     return single, correlators, list(dict.fromkeys(warnings))

@@ -9,7 +9,7 @@ from ..schemes.torus import Loss, Torus
 from ..sites.mean_field import LEAST_WEIGHT, PLAQUETTE_LINKS
 from ..tensors import Array, Cut
 
-#: How much of the discarded weights shows in ln Z / V. `benchmarks/calibration.py` tests these.
+#: How much of the discarded weights shows in ln Z / V. The census tests these.
 BULK_SHARE, _CLOSING_SHARE, _WINDING_SHARE = 0.3, 0.25, 0.1
 #: The part of a restored loss that loops longer than a plaquette may change.
 _RESTORED_SHARE = 0.1
@@ -121,9 +121,7 @@ def limiting(done: Pass) -> list[str]:
     def lost(cuts: Sequence[Cut]) -> float:
         return max((cut.discarded**2 for cut in cuts if cut.limited), default=0.0)
 
-    state = max(float(torus.errors[0]) - 2 * row, lost(done.state_cuts)) * bool(
-        lost(done.state_cuts)
-    )
+    state = torus.sequence.measures[0].amounts[0] if torus.sequence else lost(done.state_cuts)
     plane = summed(done, lambda loss: loss.discarded**2)[-1] * bool(lost(done.plane_cuts))
     shares = {
         "chi": max(plane, state),

@@ -11,6 +11,7 @@ from ..inputs.observables.observable import Insertion, InsertionValue, Observabl
 from ..schemes.base import Scheme
 from ..schemes.job import BondDimensions, Job, Pass
 from ..schemes.plan import method_for
+from ..sequence import ChiSequence
 from ..sites import Point
 from ..tensors import Array
 
@@ -36,8 +37,8 @@ class Reading:
     errors: Array | float = 0.0
     #: That of an insertion, which comes with errors of its own.
     answer: InsertionValue | None = None
-    #: Its values at each lower χ that the scheme has gone through by itself.
-    lower: Mapping[int, Array] = field(default_factory=dict)
+    #: Its values at each χ, if the scheme goes through lower ones by itself.
+    sequence: ChiSequence | None = None
 
     @property
     def passes(self) -> list[Pass]:
@@ -130,15 +131,8 @@ def measure(
                 again = replace(probe, reading=Reading(step=reading.step), doubted=doubted)
                 change = abs(observable.read(again) - reading.values)
                 reading.errors += np.nan_to_num(change, nan=np.inf, posinf=np.inf)
-            reading.lower = (
-                reading.answer.lower
-                if reading.answer
-                else {
-                    chi: observable.read(
-                        replace(probe, reading=Reading(step=reading.step), chi=chi)
-                    )
-                    for chi in main.tori[-1].lower
-                }
+            reading.sequence = (
+                reading.answer.sequence if reading.answer else probe.by_chi(observable)
             )
     return Measurement(values, main, readings, dimensions.chi)
 
@@ -159,8 +153,19 @@ class _NotingProbe:
     #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
     uncertain: dict[tuple[int, int], None] = field(default_factory=dict)
     doubted: tuple[int, int] | None = None
-    #: The lower χ of a scheme to answer at.
-    chi: int | None = None
+    #: The term of the scheme's own sequence to answer at.
+    stage: int = 0
+
+    def by_chi(self, observable: Observable) -> ChiSequence | None:
+        """The observable again, from each term of the sequences of its passes."""
+        known = [(1, x) for done in self.reading.passes if (x := done.tori[-1].sequence)]
+        if not known:
+            return None
+        whole, step = ChiSequence.total(known), self.reading.step
+        probes = (
+            replace(self, reading=Reading(step=step), stage=n) for n in range(len(whole.chis))
+        )
+        return whole.holding([observable.read(probe) for probe in probes])
 
     def log_z(self, changes: Mapping[str, float] | None = None) -> Array:
         return np.asarray(self._log_z(changes or {}).real)
@@ -221,8 +226,10 @@ class _NotingProbe:
         return self._term(done, 0)
 
     def _term(self, done: Pass, order: int) -> Array:
-        if self.chi:
-            tori = [replace(t, log_z=t.lower.get(self.chi, t.log_z)) for t in done.tori]
+        if self.stage:
+            tori = [
+                replace(t, log_z=t.sequence.values[self.stage]) for t in done.tori if t.sequence
+            ]
             return _coefficients(replace(done, tori=tori), order)
         errors = np.array([t.errors[order] if order < len(t.errors) else 0.0 for t in done.tori])
         if errors.any() and self.doubted is None:

@@ -1,6 +1,6 @@
 """Putting a measurement and its lower runs together into a result, with warnings in words."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import isfinite, isinf
 from typing import Any
@@ -11,12 +11,13 @@ from ..inputs.kinds import LOG_Z
 from ..inputs.observables import Observable, parsed
 from ..inputs.options import Settings
 from ..schemes.job import BondDimensions, Pass
-from ..schemes.torus import Correlations
 from ..tensors import Array, Cut
-from . import extrapolation, losses, spectrum
-from .errors import log_z_error, observable_error
+from . import losses, spectrum
+from .correlations import length_and_entropy
+from .errors import log_z_estimate, observable_estimate
 from .estimate import Estimate
 from .insertions import NOT_CONVERGED, answers, correlator_doubts, error_text
+from .lower_runs import convergence, over_runs
 from .measure import Measurement
 from .result import Correlator, Level, Result, Volume
 from .spectrum import Found, ResolvedLevels
@@ -57,28 +58,24 @@ def report(
             for value, error in zip(np.asarray(values, dtype=complex), errors, strict=True)
         ]
 
-    def estimates(
-        read: Callable[[Measurement], Any], noise: Array, at_least: Any = 0
-    ) -> list[Estimate]:
-        values = np.asarray(read(main))
-        spread = extrapolation.spread(values, [np.asarray(read(other)) for other in lower_runs])
-        return stated(values, np.maximum(spread, at_least) + noise)
-
     def phases(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * measurement.log_z.imag * sizes)))
 
     def turned(measurement: Measurement) -> Array:
         return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
 
-    log_z = stated(main.log_z.real, log_z_error(main, lower_runs))
+    log_z = stated(*log_z_estimate(main, lower_runs))
     # Rounding turns the phase of a complex tensor a little at every site.
     is_real = abs(np.sin(phases(main))) < 1e-15
-    phase_errors = estimates(turned, np.where(is_real, 0, np.minimum(floor * sizes, np.pi)))
+    phase_errors = stated(
+        turned(main),
+        over_runs([turned(x) for x in (main, *lower_runs)])[1]
+        + np.where(is_real, 0, np.minimum(floor * sizes, np.pi)),
+    )
     measured = {}
     single, correlators, remarks = answers(main, lower_runs, wanted, settings.error)
     for o in (o for o in wanted if not main.readings[o.name].answer):
-        errors = observable_error(main, lower_runs, o)
-        measured[o.name] = stated(main.readings[o.name].values, errors)
+        measured[o.name] = stated(*observable_estimate(main, lower_runs, o))
     spectra = spectrum.spectra(main.main, [other.main for other in lower_runs], floor)
     volumes = [
         Volume(
@@ -98,7 +95,7 @@ def report(
     doubts = [doubt for record in records for doubt in record.doubts]
     limits = _limiting(main)
     doubts += doubts_about(volumes[-1], correlators, settings, limits)
-    length, entropy = _correlations(
+    length, entropy = length_and_entropy(
         [m.main.tori[-1].correlations for m in (main, *lower_runs)], settings.error
     )
     is_fragile = settings.weighted and settings.boundary[1] == "periodic" and main.main.truncated
@@ -121,7 +118,7 @@ def report(
         correlation_length=length,
         entanglement_entropy=entropy,
         correlators=correlators,
-        convergence=extrapolation.convergence(main, lower_runs, volumes[-1].observables),
+        convergence=convergence(main, lower_runs, volumes[-1].observables),
         truncation=_truncation(main.main)
         | {"finite_difference_steps": main.steps, "limiting": limits},
         converged=not doubts if settings.error else None,
@@ -136,21 +133,6 @@ def _limiting(main: Measurement) -> list[str]:
         own = {"chi" if name == "chi" else f"chi_{name}" for name in limited if name != "length"}
         found |= own & {"chi"} if found else own
     return sorted(found)
-
-
-def _correlations(found: Sequence[Correlations | None], has_error: bool) -> list[Estimate | None]:
-    """From the main pass and from the lower runs, which show what the site tensors have lost."""
-    if (first := found[0]) is None:
-        return [None, None]
-
-    def stated(name: str) -> Estimate | None:
-        if (value := getattr(first, name)) is None:
-            return None
-        lower = [np.asarray(getattr(other, name, np.nan)) for other in found[1:] if other != first]
-        error = getattr(first, f"{name}_error") + extrapolation.spread(np.asarray(value), lower)
-        return Estimate(float(value), float(error) if has_error else None)
-
-    return [stated("length"), stated("entropy")]
 
 
 def _principal(angle: float) -> float:

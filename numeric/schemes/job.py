@@ -9,19 +9,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ...network import Network
 from ...network.graph import Site
 from ...network.inserting import with_open_edges
 from ...network.stacks import Stack, stacks
 from ..inputs.options import Settings
+from ..sequence import ChiSequence
 from ..sites import Limits, Point, Record, SiteBuilder
 from ..sites.gauge import site_builder
 from ..tensors import Array, Cut, series
 from ..tensors.linalg.truncation import most_kept
 from .levels import side_by_side
-from .torus import Correlations, Plane, Torus
+from .torus import Plane, Torus
 
 
 @dataclass
@@ -132,7 +131,7 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     cancellation = max(torus.cancellation for torus, _ in pairs)
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
     errors = series.total(*((count, torus.errors) for torus, count in pairs)).real
-    found = _joint([torus.correlations for torus, count in pairs for _ in range(count)])
+    found = tuple(x for torus, count in pairs for x in count * torus.correlations)
     first, parts = pairs[0][0], [(count, torus.leading) for torus, count in pairs if torus.leading]
 
     def leading() -> Array:
@@ -141,18 +140,6 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     whole = Torus(
         first.lattice, log_z, cancellation, levels, losses, errors, found, first.edge_share
     )
-    lower = {chi: series.total(*((n, x.lower[chi]) for x, n in pairs)) for chi in first.lower}
-    whole = replace(whole, lower=lower)
+    if sequences := [(count, torus.sequence) for torus, count in pairs if torus.sequence]:
+        whole = replace(whole, sequence=ChiSequence.total(sequences))
     return replace(whole, leading=leading) if len(parts) == len(pairs) else whole
-
-
-def _joint(parts: Sequence[Correlations | None]) -> Correlations | None:
-    """The longest length counts, and entropies add up."""
-    known = [part for part in parts if part]
-    if len(known) < len(parts):
-        return None
-    longest = max(known, key=lambda part: part.length)
-    reach = max(part.length + part.length_error for part in known)
-    entropy = None if longest.entropy is None else sum(part.entropy or 0 for part in known)
-    error = reach - longest.length if np.isfinite(reach) else np.inf
-    return Correlations(longest.length, error, entropy, sum(p.entropy_error for p in known))

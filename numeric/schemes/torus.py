@@ -1,6 +1,6 @@
 """Closing a coarse-grained tensor into a torus, and reading its transfer matrix."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ...network.graph import Site
 from ...network.tiling import Boundary
+from ..sequence import ChiSequence
 from ..sites import BondShape, Budget
 from ..tensors import Array, Cut, GrassmannTensor, einsum, series
 from .levels import Levels, leading_series, levels_of
@@ -27,12 +28,12 @@ class Loss(NamedTuple):
 
 
 class Correlations(NamedTuple):
-    """The correlation length along an infinite extent, and the entanglement of half of space."""
+    """The slowest decay along an infinite extent, and the entanglement of half of space."""
 
-    length: float
-    length_error: float
-    entropy: float | None
-    entropy_error: float
+    rates: ChiSequence
+    #: The error of that rate which no smaller χ would show.
+    doubt: float
+    entropies: ChiSequence | None
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,14 @@ class Torus:
     losses: tuple[Loss, ...] = ()
     #: For each term of `log_z`, an error that the scheme knows itself, and no lower run would see.
     errors: Array = field(default_factory=lambda: np.zeros(1))
-    correlations: Correlations | None = None
+    #: One for each independent stack.
+    correlations: tuple[Correlations, ...] = ()
     #: The bonds that an open edge cuts, for each site.
     edge_share: float = 0.0
     #: `log_z` from the leading eigenvalue of the last transfer matrix alone.
     leading: Callable[[], Array] | None = None
-    #: `log_z` at each lower χ that the scheme has gone through by itself, the largest first.
-    lower: Mapping[int, Array] = field(default_factory=dict)
+    #: `log_z` at each χ, if the scheme goes through lower ones by itself.
+    sequence: ChiSequence | None = None
 
 
 @dataclass(frozen=True)

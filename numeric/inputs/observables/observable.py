@@ -11,6 +11,7 @@ from ....network import Network
 from ....network.graph import Site
 from ....network.tiling import Boundary
 from ....symbolic import InputError
+from ...sequence import ChiSequence
 from ...tensors import Array
 
 
@@ -19,12 +20,15 @@ class InsertionValue:
     """One number, or one for each separation, on the last lattice."""
 
     values: Array
+    #: Those that no lower χ would show.
     errors: Array
     warnings: tuple[str, ...] = ()
     #: For each limit that cut something off and that the errors leave out, the states that it kept.
     limited: Mapping[str, int] = field(default_factory=dict)
-    #: The values at each lower χ that the method has gone through by itself.
-    lower: Mapping[int, Array] = field(default_factory=dict)
+    #: The largest discarded weight of those limits.
+    lost: float = 0.0
+    #: The values at each χ, if the method goes through lower ones by itself.
+    sequence: ChiSequence | None = None
 
 
 class Probe(Protocol):

@@ -70,7 +70,7 @@ def by_impurities(
     errors = lost * abs(values) + run.noise + 4 * record.flux_error * run.count
     errors += np.inf if any(cut.kept < _FEWEST for cut in cuts) else 0
     length = {"length": dimensions.length} if isinf(max(job.settings.lattice)) else {}
-    return InsertionValue(values, errors, limited=done.limited | length)
+    return InsertionValue(values, errors, limited=done.limited | length, lost=lost)
 
 
 def _finite(job: Job, dimensions: BondDimensions) -> Site:

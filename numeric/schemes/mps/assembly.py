@@ -17,7 +17,7 @@ from ...sites.angles import AngleGrid
 from ...sites.builder import OpenPlaquettes, SideBySide
 from ...sites.layers import NUMBER_SLOTS
 from ...sites.unit_cell import mirrored, state_norms
-from ...tensors import Array, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
+from ...tensors import Array, Cut, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
 from ...tensors.flat import entries_of
 from ...tensors.joining import join_legs
 from ...tensors.legs import charge_table
@@ -71,6 +71,11 @@ class MPOBuilder:
 
     def __call__(self, is_doubled: bool = False) -> MPO:
         return self.assembled(is_doubled)[0]
+
+    @property
+    def cuts(self) -> list[Cut]:
+        """Those that have made its layers."""
+        return self.record.compress_cuts + self.record.inner_cuts
 
     @property
     def limited(self) -> dict[str, int]:

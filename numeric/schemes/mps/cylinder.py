@@ -161,7 +161,7 @@ def _traced(
     slope = slope.real if row.is_real(1) else slope
     least = max(2 * truncation_loss, crossed) + _LEAST_ERROR
     floors = least, _SLOPE_SHARE * cut.discarded * cut.limited
-    result = BoundaryResult(value, slope, floors, cut, decay, environments.shares)
+    result = BoundaryResult(value, slope, floors, cut, decay, environments.shares, least)
     return result, held
 
 

@@ -1,25 +1,35 @@
-"""What a boundary state gives at one χ, and the errors that follow from three of them."""
+"""What a boundary state gives at one χ, and how much a sequence of them has truncated."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
+from ...sequence import ERRATIC, ChiSequence, TruncationMeasure
 from ...tensors import Array, Cut
 from ..torus import Correlations
+from .vumps import ROOM
 
-#: Past this ratio of successive changes, a sequence is taken to converge no more slowly.
-_SLOWEST = 0.8
+#: Each stage of a state's growth has this part of the next one's χ.
+STAGE = 2 / 3
+#: Levels within this part of the first, or of their whole range, are one multiplet.
+_SPLIT, _SPLIT_OF_RANGE = 0.01, 1 / 6
+#: The edge of a free band is off by up to this part of the spacing, at any χ.
+_EDGE_SHARE = 0.04
+#: A wider state's gain is about this part of the whole error, if that falls as 1/χ².
+_GAINED = 1 - ROOM**-2
+#: In a gapless theory ln Z is off by 1/ξ² times a slow logarithm, which acts as this power.
+_LENGTH_POWER = 1.93
+#: How far single states stray from a line in the discarded weight, and from one in 1/ξ².
+_WEIGHT_SCATTER, _LENGTH_SCATTER = 0.5, 0.03
 
 
 @dataclass(frozen=True)
 class Decay:
-    """The slowest decay along the chain, for each site, and the distance to the next level.
-
-    A finite χ turns a continuum into levels, so the true rate lies below by part of `spacing`.
-    """
+    """The slowest decay along the chain, for each site, and the distance to the next level."""
 
     rate: float
     spacing: float
@@ -32,9 +42,26 @@ class Decay:
         """From the rates of one sector, in rising order."""
         if not len(rates):
             return Decay(np.inf, 0.0, entropy)
-        higher = rates[rates > 1.05 * abs(rates[0])]
-        spacing = higher[0] - rates[0] if len(higher) else rates[0]
-        return Decay(float(rates[0]), float(spacing), entropy)
+        gaps = rates - rates[0]
+        higher = gaps[gaps > max(_SPLIT * abs(rates[0]), _SPLIT_OF_RANGE * gaps[-1])]
+        if len(higher):
+            return Decay(float(rates[0]), float(higher[0]), entropy)
+        # A lone level lies within its band, and a heavy particle's band is narrow.
+        width = min(rates[0], 2 * np.exp(-max(rates[0], 0)))
+        return Decay(float(rates[0]), float(width), entropy, float(abs(width)) / 2)
+
+    @property
+    def edge(self) -> float:
+        """Where the continuum begins. A finite χ turns it into levels that rise as n².
+
+        Rams, Czarnik and Cincio, Phys. Rev. X 8, 041033.
+        """
+        return self.rate - self.spacing / 3
+
+    @property
+    def may_vanish(self) -> bool:
+        """Whether this χ cannot tell the edge from zero."""
+        return self.edge <= 2 * (_EDGE_SHARE * self.spacing + self.doubt)
 
 
 @dataclass(frozen=True)
@@ -48,52 +75,67 @@ class BoundaryResult:
     decay: Callable[[], Decay]
     #: The part of Z that has each state on the first bond of the row.
     shares: Callable[[], Array]
+    #: The part of ln Z / V that it is known, or expected, to have lost.
+    loss: float = 0.0
+    #: The Schmidt values of a state in the plane, in falling order.
+    schmidt: Array | None = None
     warnings: tuple[str, ...] = ()
     #: Why it may be that of a wrong state. Its derivatives then have no known error.
     doubts: tuple[str, ...] = ()
 
 
-def remainder(values: Sequence[complex], is_erratic: bool = False) -> float:
-    """What a sequence has still to go, from its terms at χ and at the two stages before.
-
-    The changes are summed on as a geometric series. One can be small by chance, as when a stage
-    adds only part of a multiplet, so the one before it counts a little too. It counts more in what
-    rests on the lightest states of a bond, as a length or a second derivative does.
-    """
-    if len(values) < 3:
-        return 0.0
-    last, before = abs(values[0] - values[1]), abs(values[1] - values[2])
-    ratio = min(last / before, _SLOWEST) if before else _SLOWEST
-    found = max(last * max(0.5, 1.5 * ratio / (1 - ratio)), (0.1 if is_erratic else 0.02) * before)
-    return float(found) if np.isfinite(values).all() else np.inf
+def chi_at(chi: int, stage: int) -> int:
+    return max(1, round(chi * STAGE**stage))
 
 
-def correlations(decays: Sequence[Decay], is_whole: bool) -> Correlations:
-    """From the states at χ and at the stages before. A rate that may be 0 leaves no bound."""
+def sequence_of(results: Sequence[BoundaryResult], chi: int, is_variational: bool) -> ChiSequence:
+    """ln Z / V and its slope. A state that has lost nothing has no more to gain."""
+    terms = results if results[0].cut.limited else [results[0]] * len(results)
+    values = np.array([[x.value, x.slope] for x in terms])
+    chis = [chi_at(chi, stage) for stage in range(len(results))]
+    return ChiSequence(chis, values, _measures(results, is_variational), is_variational)
+
+
+def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[TruncationMeasure]:
+    """The discarded weight, and 1/ξ² if the theory may be gapless; both in units of ln Z / V."""
+    best, fall = results[0], abs(results[0].value - results[-1].value)
+    if not best.cut.limited or not np.isfinite(fall):
+        return 2 * [TruncationMeasure(np.zeros(len(results)))]
+    if best.schmidt is None:
+        return 2 * [TruncationMeasure(np.array([result.loss for result in results]))]
+    sizes = (len(x.schmidt) for x in results if x.schmidt is not None)
+    tails = np.array([(best.schmidt[size:] ** 2).sum() for size in sizes])
+    scale = fall / tails[-1] if fall and tails[-1] else 1.0
+    amounts = scale * tails + max(best.loss / _GAINED, scale * best.cut.discarded**2)
+    weight = TruncationMeasure(amounts, _WEIGHT_SCATTER if is_variational else ERRATIC)
+    if len(results) > 1 and best.decay().may_vanish:
+        rates = np.array([result.decay().rate for result in results])
+        if 0 < rates[0] < rates[-1] < np.inf:
+            amounts = abs(rates) ** _LENGTH_POWER
+            return [weight, TruncationMeasure(amounts * fall / np.ptp(amounts), _LENGTH_SCATTER)]
+    return [weight, weight]
+
+
+def correlations(decays: Sequence[Decay], like: ChiSequence, is_whole: bool) -> Correlations:
+    """From the states at χ and at the stages before, which have truncated as those of `like`."""
     first = decays[0]
-    # A heavy particle's band is narrow: it ends within one hop of its mean.
-    hop = np.exp(-max(first.rate, 0))
-    rate = max(first.rate - min(first.spacing / 4, hop), first.rate / 2, 0)
-    # A state with no correlations at all is right only if it has lost nothing.
-    doubt = 0.0 if is_whole else np.inf
-    if np.isfinite(rate):
-        finite = [decay.rate for decay in decays if np.isfinite(decay.rate)]
-        doubt = max(
-            min(first.spacing / 4, hop**0.5), first.doubt, remainder(finite, True), 1e-5 * rate
-        )
-    bounded = doubt < rate
-    entropies = [decay.entropy for decay in decays if decay.entropy is not None]
-    return Correlations(
-        length=1 / rate if rate else np.inf,
-        length_error=1 / (rate - doubt) - 1 / rate if bounded else np.inf,
-        entropy=first.entropy,
-        entropy_error=remainder(entropies) + 1e-9 if bounded else np.inf,
-    )
+    if not np.isfinite(first.rate):
+        # A state with no correlations at all is right only if it has lost nothing.
+        decays, doubt = decays[:1], 0.0 if is_whole else np.inf
+    else:
+        decays = list(takewhile(lambda decay: np.isfinite(decay.rate), decays))
+        doubt = np.inf if first.may_vanish else max(_EDGE_SHARE * first.spacing, first.doubt)
+    rates = like.holding([max(decay.edge, decay.rate / 2) for decay in decays])
+    if first.spacing:
+        spacings = np.array([decay.spacing for decay in decays])
+        rates = replace(rates, measures=[TruncationMeasure(spacings**2)])
+    entropies = [decay.entropy for decay in decays[: 1 if is_whole else None]]
+    return Correlations(rates, doubt, None if first.entropy is None else like.holding(entropies))
 
 
 def with_flux_loop(found: Correlations, rate: float) -> Correlations:
     """A cylinder's state may lack the loop of flux around it. With no matter that has this rate."""
-    length = 1 / rate if rate else np.inf
-    if not found.length:
-        return found._replace(length=length, length_error=found.length_error + 1e-9 * length)
-    return found._replace(length_error=max(found.length_error, length - found.length))
+    own = found.rates.values[0]
+    if not np.isfinite(own):
+        return found._replace(rates=found.rates.holding([rate]))
+    return found._replace(doubt=max(found.doubt, own - rate))

@@ -22,11 +22,10 @@ from ..torus import Plane, Torus
 from .assembly import MPOBuilder
 from .cylinder import cylinder_result
 from .ground.ground_state import GroundState
-from .ground.search import STAGE, at_stages, chi_at
 from .ground.sharing import ground_for
 from .insertions.measuring import cells_of, insertion_stage, method_of
 from .progress import solving
-from .result import BoundaryResult, Decay, correlations, remainder, with_flux_loop
+from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
 from .symmetries import is_symmetric_in_charge
 from .uniform_mps import NEGLIGIBLE
 from .vumps import room_for
@@ -37,6 +36,8 @@ _ROW_BOND = 256
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
+#: The terms of a sequence in the plane. On a cylinder each costs a whole run, and it has one less.
+_STAGES = 4
 #: The bytes that numba and its compiler take.
 _KERNELS = 1.3e8
 ASSEMBLING = "assemble the row"
@@ -121,17 +122,19 @@ class _Chain:
         return ground_for(self.job, self.rows, self.dimensions.chi, beside or None)
 
     def plane(self) -> Plane:
-        """The result at χ, with errors from two stages below it."""
-        stages, record = range(3 if self.job.settings.error else 1), self.rows.record
-        results = [self._result(stage) for stage in stages]
+        """The result at χ, and at the stages below it."""
+        count = (_STAGES if isinf(self.around) else _STAGES - 1) if self.job.settings.error else 1
+        results, record = [self._result(stage) for stage in range(count)], self.rows.record
+        is_variational = isinf(self.around) and self.ground.search.is_hermitian
+        sequence = sequence_of(results, self.dimensions.chi, is_variational)
         best, left_out = results[0], self._left_out(results[0])
-        series: list[list[complex]] = [[f.value for f in results], [f.slope for f in results]]
-        floors = [best.floors[0] + left_out, best.floors[1] + 5 * (best.floors[0] + left_out)]
+        values = sequence.values[:, : 1 + min(self.point.order, 1)]
+        floors = [best.floors[0] + left_out, best.floors[1] + 5 * left_out]
         if self.point.order > 1 and self.rows().moves:
-            curvatures = [self._curvature(stage) for stage in stages]
-            series.append([value for value, _ in curvatures])
+            curvatures = [self._curvature(stage, best.cut.limited) for stage in range(count)]
+            values = np.column_stack([values, [value for value, _ in curvatures]])
             edge = self.ground.edge_distance if isinf(self.around) else np.inf
-            in_gas = best.floors[0] / edge**2 if np.isfinite(edge) else 0.0
+            in_gas = self.ground.best.floor / edge**2 if np.isfinite(edge) else 0.0
             floors.append(max(curvatures[0][1], in_gas) + 25 * left_out)
         decays = [result.decay() for result in results if np.isfinite(best.value)]
         doubts = list(best.doubts)
@@ -144,25 +147,19 @@ class _Chain:
         record.doubts += doubts
         record.is_complex = not self.rows().is_real()
         # Only a Hermitian row in the plane has a variational bound, and a test of stability.
-        record.is_unproven = not isinf(self.around) or not self.ground.search.is_hermitian
-        orders = range(min(len(series), 1 + self.point.order))
-        # A state that lost nothing has no more to gain, but the step of a difference still shrinks.
-        remainders = [
-            remainder(x, n > 1) if best.cut.limited or n > 1 else 0 for n, x in enumerate(series)
-        ]
-        errors = np.maximum(remainders, floors)
+        record.is_unproven = not is_variational
+        errors = np.array(floors[: values.shape[1]])
         if self.along and decays and not is_symmetric_in_charge(self.rows()):
-            errors[1:] = np.maximum(
-                errors[1:], self._ring_floors(errors[0], decays[0])[: len(errors) - 1]
-            )
-        found = correlations(decays, best.cut.discarded <= NEGLIGIBLE) if decays else None
+            least = self._ring_floors(errors[0], decays[0])
+            errors[1:] = np.maximum(errors[1:], least[: len(errors) - 1])
+        found = correlations(decays, sequence, best.cut.discarded <= NEGLIGIBLE) if decays else None
         if found and record.runner_up and not isinf(self.around):
             found = with_flux_loop(found, -self.around * np.log(record.runner_up))
         if found and (doubts or np.isinf(floors[0])):
-            found = found._replace(length_error=np.inf, entropy_error=np.inf)
-        log_z, *lower = np.array(series[: len(orders)], complex).T
-        torus = Torus(self.job.settings.lattice, log_z, 1.0, errors=errors[: len(orders)])
-        torus = replace(torus, correlations=found, lower=at_stages(self.dimensions.chi, lower))
+            found = found._replace(doubt=np.inf)
+        torus = Torus(self.job.settings.lattice, values[0], 1.0, errors=errors)
+        sequence = replace(sequence, values=values)
+        torus = replace(torus, correlations=(found,) if found else (), sequence=sequence)
         return Plane([torus], [], state_cuts=[best.cut])
 
     def _ring_floors(self, error: float, decay: Decay) -> list[float]:
@@ -185,10 +182,10 @@ class _Chain:
         is_tiny = found.cut.limited and self.dimensions.chi < 3
         return replace(found, floors=(np.inf, np.inf)) if is_tiny else found
 
-    def _curvature(self, stage: int) -> tuple[complex, float]:
-        """Half the second derivative, and its least error."""
+    def _curvature(self, stage: int, is_cut: bool) -> tuple[complex, float]:
+        """Half the second derivative, and its least error. Its step grows with each stage."""
         step, point = _STEP / max(1, self.dimensions.chi * STAGE**stage), self.point
-        sides = {}
+        sides, stage = {}, stage * is_cut
         for shift in (step, -step):
             values = {name: x + shift * (name in point.moving) for name, x in point.values.items()}
             sides[shift] = self._at(Point(values, point.moving, 1))

@@ -18,7 +18,7 @@ from .progress import count_sweep
 from .uniform_mps import NEGLIGIBLE, UniformMPS
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
-_ROOM = 1.25
+ROOM = 1.25
 #: And by two states for each sector, up to so many: a small one chooses among whole multiplets.
 _SPARE = 8
 #: Bounds on the work at one χ. What a solver has left undone is in the error.
@@ -129,7 +129,7 @@ def expanded(
 
 def room_for(chi: int, sectors: int) -> int:
     """The states that a bond gets before it is cut to χ, if the row has so many sectors."""
-    return max(round(_ROOM * chi), chi + min(2 * sectors, _SPARE))
+    return max(round(ROOM * chi), chi + min(2 * sectors, _SPARE))
 
 
 def _widened_and_cut(

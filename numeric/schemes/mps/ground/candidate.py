@@ -115,15 +115,20 @@ class Candidate:
         return replace(self, below=below, above=above, value=value, gain=gain)
 
     @property
-    def floor(self) -> float:
-        """The least error of its value. A wider state is known to gain `truncation_loss`.
+    def loss(self) -> float:
+        """What a wider state is known to gain. With no Hermiticity, the lost weight stands in."""
+        below = self.below
+        return below.cut.discarded**2 if self.above and below.cut else below.truncation_loss
 
-        That is a third of an error which falls as 1/χ². With no Hermiticity, the lost
-        weight stands in for that.
-        """
-        below, above = self.below, self.above
-        lost = below.cut.discarded**2 if above and below.cut else below.truncation_loss
-        return 3 * lost + below.drift[0] + (above.drift[0] if above else 0.0)
+    @property
+    def drift(self) -> float:
+        """What the sweeps have left undone."""
+        return self.below.drift[0] + (self.above.drift[0] if self.above else 0.0)
+
+    @property
+    def floor(self) -> float:
+        """About how far its value is off: `loss` is a third of an error that falls as 1/χ²."""
+        return 3 * self.loss + self.drift
 
     def numbers(self, row: MPO) -> Array:
         """The conserved numbers of the theory's own row, for each lattice site."""

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
 from ....tensors import Array, Label, label_of
 from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS
-from ..result import BoundaryResult, Decay
+from ..result import STAGE, BoundaryResult, Decay
 from ..symmetries import is_hermitian, is_symmetric_in_charge
 from ..transfer_matrix import TransferMatrix
 from ..uniform_mps import UniformMPS
 from ..vumps import converged, precision_of
 from .candidate import Candidate, MPOSource, two_sided
 from .purity import DEGENERATE
-from .search import STAGE, Search
+from .search import Search
 
 #: The slowest decay lies among the heaviest sectors; a few levels give its distance to the next.
 _SECTORS, _LEVELS = 4, 4
@@ -80,7 +81,7 @@ class GroundState:
         return GroundState(search, best, depth=self.depth, fermi_energy=self.fermi_energy)
 
     def stage(self, number: int) -> Candidate:
-        """The same vacuum on ever fewer states. The error follows from the first three."""
+        """The same vacuum on ever fewer states. The errors follow from the first few."""
         if number not in self._stages:
             states = max(1, round(self.best.below.state.dimension * STAGE**number))
             is_whole = states == self.best.below.state.dimension or not np.isfinite(self.best.value)
@@ -128,7 +129,7 @@ class GroundState:
         if stage or not is_own:
             return found
         value, slope = found.floors
-        slope = max(slope, value / self.edge_distance)
+        slope = max(slope, self.best.floor / self.edge_distance)
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
         value += self.depth * self.search.row.layers
@@ -157,20 +158,26 @@ def _read(
     assert below.cut is not None
     state, is_large = below.state, below.cut.limited and below.state.dimension > _LEVELS
 
+    @cache
     def decay() -> Decay:
         """The row holds the particles that the state lacks, and a small state needs those."""
         if not is_large:
             return _decay(top, row.frozen, state, bool(row.fluxes))
         found = _decay(top, row.unit(), state, bool(row.fluxes))
+        if candidate.sector.broken:
+            # A number can be broken only by a finite χ, in a phase that is gapless.
+            return replace(found, doubt=np.inf)
         if not is_checked:
             return found
         other = _decay(top, row.frozen, state, bool(row.fluxes), _ROUGHLY)
-        return replace(found, doubt=2 * max(found.rate - other.rate, 0.0))
+        return replace(found, doubt=max(found.doubt, found.edge - other.rate))
 
     def shares() -> Array:
         return Environments(top, row, state, 1e-6).shares()
 
-    return BoundaryResult(value, slope, (candidate.floor, 2 * drift), below.cut, decay, shares)
+    floors, schmidt = (candidate.drift, 2 * drift), np.concatenate([*state.schmidt().values()])
+    loss = candidate.loss
+    return BoundaryResult(value, slope, floors, below.cut, decay, shares, loss, -np.sort(-schmidt))
 
 
 def _decay(

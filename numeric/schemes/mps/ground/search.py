@@ -8,13 +8,13 @@ at the last stage is reported.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
 
-from ....tensors import Array
+from ..result import STAGE
 from ..symmetries import ON_THE_AXIS, is_hermitian, is_symmetric_in_charge, phases_of_levels
 from ..uniform_mps import UniformMPS
 from .candidate import Candidate, MPOSource
@@ -23,8 +23,6 @@ from .seeding import seeds_of
 from .stability import RESOLUTION, Excitation, ExcitationKind, between, lowest_levels, modes_of
 from .starts import product_starts
 
-#: Each stage of the growth has this part of the next one's χ.
-STAGE = 2 / 3
 #: The least that holds the vacuum, a fermion, a hole and their pair with one state to spare.
 _FIRST_CHI = 5
 #: From this χ on, only the best two candidates go on.
@@ -272,13 +270,3 @@ def _is_whole(entry: Entry) -> bool:
     """Whether a wider state would be the same."""
     below = entry.candidate.below
     return bool(below.cut and not below.cut.limited and np.isfinite(below.value))
-
-
-def chi_at(chi: int, stage: int) -> int:
-    return max(1, round(chi * STAGE**stage))
-
-
-def at_stages(chi: int, values: Iterable[Array]) -> dict[int, Array]:
-    """Those of the stages below χ, by their own."""
-    found = {chi_at(chi, stage): x for stage, x in enumerate(values, start=1)}
-    return {lower: x for lower, x in found.items() if lower < chi}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import product
@@ -15,6 +15,7 @@ from .....network import Network
 from .....network.inserting import with_background
 from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
 from ....inputs.observables.observable import Insertion, InsertionValue
+from ....sequence import ChiSequence, TruncationMeasure
 from ....sites import Point, Stage
 from ....sites.cost import BASE_MEMORY
 from ....tensors import Array
@@ -22,10 +23,9 @@ from ...base import Method
 from ...job import BondDimensions, Job
 from ..assembly import MPOBuilder
 from ..ground.ground_state import GroundState
-from ..ground.search import STAGE, at_stages
 from ..ground.sharing import ground_for
 from ..progress import solving
-from ..result import remainder
+from ..result import STAGE, sequence_of
 from .sourced_mpo import SourcedMPO
 from .spectral_function import SpectralFunction, spectral_function
 from .vacuum import Vacuum
@@ -43,6 +43,10 @@ _IN_A_SEA = (
 _COARSE = 1e-2
 #: Below this energy the stages themselves move enough to show the error.
 _LIGHT = 0.2
+#: How far the first level of a continuum strays from a line in its distance to the next.
+_IN_A_BOX = 0.2
+#: That of a difference of two ln Z / V.
+_ROUNDING = 1e-13
 
 
 def method_of(job: Job, insertion: Insertion) -> Method | None:
@@ -64,6 +68,7 @@ def method_of(job: Job, insertion: Insertion) -> Method | None:
             found,
             errors=found.errors + (np.inf if is_unknown else 0.0),
             warnings=(*found.warnings, *(x for g in grounds[:1] for x in g.warnings), *doubts),
+            lost=max((x.discarded for rows in plane.rows for x in rows.cuts), default=0.0),
             limited={name: kept for rows in plane.rows for name, kept in rows.limited.items()},
         )
 
@@ -114,30 +119,34 @@ class _Measurer:
             remedy = " Raise --chi." * (lost > _COARSE)
             warning = _NO_LEVEL.format(insertion.name)
             return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
-        error = _mass_error(masses, energies[0]) + noise * np.exp(height * masses[0]) + 1e-10
+        error = noise * np.exp(height * masses[0]) + 1e-10
         # A particle raises the states that were cut off, once for each of its fermions.
         pairs = insertion.tensors(self.job.graph.graph).pairs
         fermions = 1 if all(pair.is_odd for pair in pairs) else 2
         error = max(error, min(lost * vacuum.magnification**fermions, 1) ** 2)
         warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
-        return self._value(masses, error, warnings)
+        # A level that still moves may be the first of a continuum, and falls with their spacing.
+        spacings = np.array([np.diff([*found[:2], np.inf])[0] for found in energies if len(found)])
+        sequence = self._sequence(np.array(masses[: [*masses, np.inf].index(np.inf)])[:, None])
+        measures = [
+            *sequence.measures,
+            TruncationMeasure(spacings[: len(sequence.chis)], _IN_A_BOX),
+        ]
+        return _value(replace(sequence, measures=measures), error, warnings)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
         spectra, vacuum = self._spectra(insertion, insertion.reach)
         channel, lost = insertion.tensors(self.job.graph.graph), vacuum.lightest
         t = np.arange(insertion.reach + 1)
         stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
-        errors = np.array([_stage_error(column) for column in stages.T])
-        errors += (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]) + spectra[0].blur
+        errors = (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]) + spectra[0].blur
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
         reach *= vacuum.magnification if any(pair.is_odd for pair in channel.pairs) else 1
         errors = np.maximum(errors, 2 * reach * lost * abs(stages[0]) * (t > 0))
         errors[0] += lost**2 * abs(stages[0]).max()
-        # Where C(t) passes through zero, or the stages cross, its neighbours know better.
-        errors[1:-1] = np.maximum(errors[1:-1], 0.3 * np.sqrt(errors[:-2]) * np.sqrt(errors[2:]))
-        return InsertionValue(stages[0] * (-1) ** (t * channel.alternates), errors)
+        return _value(self._sequence(stages * (-1) ** (t * channel.alternates)), errors)
 
     def loop(self, loop: Loop) -> InsertionValue:
         assert loop.rectangle is not None
@@ -156,36 +165,36 @@ class _Measurer:
             values.append(value)
             doubts.append(abs(doubt) + abs(value) * (vacuum.mismatch + below.tolerance))
         area = prod(loop.rectangle)
-        error = _stage_error(values) + doubts[0] * (3 + area**0.5) + 1e-15 * area
+        error = doubts[0] * (3 + area**0.5) + 1e-15 * area
         error += (vacua[0][0].lightest ** 2 * area**0.5 + area * rows.record.flux_error) * abs(
             values[0]
         )
-        return self._value(values, error)
+        return _value(self._sequence(np.array(values)[:, None]), error)
 
     def tension(self, tension: StringTension) -> InsertionValue:
         """The vacuum lies in the set of fluxes with the largest Z."""
-        cells, error = cells_of(self.job, tension, self.point), 0.0
-        values: Array = np.zeros(len(self._stages))
+        cells = cells_of(self.job, tension, self.point)
         grounds = [
             ground_for(self.job, self._rows(cell), self.dimensions.chi) for cell in cells[::2]
         ]
-        if grounds:
-            best = max(range(len(grounds)), key=lambda n: round(grounds[n].best.value, 12))
-            between = ground_for(self.job, self._rows(cells[2 * best + 1]), self.dimensions.chi)
-            self.grounds.extend((grounds[best], between))
-        for sign, ground in zip((1, -1), self.grounds, strict=False):
-            found = [ground.result(ground.search.rows, stage) for stage in self._stages]
-            values = values + sign * np.array([f.value for f in found])
-            error += max(
-                remainder([f.value for f in found]) * found[0].cut.limited, found[0].floors[0]
-            )
+        if not grounds:
+            return InsertionValue(np.zeros(1), np.array([_ROUNDING]))
+        best = max(range(len(grounds)), key=lambda n: round(grounds[n].best.value, 12))
+        between = ground_for(self.job, self._rows(cells[2 * best + 1]), self.dimensions.chi)
+        self.grounds.extend((grounds[best], between))
+        outside, inside = map(self._log_z, self.grounds)
+        sequence = ChiSequence.total([(1, outside), (-1, inside)])
+        sequence = sequence.holding(sequence.values[:, :1].real)
         # A light flux has lost digits in the Fourier transform.
-        return self._value(values, error + 1e-13 + 2e-15 * np.exp(values[0]))
+        error = _ROUNDING + 2e-15 * np.exp(sequence.values[0])
+        return _value(sequence, error + sum(ground.best.floor for ground in self.grounds))
 
-    def _value(self, stages: Any, error: float, warnings: tuple[str, ...] = ()) -> InsertionValue:
-        first, *others = np.array(stages)[:, None]
-        lower = at_stages(self.dimensions.chi, others)
-        return InsertionValue(first, np.array([error]), warnings, lower=lower)
+    def _log_z(self, ground: GroundState) -> ChiSequence:
+        results = [ground.result(ground.search.rows, stage) for stage in self._stages]
+        return sequence_of(results, self.dimensions.chi, ground.search.is_hermitian)
+
+    def _sequence(self, values: Array) -> ChiSequence:
+        return self._log_z(self.grounds[0]).holding(values)
 
     @property
     def _stages(self) -> range:
@@ -222,23 +231,6 @@ class _Measurer:
         return found, vacua[0][0]
 
 
-def _stage_error(values: Sequence[complex]) -> float:
-    """If the middle stage strays, the sequence is not slow, and its whole range bounds it."""
-    if len(values) < 3 or not np.isfinite(values).all():
-        return 0.0 if len(values) < 3 else np.inf
-    return min(remainder(values), max(abs(values[0] - values[1]), 2 * abs(values[0] - values[2])))
-
-
-def _mass_error(masses: Sequence[float], energies: Array) -> float:
-    """A level that still moves may be the first of a continuum, as a state in a box is.
-
-    Such levels rise as n², so that the threshold lies below by at most a third of their spacing.
-    """
-    error = _stage_error(masses)
-    higher = energies[energies > energies[0] + 0.1 * error]
-    if len(masses) < 3 or not len(higher):
-        return error
-    box, moved = (higher[0] - energies[0]) / 3, max(abs(x - masses[0]) for x in masses)
-    # A continuum's level moves by a good part of the spacing, and a bound state by far less.
-    at_least = min(box / 2, 4 * moved**2 / box)
-    return float(max(min(error, max(1.5 * box, abs(masses[1] - masses[0]))), at_least))
+def _value(sequence: ChiSequence, errors: Any, warnings: tuple[str, ...] = ()) -> InsertionValue:
+    first = sequence.values[0]
+    return InsertionValue(first, errors + np.zeros(len(first)), warnings, sequence=sequence)
