@@ -8,6 +8,8 @@ from .results.result import Correlator, Result
 from .schemes.base import PlaneScheme, Scheme
 from .schemes.torus import Plane, close
 from .sites.evaluate import sparse_tensor
+from .states.finding import ground_state, load_state
+from .states.ground_state import GroundState
 from .study.critical.criticality import Transition, critical
 from .study.output.dataset import export, open_store
 from .study.output.plotting import plot
@@ -22,6 +24,7 @@ __all__ = [
     "Correlator",
     "Estimate",
     "GrassmannTensor",
+    "GroundState",
     "Inspection",
     "Leg",
     "Observable",
@@ -39,8 +42,10 @@ __all__ = [
     "einsum",
     "export",
     "extrapolate",
+    "ground_state",
     "inspect",
     "join_legs",
+    "load_state",
     "momentum_sum",
     "open_store",
     "plot",

@@ -1,31 +1,18 @@
 """`run` and `contract`: the numeric stage from end to end."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from math import inf
-from typing import Unpack
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 from ..network import Network
 from ..symbolic import InputError
+from .estimation import Progress, result_of, to_target
 from .inputs.keywords import Keywords, SettingKeywords, spelt_out
-from .inputs.observables import Insertion, Observable, observables
 from .inputs.options import Options, Settings
 from .inputs.theory import build_theory
-from .results.lower_runs import lower_runs_of
-from .results.measure import measure
-from .results.report import doubts_about, report
 from .results.result import Result
-from .results.second_route import confirmed
-from .results.tolerance import to_tolerance
-from .results.zeros import confirm_zero
-from .schemes import choose_scheme
-from .schemes.base import PlaneScheme
 from .schemes.job import Job
-from .schemes.plan import plan, require_room
-from .sites import Point
-
-Progress = Callable[[str], None]
+from .schemes.mps.ground.solution import Solution
+from .states.finding import find, is_for_a_state
 
 
 @spelt_out()
@@ -37,10 +24,10 @@ def run(*, progress: Progress | None = None, **options: Unpack[Keywords]) -> Res
     1.7425204477
     """
     parsed = Options.parse(options)
+    if is_for_a_state(parsed):
+        return find(parsed, progress).result
     theory = build_theory(parsed)
-    result = _converged(theory.network, theory.network.graph["values"], parsed, progress)
-    parameters = {**theory.parameters, **result.parameters}
-    return replace(result, parameters=parameters, warnings=theory.warnings + result.warnings)
+    return result_of(theory, Job(theory.network, parsed, progress or (lambda _: None)))
 
 
 @spelt_out(SettingKeywords)
@@ -74,7 +61,8 @@ def contract(
                 "scheme; contract its unit cell to choose them"
             )
     parsed = Settings.parse({**settings, **fixed})
-    return _converged(graph, _symbol_values(graph, values or {}), parsed, progress)
+    job = Job(graph, parsed, progress or (lambda _: None))
+    return to_target(job, _symbol_values(graph, values or {}))
 
 
 def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, float]:
@@ -97,52 +85,15 @@ def _symbol_values(graph: Network, given: Mapping[str, float]) -> dict[str, floa
     return values
 
 
-def _converged(
-    graph: Network, values: Mapping[str, float], settings: Settings, progress: Progress | None
-) -> Result:
-    """One estimate, or with a tolerance as many as it takes."""
-    job = Job(graph, settings, progress or (lambda _: None))
-    return to_tolerance(lambda x: _estimated(replace(job, settings=x), values), settings)
+class Succession:
+    """Runs at neighbouring points. On `inf`, each begins from the state of the one before."""
 
+    def __init__(self) -> None:
+        self._last: list[Solution] = []
 
-def _estimated(job: Job, values: Mapping[str, float]) -> Result:
-    settings, facts = job.settings, job.graph.graph
-    wanted = observables(settings.observables, values)
-    scheme = choose_scheme(settings, facts["period"])
-    require_room(plan(scheme, job, Point(values), wanted))
-    dimensions = scheme.dimensions(settings)
-    main = measure(scheme, job, values, wanted, dimensions)
-    confirm_zero(scheme, job, main, dimensions)
-    lower_runs = lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
-    result = report(
-        main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
-    )
-    remarks = (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted)
-    result.warnings.extend(filter(None, remarks))
-    records = main.main.records
-    if settings.error and any(record.is_unproven for record in records):
-        is_doubted = any(record.doubts for record in records) or result.error == inf
-        checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
-        if checked is not result:
-            doubts = doubts_about(
-                checked.volumes[-1], checked.correlators, settings, checked.truncation["limiting"]
-            )
-            converged = checked.converged and not doubts
-            warnings = list(dict.fromkeys(checked.warnings + doubts))
-            return replace(checked, converged=converged, warnings=warnings)
-    return result
-
-
-def _second_route(
-    job: Job, values: Mapping[str, float], wanted: Sequence[Observable], chi: int, observes: bool
-) -> Result:
-    """By the best scheme that coarse-grains the plane."""
-    others = tuple(o for o in wanted if observes and not isinstance(o, Insertion))
-    changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
-    settings = job.settings.model_copy(
-        update=changes | {"observables": others, "scheme": None, "tolerance": None}
-    )
-    scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)
-    with job.announcing(f"check by {scheme.name}: "):
-        settings = settings.model_copy(update={"scheme": scheme.name})
-        return _estimated(replace(job, settings=settings), values)
+    def run(self, words: Mapping[str, Any]) -> Result:
+        if not is_for_a_state(options := Options.parse(words)):
+            return run(**words)
+        state = find(options, None, self._last)
+        self._last = state.solutions
+        return state.result

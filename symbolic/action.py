@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 from .alphabet import Alphabet, Mode, Offset, link_of, offset_text, require_short, stepped
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann, as_scalar
+from .pairing import is_product
 from .spinor import Spinor
 from .text import latex_text
 
@@ -111,9 +112,10 @@ class Action:
         return symbol(name)
 
     def operator(self, name: str, expression: Grassmann | Spinor) -> None:
-        """Name a polynomial in the fields at one site, or a spinor of them.
+        """Name a polynomial in the fields of one time slice, or a spinor of them.
 
         It is then a channel, as in `mass:NAME`, and the observable `NAME` is its expectation value.
+        For SU(N), a product of N fields ψ is a baryon.
 
         >>> action = Action()
         >>> up, down = action.flavor(2), action.flavor(2)
@@ -128,13 +130,13 @@ class Action:
         parts = list(expression.components) if isinstance(expression, Spinor) else [expression]
         algebra = self.alphabet.algebra
         if not all(isinstance(x, Grassmann) and x.algebra is algebra for x in parts) or not any(
-            mask for part in parts for mask in part.terms
+            any(part.terms) or is_product(part) for part in parts
         ):
             raise ActionError(
                 f"the operator {name} must be a polynomial in this action's fields that is not "
                 f"constant, such as psi.bar * psi, and not {expression!r}"
             )
-        self.operators[name] = [part for part in parts if part]
+        self.operators[name] = [part for part in parts if part or is_product(part)]
 
     def sign(self, direction: int) -> Symbol:
         """(−1)^x₁ or (−1)^x₂, which alternates from site to site."""

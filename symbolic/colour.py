@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from itertools import accumulate, product, starmap
+from itertools import accumulate, permutations, product, starmap
 from math import inf, prod
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def check_colours(lagrangian: Lagrangian, reduced: bool) -> None:
         if 2 * sum(mode.generator % 2 for mode in term.modes) != len(term.modes):
             raise ActionError(
                 f"--observables: {term.source} carries baryon number, so it has no expectation "
-                "value; use mass:diquark or correlator:diquark"
+                "value; use its mass or its correlator, as in mass:diquark"
             )
         if term.direction == WALK:
             raise ActionError(
@@ -172,16 +172,19 @@ def coloured_generator(generator: int, colour: int, colours: int) -> int:
 def _colourings(
     generators: Sequence[int], size: float, colours: int
 ) -> Iterator[tuple[int, list[int]]]:
-    """A sign and a colour for each field. A pair shares one, but two ψ of SU(2) are joined by ε."""
-    choices = []
-    for first, second in zip(generators[::2], generators[1::2], strict=True):
+    """A sign and a colour for each field. A pair shares one, but N fields ψ are joined by ε."""
+    choices: list[list[tuple[int, ...]]] = []
+    while generators:
+        first, second = generators[:2]
         if max(first, second) < size and first % 2 == second % 2:
-            sign = -1 if first % 2 else 1
-            choices.append([(sign, 0, 1), (-sign, 1, 0)])
+            # The conjugate has its fields in the opposite order.
+            orders = permutations(range(colours))
+            choices.append([(int(sympy.LeviCivita(*x)) * (-1) ** (first % 2), *x) for x in orders])
         else:
             choices.append([(1, colour, colour) for colour in range(colours)])
+        generators = generators[len(choices[-1][0]) - 1 :]
     for chosen in product(*choices):
-        yield prod(sign for sign, _, _ in chosen), [c for _, *pair in chosen for c in pair]
+        yield prod(sign for sign, *_ in chosen), [c for _, *singlet in chosen for c in singlet]
 
 
 def _berezin(

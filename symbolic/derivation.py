@@ -100,10 +100,11 @@ def derive(
 
 def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) -> Channel:
     written = plain.lagrangian
-    if written.colours > 1 and any(len(term.modes) % 2 for terms in components for term in terms):
+    excess = (sum(1 - m.generator % 2 * 2 for m in x.modes) for terms in components for x in terms)
+    if any(count % written.colours for count in excess):
         raise ActionError(
             f"--observables: the operator {name} carries colour, and Gauss's law confines it; "
-            "use a singlet, such as pseudoscalar, or diquark for SU(2)"
+            "use a singlet, such as pseudoscalar, diquark for SU(2) or baryon for SU(3)"
         )
     sources = sources_of(name, components, written, plain.conserved_charges)
     cell = _cell(written, layered(written), reduced, None, sources.polynomials)
@@ -113,7 +114,7 @@ def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) 
 
     sites = tensors(layer.site_tensors for layer in cell.layers)
     chains = tensors(layer.chain_tensors for layer in cell.layers)
-    return Channel(name, sites, chains, sources.pairs, sources.numbers, sources.alternates)
+    return Channel(name, sites, chains, *sources[1:])
 
 
 def _cell(

@@ -11,7 +11,7 @@ from .alphabet import Mode
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann
 from .spinor import gamma
-from .terms import Lagrangian, Term, read_operator
+from .terms import Lagrangian, Term, read_operator, require_one_slice
 
 
 def _gamma5(action: Action, psi: Field) -> sympy.Expr:
@@ -26,19 +26,46 @@ def _pion(action: Action, fields: Sequence[Field]) -> Grassmann:
     return pion
 
 
-def _diquark(action: Action, fields: Sequence[Field]) -> Grassmann:
-    raise ActionError("--observables: the diquark is a colour singlet only for SU(2)")
+def _pseudoscalar(action: Action, fields: Sequence[Field]) -> Any:
+    return sum(psi.bar * (sympy.I * _gamma5(action, psi)) * psi for psi in fields)
+
+
+def _baryon(name: str, lagrangian: Lagrangian) -> list[tuple[Term, ...]]:
+    """ε ψ…ψ / N! of the first flavor. With our γ matrices a diquark's Cγ₅ is the unit matrix."""
+    if lagrangian.colours != (colours := _BARYONS[name]):
+        raise ActionError(f"--observables: the {name} is a colour singlet only for SU({colours})")
+    fields = (Mode(1, 2 * a, (0, 0)) for a in range(lagrangian.components[0]))
+    weight = 1 / sympy.factorial(colours)
+    terms = tuple(Term(weight, (psi,) * colours, 0, 0, f"the {name}") for psi in fields)
+    return [terms] if colours == 2 else [(term,) for term in terms]
+
+
+def _current(lagrangian: Lagrangian) -> list[tuple[Term, ...]]:
+    """Each term of the action, times the distance in x over which it carries fermions."""
+    found = []
+    for term in lagrangian.terms:
+        senses = [1 - mode.generator % 2 * 2 for mode in term.modes]
+        if sum(senses) or term.flavors & lagrangian.majorana.keys():
+            raise ActionError(
+                f"--observables: there is no conserved current, since {term.source} changes the "
+                "number of fermions"
+            )
+        if distance := sum(n * x.offset[0] for n, x in zip(senses, term.modes, strict=True)):
+            found.append(replace(term, coefficient=distance * term.coefficient, start=(0, 0)))
+            require_one_slice(found[-1])
+    return [tuple(found)]
 
 
 _USUAL: dict[str, Callable[[Action, Sequence[Field]], Any]] = {
     "fermion": lambda _, fields: fields[0],
     "scalar": lambda _, fields: sum(psi.bar * psi for psi in fields),
-    "pseudoscalar": lambda a, fields: sum(p.bar * (sympy.I * _gamma5(a, p)) * p for p in fields),
+    "pseudoscalar": _pseudoscalar,
+    "eta": _pseudoscalar,
     "vector": lambda _, fields: sum(psi.bar * gamma[1] * psi for psi in fields),
     "pion": _pion,
-    "diquark": _diquark,
 }
-USUAL_OPERATORS = tuple(_USUAL)
+_BARYONS = {"diquark": 2, "baryon": 3}
+USUAL_OPERATORS = (*_USUAL, *_BARYONS, "current")
 
 
 def operator_named(action: Action, name: str) -> Grassmann:
@@ -64,25 +91,30 @@ def operator_terms(
     fixed = {key: value for key, value in action.defaults.items() if key not in free}
     if name in action.operators:
         components = action.operators[name]
-    elif name == "diquark" and lagrangian.colours == 2 and lagrangian.components:
-        # ½ ψᵀεψ of the first flavor. With our γ matrices Cγ₅ is the unit matrix.
-        fields = [Mode(1, 2 * a, (0, 0)) for a in range(lagrangian.components[0])]
-        return [tuple(Term(sympy.S.Half, (psi, psi), 0, 0, "the diquark") for psi in fields)]
+    elif name not in USUAL_OPERATORS:
+        known = [*USUAL_OPERATORS, *action.operators]
+        raise ActionError(
+            f"--observables: unknown channel {name!r}; "
+            f"{suggestion(name, known)} (action.operator defines more)"
+        )
+    elif not lagrangian.components:
+        raise ActionError(f"--observables: the channel {name} needs a flavor, and there is none")
+    elif name not in _USUAL:
+        return _baryon(name, lagrangian) if name in _BARYONS else _current(lagrangian)
     else:
         action, components = _usual(action, lagrangian, name)
-    return [read_operator(action, part, name, fixed, lagrangian.colours) for part in components]
+    found = [read_operator(action, part, name, fixed, lagrangian.colours) for part in components]
+    if not any(term.modes for terms in found for term in terms):
+        raise ActionError(
+            f"--observables: the operator {name} vanishes, since it holds a field twice; "
+            "a baryon needs --group SU2 or SU3"
+        )
+    return found
 
 
 def _usual(action: Action, lagrangian: Lagrangian, name: str) -> tuple[Action, list[Grassmann]]:
     """In the fields of a new action, since the one given may stand for several copies."""
-    if name not in _USUAL:
-        raise ActionError(
-            f"--observables: unknown channel {name!r}; "
-            f"{suggestion(name, [*_USUAL, *action.operators])} (action.operator defines more)"
-        )
     count, blank = len(lagrangian.components), Action()
-    if not count:
-        raise ActionError(f"--observables: the channel {name} needs a flavor, and there is none")
     written = (action.flavors * count)[:count]
     fields = [
         (blank.majorana if isinstance(psi, MajoranaField) else blank.flavor)(psi.size)
@@ -90,7 +122,7 @@ def _usual(action: Action, lagrangian: Lagrangian, name: str) -> tuple[Action, l
     ]
     sizes = {psi.size for psi in fields[: 2 if name == "pion" else None]}
     is_staggered = sizes == {1} and lagrangian.period[0] == 2 and name != "vector"
-    if name in ("pseudoscalar", "vector", "pion") and sizes != {2} and not is_staggered:
+    if name in ("pseudoscalar", "eta", "vector", "pion") and sizes != {2} and not is_staggered:
         raise ActionError(
             f"--observables: the channel {name} needs flavors with two components, and those of "
             f"{lagrangian.name} have {', '.join(map(str, sorted(sizes)))}; "
@@ -110,7 +142,7 @@ def with_sources(
 ) -> Lagrangian:
     """With a source at 0 for each of these operators. A name that it does not know is left."""
     terms, defaults = list(lagrangian.terms), dict(lagrangian.defaults)
-    for name in sorted(set(names) & {*_USUAL, *action.operators}):
+    for name in sorted(set(names) & {*USUAL_OPERATORS, *action.operators}):
         first, *others = operator_terms(action, lagrangian, name, free)
         if others or any(len(term.modes) % 2 for term in first):
             raise ActionError(

@@ -74,8 +74,21 @@ def _product(left: Grassmann, right: Grassmann) -> Grassmann:
     return Written(Grassmann.__mul__(left, right), ("*", (left, right)) if matters else None)
 
 
-def paired(element: Grassmann, is_barred: Callable[[int], bool], origin: str) -> Paired:
-    """The monomials of a statement, each with its fields in colour singlets ψ̄ψ."""
+def is_product(element: Grassmann) -> bool:
+    """Whether fields were multiplied to make it, so that with colour it may not vanish."""
+    return _history(element) is not None
+
+
+def paired(
+    element: Grassmann, is_barred: Callable[[int], bool], origin: str, baryon: int = 0
+) -> Paired:
+    """The monomials of a statement, each with its fields in colour singlets ψ̄ψ.
+
+    A monomial may also be just `baryon` fields ψ, or as many ψ̄, whose colours ε joins.
+    """
+
+    def is_baryonic(key: tuple[int, ...]) -> bool:
+        return len(key) > 1 and len(set(map(is_barred, key))) == 1
 
     def refusal(reason: str) -> ActionError:
         return ActionError(
@@ -84,8 +97,14 @@ def paired(element: Grassmann, is_barred: Callable[[int], bool], origin: str) ->
         )
 
     def times(left: Paired, right: Paired) -> Paired:
-        found = []
+        found: list[tuple[tuple[int, ...], Expr]] = []
         for (a, x), (b, y) in ((i, j) for i in left.items() for j in right.items()):
+            if len(a + b) <= baryon and is_baryonic(a + b):
+                # ε and the fields are both antisymmetric, so their order does not matter.
+                found.append((tuple(sorted(a + b)), multiply(x, y)))
+                continue
+            if is_baryonic(a) or is_baryonic(b):
+                raise refusal(f"a baryon is a product of just {baryon} fields ψ")
             closed = [*zip(a[::2], a[1::2], strict=False), *zip(b[::2], b[1::2], strict=False)]
             loose, value = [key[-1] for key in (a, b) if len(key) % 2], multiply(x, y)
             if len(loose) == 2:

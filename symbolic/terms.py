@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import sympy
@@ -138,12 +139,22 @@ def read_action(
     defaults = {name: float(value) for name, value in action.defaults.items()}
     fields = tuple(names), tuple(sizes)
     operators = {
-        name: tuple(read_operator(action, part, name, fixed) for part in parts)
+        name: tuple(_with_any_colours(action, part, name, fixed) for part in parts)
         for name, parts in action.operators.items()
     }
     return Lagrangian(
         action.name, *fields, tuple(terms), weight, defaults, colours, majorana, operators
     )
+
+
+def _with_any_colours(
+    action: Action, polynomial: Grassmann, name: str, fixed: dict[str, Expr]
+) -> tuple[Term, ...]:
+    """An operator's terms. A baryon's may vanish without colour."""
+    for colours in (2, 3) * (not polynomial):
+        with suppress(ActionError):
+            return read_operator(action, polynomial, name, fixed, colours)
+    return read_operator(action, polynomial, name, fixed)
 
 
 def read_operator(
@@ -152,11 +163,18 @@ def read_operator(
     """The checked terms of an operator, which may be odd."""
     terms = tuple(read_terms(action, polynomial, f"the operator {name}", fixed, colours, False))
     for term in terms:
-        if term.direction or term.links or any(term.start):
-            raise ActionError(
-                f"{term.source} reaches beyond the site; an operator holds no at() and no link()"
-            )
+        require_one_slice(term)
     return terms
+
+
+def require_one_slice(term: Term) -> None:
+    places = [term.start, *(mode.offset for mode in term.modes)]
+    places += [stepped(link.offset, (link.direction,)) for link, _ in term.links]
+    if any(t for _, t in places) or any(link.direction == 2 for link, _ in term.links):
+        raise ActionError(
+            f"{term.source} reaches beyond the time slice; an operator may hold at() and link() "
+            "with steps of ±1 only"
+        )
 
 
 def read_terms(
@@ -172,7 +190,8 @@ def read_terms(
     links = {variable: link for link, variable in action.alphabet.links.items()}
     monomials = {tuple(bits(mask)): value for mask, value in polynomial.terms.items()}
     if colours > 1:
-        monomials = paired(polynomial, lambda bit: modes[bit].generator % 2 == 1, origin)
+        baryon = 0 if even else colours
+        monomials = paired(polynomial, lambda bit: modes[bit].generator % 2 == 1, origin, baryon)
     real = {x.number for x in action.flavors if isinstance(x, MajoranaField)}
     signs = {action.alphabet.signs[nu]: SIGN[nu] for nu in (1, 2)}
     for generators, coefficient in monomials.items():

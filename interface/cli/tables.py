@@ -45,6 +45,8 @@ def show_result(result: Result) -> None:
     print(method + f", {given['gauge_basis']} basis" * (given["group"] != "none") + "\n")
     headings, *rows = result.table()
     show_table(headings, rows)
+    for name, kind in result.level_kinds.items():
+        print(f"{name} is {kind}")
     if found := result.correlators:
         columns = zip_longest(*found.values(), fillvalue="")
         rows_in_t = ([t, *cells] for t, cells in enumerate(columns))

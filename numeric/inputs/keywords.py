@@ -49,6 +49,8 @@ class Keywords(SettingKeywords, total=False):
     set: Mapping[str, Complex] | str | Iterable[str] | None
     gauge_basis: str | None
     reduced: bool | None
+    start: str | PathLike[str] | object
+    save_state: str | PathLike[str] | None
 
 
 def spelt_out(keywords: type = Keywords, **defaults: Any) -> Callable[[Function], Function]:

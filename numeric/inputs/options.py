@@ -49,6 +49,12 @@ def option(default: Any, placeholder: str, help: str, repeatable: bool = False) 
     return _field(default, Usage(help, placeholder, repeatable=repeatable))
 
 
+def handover(placeholder: str, help: str) -> Any:
+    """An option that hands a state on. It is no parameter of a result, or of a stored point."""
+    usage = Usage(help, placeholder)
+    return Field(None, description=help, json_schema_extra=vars(usage), exclude=True)
+
+
 def switch(default: bool, word: str, help: str) -> Any:
     """A yes or no, which the flag `word` turns to the opposite of its default."""
     return _field(default, Usage(help, word=word))
@@ -97,8 +103,9 @@ class Settings(BaseModel):
         (),
         "LIST",
         "density, condensate, susceptibility, plaquette, topological_charge, "
-        "pressure_difference, d:SYMBOL, d2:SYMBOL, mass:CHANNEL, correlator:CHANNEL, "
-        "wilson_loop:RxT, polyakov_loop, string_tension:CHARGE, or the name of an operator.",
+        "pressure_difference, d:SYMBOL, d2:SYMBOL, mass:CHANNEL, energy:CHANNEL:P, "
+        "correlator:CHANNEL, wilson_loop:RxT, polyakov_loop, string_tension:CHARGE, or the "
+        "name of an operator.",
         repeatable=True,
     )
     derivatives: Annotated[Literal["forward", "finite"], WORD] = option(
@@ -175,6 +182,9 @@ class Options(Settings):
     reduced: bool = switch(
         True, "unreduced", "One link fermion for each component, as in the paper."
     )
+
+    start: Any = handover("FILE", "On inf, begin from this state, as one more candidate.")
+    save_state: Any = handover("FILE", "On inf, write the ground state there after every stage.")
 
     _commas: dict[str, str] = PrivateAttr(default_factory=dict)
 

@@ -22,11 +22,10 @@ from .measure import Measurement, Reading
 #: The change of a parameter over which the error made on single sites is taken to change.
 _SCALE = 0.2
 #: No error of ln Z / V is taken to stay as it is over more than this part of a symbol's own scale.
-_WIDEST_SCALE = 0.5
-#: How far the lower runs may lower an observable's gain from the one that this scale gives.
-_GAIN_RANGE = 0.1, 1.0
-#: A smaller change of ln Z / V is rounding, and tells nothing about that gain.
-_STILL = 1e-12
+_WIDEST_SCALE = 0.7
+#: The lower runs and the discarded weights each tell an error, with a scatter of their own. The
+#: census finds that these shares of the two add up to a steadier one than either.
+_OF_THE_RUNS, _OF_THE_WEIGHTS = 0.4, 0.8
 
 
 def own_limit(values: Array, sequence: ChiSequence | None) -> tuple[Array, Array]:
@@ -45,7 +44,7 @@ def log_z_estimate(main: Measurement, lower_runs: Sequence[Measurement]) -> tupl
 def _truncation_error(main: Measurement, lower_runs: Sequence[Measurement]) -> Array:
     least = [losses.least_error(m.main) for m in (main, *lower_runs)]
     errors = over_runs([m.log_z.real for m in (main, *lower_runs)], least)[1]
-    return np.asarray(np.maximum(errors, least[0]))
+    return np.asarray(_OF_THE_RUNS * errors + _OF_THE_WEIGHTS * least[0])
 
 
 def observable_estimate(
@@ -57,17 +56,18 @@ def observable_estimate(
     is_complex = any(map(np.iscomplex, main.values.values()))
     terms = [r.values if is_complex else r.values.real for r in readings]
     least = [np.max([losses.least_error(done) for done in r.passes], axis=0) for r in readings]
-    moved = _distances([m.log_z.real for m in (main, *lower_runs)])
-    floor = least[0] * _seen_gain(_distances(terms), moved, gain(_SCALE)) + _sudden(reading, gain)
     noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
     known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
     # An observable can stand still on the lower runs by chance, while ln Z moves.
     widest = _WIDEST_SCALE * observable.natural_scale(main.values)
-    floor = np.maximum(floor, _truncation_error(main, lower_runs) * gain(widest))
+    floor = _truncation_error(main, lower_runs) * gain(widest) + _sudden(reading, gain)
     # The step of a finite difference grows in the lower runs, and is no part of their losses.
-    errors = over_runs(terms, () if reading.step else least)[1]
+    if reading.step:
+        errors = over_runs(terms)[1]
+    else:
+        errors = _OF_THE_RUNS * over_runs(terms, least)[1]
     values, own = own_limit(reading.values, reading.sequence)
-    return values, own + np.maximum(errors, floor) + known
+    return values, own + errors + floor + known
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:
@@ -76,21 +76,6 @@ def _kink(readings: Sequence[Reading]) -> Array | float:
         return 0.0
     stretch = readings[1].step / readings[0].step
     return np.asarray(np.abs(stretch * readings[0].bend - readings[1].bend) / (stretch - 1))
-
-
-def _distances(values: Sequence[Array]) -> Array:
-    """From the first to each of the others, and a row of zeros."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(
-            np.nan_to_num(abs(np.array(values) - values[0]), nan=np.inf, posinf=np.inf)
-        )
-
-
-def _seen_gain(own: Array, log_z: Array, usual: float) -> Array:
-    """How much further than ln Z / V the observable moved in the lower runs."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(log_z.max(0) > _STILL, own.max(0) / log_z.max(0), usual)
-    return np.asarray(np.clip(np.nan_to_num(ratio, nan=usual), *np.multiply(_GAIN_RANGE, usual)))
 
 
 def _sudden(reading: Reading, gain: Callable[[float], float]) -> Array:

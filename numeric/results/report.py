@@ -118,6 +118,9 @@ def report(
         correlation_length=length,
         entanglement_entropy=entropy,
         correlators=correlators,
+        level_kinds={
+            name: x.answer.kind for name, x in main.readings.items() if x.answer and x.answer.kind
+        },
         convergence=convergence(main, lower_runs, volumes[-1].observables),
         truncation=_truncation(main.main)
         | {"finite_difference_steps": main.steps, "limiting": limits},

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
 from ..inputs.kinds import LOG_Z, extents_data
+from ..inputs.observables.observable import LevelKind
 from .estimate import Estimate, compact
 
 if TYPE_CHECKING:
@@ -91,6 +92,8 @@ class Result:
     correlators: dict[str, Correlator] = field(default_factory=dict)
     #: By rising `chi`, the `log_z_density` and the `observables` from which the errors come.
     convergence: list[dict[str, Any]] = field(default_factory=list)
+    #: For each mass and energy, by its name among the observables.
+    level_kinds: dict[str, LevelKind] = field(default_factory=dict)
 
     @property
     def log_z_density(self) -> float:

@@ -32,6 +32,10 @@ class Job:
     announce: Callable[[str], None] = lambda _: None
     #: What a scheme keeps from one pass for the next.
     memo: dict[object, Any] = field(default_factory=dict)
+    #: States that a scheme may begin from.
+    starts: Sequence[Any] = ()
+    #: It is told of each state on the way: the point, its stack's number, and how many are alike.
+    keep: Callable[[Point, int, int, Any], None] = lambda *_: None
 
     @cached_property
     def cell(self) -> Network:

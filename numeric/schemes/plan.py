@@ -38,10 +38,12 @@ def require_methods(scheme: Scheme, job: Job, wanted: Sequence[Observable]) -> l
 def method_for(scheme: Scheme, job: Job, insertion: Insertion) -> Method:
     if own := scheme.insertion_method(job, insertion):
         return own
-    if not isinstance(insertion, TwoPoint | Loop):
+    is_local = isinstance(insertion, TwoPoint) and not insertion.tensors(job.graph.graph).products
+    if not (is_local or isinstance(insertion, Loop)):
         raise insertion.refusal(
             f"needs the boundary state; use --scheme boundary, not {scheme.name}"
         )
+    assert isinstance(insertion, TwoPoint | Loop)
     return partial(by_impurities, job, insertion)
 
 

@@ -1,7 +1,7 @@
 """The fermionic tensors of one layer, with the charges that make them block-sparse."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -87,6 +87,7 @@ def evaluate_layers(
             angles = AngleGrid.of([layer] if on_links else stack.layers, group)
             links = group.phases(layer.charge) if on_links else np.ones(1)
             reader = _Reader(layer, local, group, own[taken], slots[taken], links, angles)
+            reader.sources = _source_currents(stack, group) if stack.has_source else {}
             tensors = {
                 site: reader.tensor(site, below.get(site), [v.ending(site, period) for v in edges])
                 for site in sites_of(period)
@@ -94,6 +95,22 @@ def evaluate_layers(
             known[identity] = LayerTensors(UnitCell(tensors), (), identity, reader.steep)
         layers.append(replace(known[identity], slots=tuple(taken.tolist())))
     return layers
+
+
+def _source_currents(stack: Stack, group: Group) -> dict[int, int]:
+    """The gauge current of each state of the source leg: what its fields take from the chain."""
+    found: dict[int, int] = {}
+    for site in stack.layers[0].chain_tensors:
+        currents = {0: 0}
+        for layer in (layer for layer in stack.layers[::-1] if layer.chain_tensors):
+            chain = layer.chain_tensors[site]
+            currents = {
+                below: group.reduce(currents[above] + layer.charge * chain.legs[1].states[f].power)
+                for below, f, above in chain.coefficients
+                if above in currents
+            }
+        found |= currents
+    return found
 
 
 @dataclass
@@ -107,6 +124,7 @@ class _Reader:
     links: Array
     angles: AngleGrid
     steep: bool = False
+    sources: Mapping[int, int] = field(default_factory=dict)
 
     def tensor(self, site: Site, below: Leg | None, endings: list[list[int]]) -> GrassmannTensor:
         sizes = [len(self.links)] * 2 + [self.angles.size, len(endings)]
@@ -144,8 +162,8 @@ class _Reader:
 
         if symbolic.shape[0] == 1 and not (below and below.charges != (NEUTRAL,)):
             below = Leg.bosonic(1)
-        # With no layer below, it is the source leg of a channel, which is gauge invariant.
-        below = below or Leg(charges(0, {}), conjugate=True)
+        # With no layer below, it is the source leg of a channel.
+        below = below or Leg(charges(0, self.sources), conjugate=True)
         # The gauge current of a chain state is whatever the layers under it have put in.
         currents = {
             above: self.group.reduce(below.charges[b][1] - flavor.charges[f][1])

@@ -60,21 +60,52 @@ class InChannel(Insertion):
                     f"{group.name}, and Gauss's law confines it, so that it creates no state and "
                     "its correlator vanishes; use a neutral channel, such as pseudoscalar or pion"
                 )
+        if self.tensors(facts).products:
+            self._check_extended(facts, lattice)
         is_odd = any(pair.is_odd for pair in self.tensors(facts).pairs)
         if is_odd and boundary[0] == "antiperiodic" and not isinf(lattice[0]):
             raise self.refusal("needs a periodic x, or else a fermion cannot be at rest")
 
+    def _check_extended(self, facts: Mapping[str, Any], lattice: Site) -> None:
+        """Its line of links is a shift of the fluxes on the bonds of a boundary state."""
+        group, charges = _group(facts), [layer["charge"] for layer in facts["layers"]]
+        for numbers in self.tensors(facts).site_numbers:
+            if group.reduce(sum(n * q for n, q in zip(numbers, charges, strict=True))):
+                raise self.refusal(
+                    f"is not gauge invariant under {group.name}; join the fields on its sites by "
+                    "links, as in psi.bar * psi.link(1) * psi.at(1)"
+                )
+        if not isinf(min(lattice)):
+            raise self.refusal("lies on several sites, and so needs --lattice inf")
+        has_loops = len(charges) > 1 and any(x.loop_degree for x in facts["tensors"].values())
+        if group.order != 1 and (facts["stage"] != "flux" or has_loops):
+            raise self.refusal(
+                "lies on several sites, and so needs the flux basis, with closed loops of links "
+                "in the action of one flavor at most"
+            )
+
 
 @dataclass(frozen=True)
 class Mass(InChannel):
-    """The energy of the lightest state at rest that an operator creates from the vacuum."""
+    """The energy of one of the states that an operator creates from the vacuum."""
 
-    words = ("mass:CHANNEL",)
+    #: Counted from 1 for the lightest.
+    level: int = 1
+    momentum: float = 0.0
+    words = ("mass:CHANNEL", "mass:CHANNEL:N", "energy:CHANNEL:P")
 
     @classmethod
     def parse(cls, word: str) -> Self | None:
-        parts = _parts(word, "mass", "mass:CHANNEL, as in mass:pion", 1, 1)
-        return None if parts is None else cls(f"mass:{parts[0]}", parts[0])
+        form = "mass:CHANNEL, as in mass:pion, or mass:CHANNEL:N for the N-th level"
+        head, momentum, parts = "mass", 0.0, _parts(word, "mass", form, 1, 2)
+        if parts is None:
+            form = "energy:CHANNEL:P, as in energy:pion:pi/8, or energy:CHANNEL:P:N"
+            if (parts := _parts(word, head := "energy", form, 2, 3)) is None:
+                return None
+            momentum = _number(word, parts[1])
+        levels = parts[1 + (head == "energy") :]
+        level = _whole(word, levels[0], 1) if levels else 1
+        return cls(":".join([head, *parts]), parts[0], level, momentum)
 
     def check(self, facts: Mapping[str, Any], lattice: Site, boundary: Boundary) -> None:
         super().check(facts, lattice, boundary)

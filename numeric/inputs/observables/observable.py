@@ -16,6 +16,21 @@ from ...tensors import Array
 
 
 @dataclass(frozen=True)
+class LevelKind:
+    """What a mass or an energy is that of."""
+
+    #: Whether it is no single particle, as far as this χ can tell.
+    in_continuum: bool
+    #: Whether its part of the correlator has the sign (−1)^t, as that of a staggered operator's
+    #: parity partner has.
+    alternates: bool
+
+    def __str__(self) -> str:
+        kind = "in a continuum" if self.in_continuum else "a single level"
+        return kind + ", and the parity partner that alternates in time" * self.alternates
+
+
+@dataclass(frozen=True)
 class InsertionValue:
     """One number, or one for each separation, on the last lattice."""
 
@@ -29,6 +44,7 @@ class InsertionValue:
     lost: float = 0.0
     #: The values at each χ, if the method goes through lower ones by itself.
     sequence: ChiSequence | None = None
+    kind: LevelKind | None = None
 
 
 class Probe(Protocol):

@@ -18,7 +18,7 @@ from ...tensors import Cut, FlatTensor, Label, Space, SparseOperator, label_of
 from ...tensors.flat import forget_plans
 from .environments import Environments, GaugedMPS
 from .expansion import expanded_sizes
-from .ground.ground_state import OTHER_VACUA, TWO_PHASES
+from .ground.solved_row import OTHER_VACUA, TWO_PHASES
 from .mpo import FLUX, MPO, NUMBERS
 from .result import BoundaryResult, Decay
 from .symmetries import is_symmetric_in_charge
@@ -150,7 +150,7 @@ def _traced(
         spacing = found.spacing if cut.discarded > _ROUNDING else 0.0
         # Levels as close as those of neighbouring momenta may be single ones, and no continuum.
         is_single = spacing * rows * row.height < 2 * np.pi
-        doubt = max(cut.discarded**0.5, spacing / 8 * is_single)
+        doubt = max(cut.discarded**0.75, spacing / 8 * is_single)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = environments.slope(), _CROSS_SHARE * cut.discarded**1.5

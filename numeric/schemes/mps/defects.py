@@ -32,7 +32,7 @@ class DefectSums:
     """`left[n]` and `right[n]` are the environments on the bond before site n, with plaquettes."""
 
     def __init__(self, top: UniformMPS, row: MPO, bottom: UniformMPS, tolerance: float) -> None:
-        self.top, self._unscaled, self.bottom, self.tolerance = top, row, bottom, tolerance
+        self.top, self.unscaled, self.bottom, self.tolerance = top, row, bottom, tolerance
         rough = Environments(top, row, bottom, 0.01 * tolerance)
         value = rough.left.value
         #: The factor on the first site of each cell.
@@ -58,7 +58,7 @@ class DefectSums:
 
     def with_wall(self, moved: UniformMPS, shift: int) -> DefectSums:
         """For a defect with an image of the state on its right, moved by `shift` sites."""
-        other, wall = DefectSums(moved, self._unscaled, moved, self.tolerance), copy(self)
+        other, wall = DefectSums(moved, self.unscaled, moved, self.tolerance), copy(self)
         wall._sides = self._sides | {False: other._sides[False]}
         wall.right, wall.below = other.right, self.below | {False: moved.right}
         # Both right environments are one, if every site takes an equal part of the scale.

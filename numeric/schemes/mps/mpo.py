@@ -164,6 +164,16 @@ class MPO:
             a.shape == b.shape and np.allclose(a, b, 1e-11, 0) for a, b in pairs
         )
 
+    @cached_property
+    def fingerprint(self) -> Array:
+        """A few sums over all its entries, by which a stored state knows its row."""
+        sums: list[Any] = [complex(self.log_scale)]
+        for local in self.sites:
+            values, *plaquettes = local.arrays(0)
+            sums.append(values @ np.cos(np.sqrt([2, 3, 5, 7]) @ local.tensor.coordinates))
+            sums += [weights @ np.cos(np.arange(len(weights))) for weights in plaquettes]
+        return np.array(sums)
+
     def repeated(self, times: int) -> MPO:
         return replace(self, sites=self.sites * times, width=self.width * times)
 

@@ -107,6 +107,10 @@ def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[T
     tails = np.array([(best.schmidt[size:] ** 2).sum() for size in sizes])
     scale = fall / tails[-1] if fall and tails[-1] else 1.0
     amounts = scale * tails + max(best.loss / _GAINED, scale * best.cut.discarded**2)
+    if len(amounts) > 3 and amounts[1]:
+        # A wider state can miss a multiplet. At best, the digits that χ gives grow as its root.
+        fastest = (amounts[1:-1] / amounts[2:]).min() ** STAGE**-0.5
+        amounts[0] = max(amounts[0], amounts[1] * fastest)
     weight = TruncationMeasure(amounts, _WEIGHT_SCATTER if is_variational else ERRATIC)
     if len(results) > 1 and best.decay().may_vanish:
         rates = np.array([result.decay().rate for result in results])
@@ -124,6 +128,7 @@ def correlations(decays: Sequence[Decay], like: ChiSequence, is_whole: bool) -> 
         decays, doubt = decays[:1], 0.0 if is_whole else np.inf
     else:
         decays = list(takewhile(lambda decay: np.isfinite(decay.rate), decays))
+        decays = decays[:1] if is_whole and not first.spacing else decays
         doubt = np.inf if first.may_vanish else max(_EDGE_SHARE * first.spacing, first.doubt)
     rates = like.holding([max(decay.edge, decay.rate / 2) for decay in decays])
     if first.spacing:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from math import isinf
 
 import numpy as np
@@ -21,8 +21,8 @@ from ..job import BondDimensions, Job, Pass
 from ..torus import Plane, Torus
 from .assembly import MPOBuilder
 from .cylinder import cylinder_result
-from .ground.ground_state import GroundState
 from .ground.sharing import ground_for
+from .ground.solved_row import SolvedRow
 from .insertions.measuring import cells_of, insertion_stage, method_of
 from .progress import solving
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
@@ -36,6 +36,8 @@ _ROW_BOND = 256
 _MAX_AROUND = 1024
 #: A second derivative is a difference of first ones over this step, divided by χ.
 _STEP = 0.05
+#: On a cylinder the two slopes of that difference lose the same states, but for this part.
+_UNSHARED = 0.25
 #: The terms of a sequence in the plane. On a cylinder each costs a whole run, and it has one less.
 _STAGES = 4
 #: The bytes that numba and its compiler take.
@@ -71,7 +73,8 @@ class BoundaryMPS(Scheme):
         if key not in job.memo:
             with solving(job):
                 numbers = range(len(job.builders(point)))
-                chains = [_Chain(job, point, n, dimensions) for n in numbers]
+                is_main = dimensions == self.dimensions(job.settings)
+                chains = [_Chain(job, point, n, dimensions, is_main) for n in numbers]
                 planes = [(chain.plane(), chain.count) for chain in chains]
             job.memo[key] = Pass.of(planes, [chain.rows.record for chain in chains])
         done: Pass = job.memo[key]
@@ -107,6 +110,8 @@ class _Chain:
     point: Point
     number: int
     dimensions: BondDimensions
+    #: Whether its limits are those that were asked for, and not those of a lower run.
+    is_main: bool = False
 
     def __post_init__(self) -> None:
         lattice, point = self.job.settings.lattice, self.point
@@ -115,11 +120,14 @@ class _Chain:
             self.number
         ]
         self.rows = MPOBuilder(builder, self.dimensions.limits, self.along, self.job.announce)
+        self._result = cache(self._solve)
 
     @cached_property
-    def ground(self) -> GroundState:
+    def ground(self) -> SolvedRow:
         beside = self.point.beside and self._at(Point(self.point.beside)).ground
-        return ground_for(self.job, self.rows, self.dimensions.chi, beside or None)
+        keep = partial(self.job.keep, self.point, self.number, self.count)
+        where = self.job, self.rows, self.dimensions.chi, beside or None
+        return ground_for(*where, keep) if self.is_main else ground_for(*where)
 
     def plane(self) -> Plane:
         """The result at χ, and at the stages below it."""
@@ -173,7 +181,7 @@ class _Chain:
     def _at(self, point: Point) -> _Chain:
         return _Chain(self.job, point, self.number, self.dimensions)
 
-    def _result(self, stage: int) -> BoundaryResult:
+    def _solve(self, stage: int) -> BoundaryResult:
         if isinf(self.around):
             return self.ground.result(self.rows, stage)
         row, chi = self.rows(), chi_at(self.dimensions.chi, stage)
@@ -203,7 +211,13 @@ class _Chain:
         )
         width = 2 * (max(sides) - min(sides))
         error = np.inf if near.doubts or far.doubts else near.floors[1] + far.floors[1]
-        return (near.slope - far.slope) / width, error / width
+        share = _UNSHARED if is_cut and not isinf(self.around) else 1
+        value, error = (near.slope - far.slope) / width, share * error / width
+        if is_cut and not stage and 0.0 not in sides:
+            # The truncation of the lower stages can hide the error of the step itself.
+            bend = near.slope + far.slope - 2 * self._result(0).slope
+            error += (abs(bend) + 2 * abs(value) * step**2) / 6
+        return value, error
 
     def _left_out(self, result: BoundaryResult) -> float:
         """What the states that the row's bond has no room for would add to ln Z / V."""

@@ -92,6 +92,8 @@ def critical(
         raise InputError(
             "critical chooses its own --observables and errors; drop them, and --tolerance"
         )
+    if parsed.save_state is not None:
+        raise InputError("--save-state: critical solves many points; use run to keep a state")
     line = Line(name, low, high, largest, words, progress or (lambda _: None))
     if is_plane:
         found, charge = _on_the_plane(line, parsed.chi if "chi" in given else _PLANE_CHI), None

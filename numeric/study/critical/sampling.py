@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ...contraction import run
+from ...contraction import Succession
 from ...inputs.options import Options
 from ...inputs.theory import build_theory
 from ...results.result import Result
@@ -26,6 +26,7 @@ class Line:
     words: dict[str, Any]
     announce: Callable[[str], None]
     parameters: dict[str, Any] = field(default_factory=dict)
+    _runs: dict[int, Succession] = field(default_factory=dict)
 
     @property
     def span(self) -> float:
@@ -56,6 +57,6 @@ class Line:
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
         changed.update(lattice=size, chi=chi, observables=[name] * bool(order), error=False)
-        result = run(**self.at(x, **changed))
+        result = self._runs.setdefault(chi, Succession()).run(self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
         return result, name

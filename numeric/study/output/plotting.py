@@ -22,6 +22,7 @@ from ...inputs.kinds import as_list
 from ..scan.grid import EXTENTS, SYMBOL, option_name
 from ..scan.store import Notify
 from .correlators import draw_correlator
+from .dispersion import MOMENTUM, by_momentum, relation_of
 from .maps import draw_map
 from .table import OPERATOR, TEMPERATURE, Table, read_table, sort_key
 
@@ -64,8 +65,9 @@ def plot(
     There is a curve for each `y`, and for each value of every other parameter that varies. If none
     does, or with `by="volume"`, there is one for each volume; `by="none"` keeps to the final one.
     `model` keeps the points of one action, as in `open_store`. A correlator is drawn against t,
-    with its effective mass, and has a curve for each point. With `color`, `x` and `y` are
-    parameters, and the picture is a map of that observable.
+    with its effective mass, and has a curve for each point. So has `energy:CHANNEL`, which is
+    drawn against the momentum. With `color`, `x` and `y` are parameters, and the picture is a map
+    of that observable.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -84,6 +86,9 @@ def plot(
             )
         else:
             volumes = partial(read_table, folder, True, lambda _: None, model)
+            if relations := _relations(table, names, x):
+                table, names, by = by_momentum(table, relations), relations, by or "none"
+                x = MOMENTUM
             wanted = [_observable("--y", name, table) for name in names or (None,)]
             axes = _curves(axes or figure, table, volumes, x, wanted, by, per_flavor, folder)
         if failed := sum(row["status"] == "failed" for row in table.rows):
@@ -105,6 +110,15 @@ def _observable(option: str, name: str | None, table: Table) -> str:
     return _column(
         option, OPERATOR + name if OPERATOR + name in results else name, results + series
     )
+
+
+def _relations(table: Table, names: Sequence[str], x: str | None) -> list[str]:
+    """The dispersion relations that are asked for; by default those with several momenta."""
+    if names:
+        return [name for name in names if re.fullmatch(r"energy:[^:]+", name)]
+    measured = [*map(relation_of, table.rows[0]["observables"].split(","))]
+    several = (name for name in measured if name and measured.count(name) > 1)
+    return list(dict.fromkeys(several)) if x in (None, MOMENTUM) else []
 
 
 def _free(table: Table, *taken: str) -> list[str]:

@@ -10,7 +10,7 @@ from ....network import Group
 from ....symbolic import InputError
 from ....symbolic.loader import ActionFile, Model, load_action, resolve
 from ....symbolic.terms import Lagrangian, read_action
-from ...contraction import run
+from ...contraction import Succession
 from ...inputs.observables import standard_name
 from ...inputs.options import Options
 from ...inputs.theory import LISTS, flavor_count
@@ -98,15 +98,15 @@ def of_action(records: Iterator[StoredPoint], model: Model) -> Iterator[StoredPo
     yield from picked
 
 
-def compute(words: Mapping[str, Any]) -> StoredPoint:
+def compute(words: Mapping[str, Any], runs: Succession | None = None) -> StoredPoint:
     """The `status` of a point, the `version` that computed it, and its `result` or `cause`."""
     try:
-        data = run(**words).to_dict()
+        data = (runs or Succession()).run(words).to_dict()
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return failure(cause)
     result = {key: data[key] for key in (*_STORED, "converged", "warnings")}
-    result |= {key: data[key] for key in (*OF_THE_STATE, "correlators") if data[key]}
+    result |= {key: data[key] for key in (*OF_THE_STATE, "correlators", "level_kinds") if data[key]}
     result["discarded_weight"] = data["truncation"]["discarded_weight"]
     result |= {key: data["parameters"][key] for key in ("chi", "chi_flavor", "chi_compress")}
     return {"status": "done", "version": package_version(), "result": result}

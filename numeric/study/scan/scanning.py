@@ -20,6 +20,7 @@ from ...results.result import package_version
 from ...schemes import choose_scheme
 from ...schemes.job import Job
 from ...schemes.plan import require_methods
+from ...states.finding import start_of
 from . import workers as backends
 from .cluster import on_cluster
 from .grid import EXTENTS, Grid, Vary, given_keys
@@ -74,7 +75,14 @@ def scan(
     symbols = symbols_meant(describer, filed | given, [filed.get("vary"), vary], notify)
     words, axes = combined(filed, given, vary, symbols, notify)
     folder, count, address, again = (words.pop(name, None) for name in SCAN_WORDS)
-    Options.parse(words)
+    options_given = Options.parse(words)
+    if options_given.save_state is not None or axes.keys() & {"start", "save_state"}:
+        raise InputError(
+            "--save-state: a scan has a state for each point, and takes one --start at most; "
+            "use run to keep a state"
+        )
+    if options_given.start is not None:
+        words["start"] = start_of(options_given)
     grid = Grid(axes, words | {"model": describer.model})
     if folder is None:
         raise InputError("--out: a scan needs a folder for its points; give --out DIR")

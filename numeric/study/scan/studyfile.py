@@ -47,10 +47,10 @@ def read_study(file: str | os.PathLike[str]) -> dict[str, Any]:
         if name in words:
             raise InputError(f"{path}: the key {key!r} stands twice; keep one")
         words[name] = value
-    for name in words.keys() & {"out", "model", "scheduler"}:
+    for name in words.keys() & {"out", "model", "scheduler", "start"}:
         if not isinstance(value := words[name], str):
             raise InputError(f"{path}: {name} must be text in quotes, not {reprlib.repr(value)}")
-        if name == "out" or (name == "model" and value.strip().lower().endswith(".py")):
+        if name in ("out", "start") or (name == "model" and value.strip().lower().endswith(".py")):
             words[name] = str(path.parent / _expanded(value, f"{path}: {name}"))
     for name in words["vary"] if isinstance(words.get("vary"), dict) else ():
         if name in (*SCAN_WORDS, "no_error", "observables"):

@@ -16,6 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ....symbolic import InputError
+from ...contraction import Succession
 from ...machine.memory import LIMIT_VARIABLE, memory_limit
 from ...machine.threads import THREAD_VARIABLES, available_threads
 from .points import compute, failure
@@ -27,8 +28,9 @@ Finished = Generator[StoredPoint, None, None]
 
 
 def in_this_process(jobs: Iterator[Errand]) -> Finished:
+    runs = Succession()
     for record, words in jobs:
-        yield record | compute(words)
+        yield record | compute(words, runs)
 
 
 def in_processes(jobs: Iterator[Errand], count: int) -> Finished:
@@ -114,18 +116,19 @@ def _serve(pipe: Any, threads: int, memory: float) -> None:
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
     os.environ[LIMIT_VARIABLE] = repr(memory / 1e9)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    runs = Succession()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(_computed(pipe.recv_bytes()))
+            pipe.send(_computed(pipe.recv_bytes(), runs))
 
 
-def _computed(message: bytes) -> StoredPoint:
+def _computed(message: bytes, runs: Succession) -> StoredPoint:
     try:
         words = pickle.loads(message)
     except (AttributeError, ImportError) as error:
         # Such as a function that was defined in a notebook.
         return failure(f"its worker cannot find the action ({error}); put it in a file")
-    return compute(words)
+    return compute(words, runs)
 
 
 def _exit_with_parent() -> None:

@@ -151,6 +151,17 @@ class Candidate:
         loss = -Environments(top, unit, bottom, 1e-6).log_value()
         return loss > _DISTINCT**2 + max(self.below.lightest, other.below.lightest)
 
+    def continues(self, other: Candidate, row: MPO) -> bool:
+        """Whether it is what a smaller state would grow into."""
+        mine, its = self.sector, other.sector
+        return (
+            (mine.moduli, mine.is_doubled, mine.twists) == (its.moduli, its.is_doubled, its.twists)
+            and np.array_equal(mine.filling, its.filling)
+            and self.value >= other.value - other.drift - other.floor * bool(other.above)
+            and not self.below.is_sum
+            and not self.differs_from(other, row)
+        )
+
     def mirrors(self, other: Candidate) -> bool:
         """Whether both have the same entanglement, as two vacua that a symmetry exchanges have."""
         count = min(len(self._spectrum), len(other._spectrum))

@@ -4,6 +4,9 @@ No sweep changes the charge of a cell, and hardly any its flux or its number of 
 best product states grow side by side, and each is dropped once it cannot catch up. The leader is
 then tested: if an excitation lies below it, a gas of those takes its place. What is still in doubt
 at the last stage is reported.
+
+A start from elsewhere is one more candidate. It spares the others their growth only if they all
+turn out to be the same vacuum.
 """
 
 from __future__ import annotations
@@ -20,6 +23,7 @@ from ..uniform_mps import UniformMPS
 from .candidate import Candidate, MPOSource
 from .purity import parts_of
 from .seeding import seeds_of
+from .solution import Solution
 from .stability import RESOLUTION, Excitation, ExcitationKind, between, lowest_levels, modes_of
 from .starts import product_starts
 
@@ -59,6 +63,8 @@ class Search:
         self._may_double = colours == 1
         self._random = np.random.default_rng(0)
         self._stages: dict[int, list[Entry]] = {}
+        #: It is told of the leader of each stage.
+        self.keep: Callable[[Solution], None] = lambda _: None
 
     @cached_property
     def is_hermitian(self) -> bool:
@@ -68,11 +74,14 @@ class Search:
     def is_symmetric(self) -> bool:
         return is_symmetric_in_charge(self.row)
 
-    def candidates(self, chi: int) -> list[Candidate]:
-        """Those that are left at this χ, the best first."""
-        return [entry.candidate for entry in self._stage(chi)]
+    def solution(self, chi: int, start: Solution | None = None) -> Solution:
+        best, *others = (entry.candidate for entry in self._stage(chi, start=start))
+        reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
+        ties = tuple(other for other in others if best.value - other.value <= reach + other.floor)
+        found = best, ties, self._depth(chi), self._fermi_energy(chi)
+        return Solution(chi, self.row.fingerprint, *found)
 
-    def depth(self, chi: int) -> float:
+    def _depth(self, chi: int) -> float:
         """How far below the best one an excitation may still lie. It is 0 if that is stable."""
         best = self._stage(chi)[0]
         candidate, levels = best.candidate, best.levels
@@ -95,7 +104,7 @@ class Search:
         ]
         return max([0.0, *depths])
 
-    def fermi_energy(self, chi: int) -> float:
+    def _fermi_energy(self, chi: int) -> float:
         """By how much a particle lay below the state that the best one is a gas in."""
         parent = self._stage(chi)[0].parent
         depths = (-x.energy for x in parent.levels.values()) if parent else ()
@@ -116,22 +125,46 @@ class Search:
             angles = np.where(abs(np.sin(angles)) > ON_THE_AXIS, angles, 0)
         return bool(abs(angles).max() > ON_THE_AXIS), bool(abs(np.sin(angles)).max() > ON_THE_AXIS)
 
-    def _stage(self, chi: int, strides: Sequence[int] = (1, 1)) -> list[Entry]:
-        """Far below the last χ a state is only a start, and every other stage is left out."""
+    def _stage(
+        self, chi: int, strides: Sequence[int] = (1, 1), start: Solution | None = None
+    ) -> list[Entry]:
+        """Far below the last χ a state is only a step, and every other stage is left out."""
         if chi not in self._stages:
             # With no gas to look for, there is no use for a state that cuts the first multiplets.
             first = _FIRST_CHI * (self.row.layers if self.is_symmetric else 1)
-            if STAGE * chi > first:
-                lower = round(STAGE ** [*strides, 2][0] * chi)
-                before = self._stage(max(lower, first), strides[1:])
+            lower = max(round(STAGE ** [*strides, 2][0] * chi), first)
+            if STAGE * chi <= first:
+                before = [Entry(product) for product in product_starts(self.row)]
+            elif start and start.chi >= lower:
+                before = self._with_start(start, chi, lower, first)
             else:
-                before = [Entry(start) for start in product_starts(self.row)]
+                before = self._stage(lower, strides[1:], start)
             if all(map(_is_whole, before)) and not self._open_modes(before[0]):
                 return before
             self.announce(f"boundary state at χ = {chi}")
             expanded = [part for entry in before for part in self._expanded(entry, chi)]
             self._stages[chi] = self._stabilised(self._survivors(expanded, chi), chi)
+            if not start or chi >= start.chi:
+                self.keep(Solution(chi, self.row.fingerprint, self._stages[chi][0].candidate))
         return self._stages[chi]
+
+    def _with_start(self, start: Solution, chi: int, lower: int, first: int) -> list[Entry]:
+        """The entries that grow to χ. The start takes the place of the one that it continues."""
+        keep, self.keep = self.keep, lambda _: None
+        try:
+            entries = self._stage(max(min(round(STAGE * lower), _CROWDED_CHI), first), ())
+            if all(map(_is_whole, entries)):
+                return entries
+            self.announce(f"the start, at χ = {min(chi, start.chi)}")
+            moved = start.within(chi).moved_to(self.rows, self.is_hermitian)
+            if not all(moved.continues(entry.candidate, self.row) for entry in entries):
+                entries = self._stage(lower, (1,))
+        finally:
+            self.keep = keep
+        same = next((x for x in entries if moved.continues(x.candidate, self.row)), None)
+        others = [entry for entry in entries if entry is not same]
+        is_usable = np.isfinite(moved.value)
+        return [replace(same or Entry(moved), candidate=moved)] * int(is_usable) + others
 
     def _expanded(self, entry: Entry, chi: int) -> list[Entry]:
         """At χ, and taken apart if it has become a sum of vacua."""

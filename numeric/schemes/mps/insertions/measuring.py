@@ -14,7 +14,7 @@ import numpy as np
 from .....network import Network
 from .....network.inserting import with_background
 from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
-from ....inputs.observables.observable import Insertion, InsertionValue
+from ....inputs.observables.observable import Insertion, InsertionValue, LevelKind
 from ....sequence import ChiSequence, TruncationMeasure
 from ....sites import Point, Stage
 from ....sites.cost import BASE_MEMORY
@@ -22,18 +22,22 @@ from ....tensors import Array
 from ...base import Method
 from ...job import BondDimensions, Job
 from ..assembly import MPOBuilder
-from ..ground.ground_state import GroundState
 from ..ground.sharing import ground_for
+from ..ground.solved_row import SolvedRow
 from ..progress import solving
 from ..result import STAGE, sequence_of
 from .sourced_mpo import SourcedMPO
-from .spectral_function import SpectralFunction, spectral_function
+from .spectral_function import SpectralFunction, first_in_continuum, spectral_function
 from .vacuum import Vacuum
 from .window import LoopRows, wilson_loop
 
 _NO_LEVEL = (
     "{} is infinite, or no such state exists: as far as this χ can tell, the operator creates "
-    "nothing at rest that lasts for a time step."
+    "{} that lasts for a time step."
+)
+_IN_A_CONTINUUM = (
+    "{} lies in a continuum, as far as this χ can tell: it is no single particle, and falls to "
+    "the threshold as χ grows."
 )
 _IN_A_SEA = (
     "The ground state holds gapless matter, whose particle-hole pairs reach down to zero energy. "
@@ -43,6 +47,10 @@ _IN_A_SEA = (
 _COARSE = 1e-2
 #: Below this energy the stages themselves move enough to show the error.
 _LIGHT = 0.2
+#: The part of the lightest Schmidt value that a correlator is off by on each site, at least.
+_FIRST_ORDER = 0.4
+#: The first level in a box lies an eighth to a third of its spacing above the threshold.
+_ABOVE_THRESHOLD = 1 / 6
 #: How far the first level of a continuum strays from a line in its distance to the next.
 _IN_A_BOX = 0.2
 #: That of a difference of two ln Z / V.
@@ -105,34 +113,40 @@ class _Measurer:
     dimensions: BondDimensions
     #: Each row that was made, and each ground state that was used.
     rows: list[MPOBuilder] = field(default_factory=list)
-    grounds: list[GroundState] = field(default_factory=list)
+    grounds: list[SolvedRow] = field(default_factory=list)
 
     def mass(self, insertion: Mass) -> InsertionValue:
-        spectra, vacuum = self._spectra(insertion, 0)
-        lost = vacuum.lightest
-        energies = [spectrum.energies() for spectrum in spectra]
-        masses = [found[0] if len(found) else np.inf for found in energies]
+        spectra, vacuum = self._spectra(insertion, 0, insertion.level, insertion.momentum)
+        lost, level = vacuum.lightest, insertion.level - 1
+        energies = [np.append(x.energies(), [np.inf] * (level + 2)) for x in spectra]
+        masses = [found[level] for found in energies]
         weights = [abs(spectrum.seen().weights).sum() for spectrum in spectra]
         # The solvers leave an error in e^(−mass). And a weight that truncation lends falls with χ.
         noise, height = 3 * spectra[0].doubt + lost**2, len(spectra[0].nearby)
         if noise >= np.exp(-height * masses[0]) or weights[0] < min(weights[1:], default=0) / 3:
-            remedy = " Raise --chi." * (lost > _COARSE)
-            warning = _NO_LEVEL.format(insertion.name)
-            return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning + remedy,))
+            what = (
+                "no further level" if level else f"nothing{' at rest' * (not insertion.momentum)}"
+            )
+            warning = _NO_LEVEL.format(insertion.name, what) + " Raise --chi." * (lost > _COARSE)
+            return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning,))
         error = noise * np.exp(height * masses[0]) + 1e-10
         # A particle raises the states that were cut off, once for each of its fermions.
-        pairs = insertion.tensors(self.job.graph.graph).pairs
-        fermions = 1 if all(pair.is_odd for pair in pairs) else 2
+        channel = insertion.tensors(self.job.graph.graph)
+        fermions = 1 if all(pair.is_odd for pair in channel.pairs) else 2
         error = max(error, min(lost * vacuum.magnification**fermions, 1) ** 2)
         warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
-        # A level that still moves may be the first of a continuum, and falls with their spacing.
-        spacings = np.array([np.diff([*found[:2], np.inf])[0] for found in energies if len(found)])
         sequence = self._sequence(np.array(masses[: [*masses, np.inf].index(np.inf)])[:, None])
-        measures = [
-            *sequence.measures,
-            TruncationMeasure(spacings[: len(sequence.chis)], _IN_A_BOX),
-        ]
-        return _value(replace(sequence, measures=measures), error, warnings)
+        # A level that still moves may lie in a continuum, and falls with the spacing there.
+        spacings = np.array([x[level + 1] - x[level] for x in energies[: len(sequence.chis)]])
+        measures = [*sequence.measures, TruncationMeasure(spacings, _IN_A_BOX)]
+        first = first_in_continuum(spectra, self.grounds[0].threshold, level)
+        if first is not None:
+            lowest, second = energies[0][first : first + 2]
+            is_boxed = np.isfinite(second) and not spectra[0].resolution
+            error += masses[0] - lowest + (_ABOVE_THRESHOLD * (second - lowest) if is_boxed else 0)
+            warnings += (_IN_A_CONTINUUM.format(insertion.name),) * (not warnings)
+        kind = LevelKind(first is not None, spectra[0].alternates(level) != channel.alternates)
+        return replace(_value(replace(sequence, measures=measures), error, warnings), kind=kind)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
         spectra, vacuum = self._spectra(insertion, insertion.reach)
@@ -144,7 +158,7 @@ class _Measurer:
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
         reach *= vacuum.magnification if any(pair.is_odd for pair in channel.pairs) else 1
-        errors = np.maximum(errors, 2 * reach * lost * abs(stages[0]) * (t > 0))
+        errors = np.maximum(errors, _FIRST_ORDER * reach * lost * abs(stages[0]) * (t > 0))
         errors[0] += lost**2 * abs(stages[0]).max()
         return _value(self._sequence(stages * (-1) ** (t * channel.alternates)), errors)
 
@@ -189,7 +203,7 @@ class _Measurer:
         error = _ROUNDING + 2e-15 * np.exp(sequence.values[0])
         return _value(sequence, error + sum(ground.best.floor for ground in self.grounds))
 
-    def _log_z(self, ground: GroundState) -> ChiSequence:
+    def _log_z(self, ground: SolvedRow) -> ChiSequence:
         results = [ground.result(ground.search.rows, stage) for stage in self._stages]
         return sequence_of(results, self.dimensions.chi, ground.search.is_hermitian)
 
@@ -219,14 +233,16 @@ class _Measurer:
             found.append((vacuum, sourced(vacuum.sector.is_doubled).fitted(vacuum.sector)))
         return found
 
-    def _spectra(self, insertion: InChannel, reach: int) -> tuple[list[SpectralFunction], Vacuum]:
+    def _spectra(
+        self, insertion: InChannel, reach: int, count: int = 1, momentum: float = 0.0
+    ) -> tuple[list[SpectralFunction], Vacuum]:
         """One for each stage, and the vacuum of the first."""
-        pairs = insertion.tensors(self.job.graph.graph).pairs
+        channel = insertion.tensors(self.job.graph.graph)
         rows, found = self._rows(insertion.inserted(self.job.cell)), []
-        vacua = self._vacua(rows, any(pair.is_odd for pair in pairs))
+        vacua = self._vacua(rows, bool(SourcedMPO.of(rows, False).sources[:, 0].any()))
         for vacuum, row in vacua:
             self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
-            spectrum = spectral_function(vacuum, row, pairs, reach)
+            spectrum = spectral_function(vacuum, row, channel, reach, count, momentum)
             found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.flux_error))
         return found, vacua[0][0]
 

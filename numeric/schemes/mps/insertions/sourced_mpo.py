@@ -5,13 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
+from .....symbolic.channels import Product
 from ....tensors import Array, Space, SparseOperator
+from ....tensors.legs import charge_table
 from ..assembly import MPOBuilder
 from ..ground.candidate import Sector
-from ..mpo import MPO, MPOSite
+from ..mpo import FLUX, MPO, MPOSite
+
+
+class Placed(NamedTuple):
+    """A product of insertions on neighbouring lattice sites."""
+
+    tensors: list[SparseOperator]
+    #: By the number of tensors to their left, the sites with the plaquettes between them.
+    bonds: dict[int, MPOSite]
+    sign: int
 
 
 @dataclass(frozen=True)
@@ -24,14 +37,20 @@ class SourcedMPO:
     whole: MPO
     #: The number of states of the x bonds, on the left of each site of the chain.
     widths: Sequence[int]
-    #: The states of the source leg in one row, and the bonds on which the row is twisted.
-    sources: int
+    #: The parity and the gauge current of each state of the source leg in one row.
+    sources: Array
+    #: The bonds on which the row is twisted.
     twists: frozenset[int] = frozenset()
+    is_mirrored: bool = False
 
     @staticmethod
     def of(rows: MPOBuilder, is_doubled: bool) -> SourcedMPO:
         (whole, bases), first = rows.assembled(is_doubled), rows.layers.cells[0].tensors[0, 0]
-        return SourcedMPO(whole, [len(basis.states) for basis in bases], first.shape[4])
+        sources = charge_table(first.legs[4].charges, 2)
+        return SourcedMPO(whole, [len(basis.states) for basis in bases], sources)
+
+    def mirrored(self) -> SourcedMPO:
+        return replace(self, whole=self.whole.adjoint(), is_mirrored=True)
 
     def fitted(self, sector: Sector) -> SourcedMPO:
         return replace(self, whole=sector.fitted(self.whole), twists=sector.twists)
@@ -50,13 +69,36 @@ class SourcedMPO:
         )
         return replace(self.whole, sites=tuple(parts))
 
-    def everywhere(self, sources: Iterable[int]) -> list[list[SparseOperator]]:
-        return [self.inserted([*sources], x) for x in range(self.whole.width)]
+    def everywhere(self, *rows: Sequence[Product]) -> list[list[Placed]]:
+        """From each lattice site, the product of one sum for each row; later rows stand first."""
+        found = []
+        for factors in product(*rows):
+            states = np.array([*zip_longest(*factors, fillvalue=0)])
+            # The network orders its factors by site first, and within a site by row.
+            odd = self.sources[states, 0]
+            swaps = odd[:, 0] @ np.cumsum(odd[:, 1:].sum(1))
+            found.append((states, 1 - 2 * int(swaps % 2)))
+        return [[self._placed(p, x, sign) for p, sign in found] for x in range(self.whole.width)]
+
+    def _placed(self, states: Array, start: int, sign: int) -> Placed:
+        width, layers, tensors, bonds = self.whole.width, self.whole.layers, [], {}
+        # Gauss's law draws the line of links between charged factors.
+        lines = -np.cumsum(self.sources[states, FLUX], axis=0)
+        for n, (own, line) in enumerate(zip(states, lines, strict=True), start=1):
+            tensors += self.inserted(own, (start + n - 1) % width)
+            shifts = np.cumsum([0, *line])
+            shifts = shifts[::-1] - shifts[-1] if self.is_mirrored else shifts
+            plain = self.plain.sites[(start + n) % width * layers]
+            moved = (replace(x, shift=x.shift + shifts[x.level]) for x in plain.plaquettes)
+            bonds[n * layers] = replace(plain, plaquettes=tuple(moved)) if line.any() else plain
+        return Placed(tensors, bonds, sign)
 
     def inserted(self, sources: Iterable[int], x: int) -> list[SparseOperator]:
         """The tensors of one lattice site, for the state of its source leg in each row."""
         found, layers = [], self.whole.layers
-        source = np.array([sum(state * self.sources**row for row, state in enumerate(sources))])
+        source = np.array(
+            [sum(state * len(self.sources) ** row for row, state in enumerate(sources))]
+        )
         for n in range(x * layers, (x + 1) * layers):
             site = self.whole.sites[n]
             parts = [tensor for tensor in (site.tensor, site.slope) if tensor]

@@ -9,8 +9,8 @@ import numpy as np
 from ....tensors.flat import forget_plans
 from ..defects import DefectSums
 from ..ground.candidate import Sector
-from ..ground.ground_state import GroundState
 from ..ground.seeding import with_parity
+from ..ground.solved_row import SolvedRow
 from ..mpo import MPO
 from ..uniform_mps import UniformMPS
 from ..vumps import polished
@@ -30,7 +30,7 @@ class Vacuum:
     resolution: float
 
     @staticmethod
-    def of(ground: GroundState, stage: int, is_odd: bool) -> Vacuum:
+    def of(ground: SolvedRow, stage: int, is_odd: bool) -> Vacuum:
         """For an odd operator, with the fermion parity as a label."""
         forget_plans()
         candidate, found, mismatch = ground.stage(stage), list[UniformMPS](), 0.0

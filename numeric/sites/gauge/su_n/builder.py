@@ -121,7 +121,9 @@ class ColourBuilder(SiteBuilder):
             return Leg.bosonic(1)
         states = self.stack.layers[0].chain_tensors[0, 0].legs[0].states
         slots = slots_of(self.stack)
-        return Leg(tuple(charge_of((0, 0, *slots @ s.charges)) for s in states), conjugate=True)
+        return Leg(
+            tuple(charge_of((s.parity, 0, *slots @ s.charges)) for s in states), conjugate=True
+        )
 
     def tensor(
         self,

@@ -1,9 +1,9 @@
-"""The ground state of the plane that is infinite both ways, and reading ln Z from it."""
+"""A row of the infinite plane with its ground state, and reading ln Z from them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..vumps import converged, precision_of
 from .candidate import Candidate, MPOSource, two_sided
 from .purity import DEGENERATE
 from .search import Search
+from .solution import Solution
 
 #: The slowest decay lies among the heaviest sectors; a few levels give its distance to the next.
 _SECTORS, _LEVELS = 4, 4
@@ -26,6 +27,8 @@ _FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
 #: A gas of density n and mass 1 has the Fermi energy (πn)² / 2. Below the second value it is the
 #: test of stability that tells whether it is resolved.
 _FERMI_ENERGY, _THINNEST = np.pi**2 / 2, 0.01
+#: Twice the lightest mass, less a margin for its error.
+_BELOW_TWO = 1.8
 OTHER_VACUA = (
     "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
     "as at θ = π or where parity is broken. The observables are those of one."
@@ -50,35 +53,26 @@ _NOT_POSITIVE = (
 
 
 @dataclass
-class GroundState:
+class SolvedRow:
     """The best state at one χ, and what the search could not rule out."""
 
     search: Search
-    best: Candidate
-    #: Those that come as close to it as the errors.
-    ties: list[Candidate] = field(default_factory=list)
-    #: How far below it an excitation may lie.
-    depth: float = 0.0
-    #: That of its gas, if the search has seen the empty band.
-    fermi_energy: float = np.inf
+    solution: Solution
     _stages: dict[int, Candidate] = field(default_factory=dict)
 
-    @staticmethod
-    def of(search: Search, chi: int) -> GroundState:
-        best, *others = search.candidates(chi)
-        reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
-        ties = [other for other in others if best.value - other.value <= reach + other.floor]
-        return GroundState(search, best, ties, search.depth(chi), search.fermi_energy(chi))
+    @property
+    def best(self) -> Candidate:
+        return self.solution.best
 
     def can_follow(self, row: MPO) -> bool:
         """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
         was_tested = not self.search.is_symmetric or is_symmetric_in_charge(row)
         return was_tested and row.physical == self.search.row.physical
 
-    def followed(self, search: Search, chi: int) -> GroundState:
+    def followed(self, search: Search, chi: int) -> SolvedRow:
         """The same vacuum for a row that is slightly off, on the same t bonds."""
         best = self.best.expanded(search.rows, chi, search.is_hermitian, np.random.default_rng(0))
-        return GroundState(search, best, depth=self.depth, fermi_energy=self.fermi_energy)
+        return SolvedRow(search, replace(self.solution, best=best, ties=()))
 
     def stage(self, number: int) -> Candidate:
         """The same vacuum on ever fewer states. The errors follow from the first few."""
@@ -98,19 +92,18 @@ class GroundState:
     @property
     def phases(self) -> list[Candidate]:
         """The ties that may be another phase, so that it is open which is the ground state."""
-        return [other for other in self.ties if not other.mirrors(self.best)]
+        return [other for other in self.solution.ties if not other.mirrors(self.best)]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        others = (x for x in self.ties if x.differs_from(self.best, self.search.row))
+        others = (x for x in self.solution.ties if x.differs_from(self.best, self.search.row))
         return tuple(TWO_PHASES if other in self.phases else OTHER_VACUA for other in others)
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(self.depth)] * bool(
-            self.depth
-        )
-        if self.depth or self.best.sector.broken:
+        depth = self.solution.depth or 0.0
+        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(depth)] * bool(depth)
+        if depth or self.best.sector.broken:
             found += [_NOT_POSITIVE] * (not self.search.holds_gas)
         return tuple(found)
 
@@ -120,8 +113,15 @@ class GroundState:
         is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
         numbers = self.best.numbers(self.search.row)[is_open]
         nearest = abs(numbers - numbers.round()).min(initial=np.inf)
-        seen = self.fermi_energy if is_open.any() else np.inf
+        seen = self.solution.fermi_energy if is_open.any() else np.inf
         return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
+
+    @cached_property
+    def threshold(self) -> float:
+        """No two particles are lighter, if space and time are alike; and 0 if that is unknown."""
+        decay = self.result(self.search.rows).decay()
+        is_known = self.search.is_symmetric and self.search.row.width == 1 and not decay.may_vanish
+        return _BELOW_TWO * decay.edge if is_known else 0.0
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""
@@ -132,7 +132,7 @@ class GroundState:
         slope = max(slope, self.best.floor / self.edge_distance)
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
-        value += self.depth * self.search.row.layers
+        value += (self.solution.depth or 0.0) * self.search.row.layers
         floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
         return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
 

@@ -1,0 +1,78 @@
+"""From a network to a result with its errors: the stages of `numeric` in turn."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from math import inf
+
+from .inputs.observables import Insertion, Observable, observables
+from .inputs.theory import Theory
+from .results.lower_runs import lower_runs_of
+from .results.measure import measure
+from .results.report import doubts_about, report
+from .results.result import Result
+from .results.second_route import confirmed
+from .results.tolerance import to_tolerance
+from .results.zeros import confirm_zero
+from .schemes import choose_scheme
+from .schemes.base import PlaneScheme
+from .schemes.job import Job
+from .schemes.plan import plan, require_room
+from .sites import Point
+
+Progress = Callable[[str], None]
+
+
+def result_of(theory: Theory, job: Job) -> Result:
+    """With the parameters and warnings of the theory."""
+    result = to_target(job, theory.network.graph["values"])
+    parameters = {**theory.parameters, **result.parameters}
+    return replace(result, parameters=parameters, warnings=theory.warnings + result.warnings)
+
+
+def to_target(job: Job, values: Mapping[str, float]) -> Result:
+    """One estimate, or with a tolerance as many as it takes."""
+    return to_tolerance(lambda x: _estimated(replace(job, settings=x), values), job.settings)
+
+
+def _estimated(job: Job, values: Mapping[str, float]) -> Result:
+    settings, facts = job.settings, job.graph.graph
+    wanted = observables(settings.observables, values)
+    scheme = choose_scheme(settings, facts["period"])
+    require_room(plan(scheme, job, Point(values), wanted))
+    dimensions = scheme.dimensions(settings)
+    main = measure(scheme, job, values, wanted, dimensions)
+    confirm_zero(scheme, job, main, dimensions)
+    lower_runs = lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
+    result = report(
+        main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
+    )
+    remarks = (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted)
+    result.warnings.extend(filter(None, remarks))
+    records = main.main.records
+    if settings.error and any(record.is_unproven for record in records):
+        is_doubted = any(record.doubts for record in records) or result.error == inf
+        checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
+        if checked is not result:
+            doubts = doubts_about(
+                checked.volumes[-1], checked.correlators, settings, checked.truncation["limiting"]
+            )
+            converged = checked.converged and not doubts
+            warnings = list(dict.fromkeys(checked.warnings + doubts))
+            return replace(checked, converged=converged, warnings=warnings)
+    return result
+
+
+def _second_route(
+    job: Job, values: Mapping[str, float], wanted: Sequence[Observable], chi: int, observes: bool
+) -> Result:
+    """By the best scheme that coarse-grains the plane."""
+    others = tuple(o for o in wanted if observes and not isinstance(o, Insertion))
+    changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
+    settings = job.settings.model_copy(
+        update=changes | {"observables": others, "scheme": None, "tolerance": None}
+    )
+    scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)
+    with job.announcing(f"check by {scheme.name}: "):
+        settings = settings.model_copy(update={"scheme": scheme.name})
+        return _estimated(replace(job, settings=settings), values)
