@@ -155,7 +155,7 @@ def calibration(outcomes):
 def _kind_of(name):
     if name in census_jobs.DERIVATIVES:
         return ("first", "second")[census_jobs.DERIVATIVES[name][1] - 1] + " derivative"
-    return name.partition(":")[0]
+    return name.partition(":")[0].replace("energy", "mass")
 
 
 def main():

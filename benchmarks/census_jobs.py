@@ -20,6 +20,9 @@ DERIVATIVES = {
     "plaquette": ("beta", 1, 1),
     "d2:beta": ("beta", 2, 0),
     "topological_charge": ("theta", 1, 0),
+    "d:m2": ("m2", 1, 0),
+    "d:J": ("J", 1, 0),
+    "d2:J": ("J", 2, 0),
 }
 PLANE = inf, inf
 
@@ -101,6 +104,8 @@ class Dice:
 
 
 def _shifted(options, name, shift):
+    if name in options.get("set", ()):
+        return options | {"set": options["set"] | {name: options["set"][name] + shift}}
     return options | {name: np.add(options.get(name, 0.0), shift).tolist()}
 
 
@@ -175,6 +180,9 @@ def free_channels(dice, kind):
     options = {"mass": mass, "mu": round(mu, 4), **where}
     options["chi"] = dice.pick(8, 12, 16, *[24] * (kind == "plane"))
     options["observables"] = [f"correlator:{channel}:3"] + [f"mass:{channel}"] * has_mass
+    p = dice.between(0, 3 if channel == "fermion" else 1)
+    if has_mass and dice.chance(0.5):
+        options["observables"][1] = f"energy:{channel}:{p}"
 
     def truths():
         large = [min(extent, 256) for extent in where["lattice"]]
@@ -183,6 +191,10 @@ def free_channels(dice, kind):
             yield Truth(f"correlator:{channel}[{t}]", value, 1e-10, "momenta")
         energy = np.log(1 + mass) + (options["mu"] if channel == "fermion" else np.log(1 + mass))
         yield Truth(f"mass:{channel}", energy, 1e-12, "dispersion")
+        shares = np.linspace(-np.pi, np.pi, 100_001)
+        pair = (known.wilson_energy(mass, shares) + known.wilson_energy(mass, p - shares)).min()
+        energy = known.wilson_energy(mass, p) + options["mu"] if channel == "fermion" else pair
+        yield Truth(f"energy:{channel}:{p}", energy, 1e-8 * (channel != "fermion"), "dispersion")
 
     return Job(options, truths)
 
@@ -388,7 +400,8 @@ def gauged_channels(dice, kind):
             options,
             lambda: (x._replace(name="wilson_loop:1x1") for x in _from_run(found, "btrg", signs)),
         )
-    channel = dice.pick("pseudoscalar", "scalar", *["pion"] * 2 * (flavors - 1))
+    has_current = kind == "plane" and "gauge_basis" not in options
+    channel = dice.pick("eta", "scalar", *["current"] * has_current, *["pion"] * 2 * (flavors - 1))
     options["observables"] = [dice.pick(f"mass:{channel}", f"correlator:{channel}:3")]
     return Job(options, lambda: _from_run(options | {"chi": 2 * options["chi"] + 4}, "larger χ"))
 
@@ -419,6 +432,58 @@ def gauged_vacuum(dice, kind):
     return Job(options, truths)
 
 
+def scalar_fields(dice, kind):
+    """Free scalars and the Ising model against closed forms, and others against their integral."""
+    if kind == "small":
+        return _small_with_scalars(dice)
+    where = {"lattice": dice.lattice(kind)["lattice"], "boundary": ("periodic", "periodic")}
+    model = dice.pick("ising", "ising", "phi4", "higgs")
+    options = {"model": ACTIONS / f"{model}.py", **where} | dice.method(**where, largest=16)
+    if model == "ising":
+        options |= {"set": {"J": dice.between(0.1, 0.8)}, "observables": dice.some(["d:J", "d2:J"])}
+
+        def log_z(at):
+            return known.ising_log_z(at["set"]["J"], where["lattice"])
+
+        return Job(options, lambda: _from_log_z(log_z, options, "Onsager"))
+    m2, is_complex = dice.between(0.5, 4), model == "higgs"
+    # A cylinder's state has two bonds on each site.
+    options |= {
+        "chi_compress": dice.pick(12, 16) if kind in ("plane", "torus") else 6 + 2 * is_complex
+    }
+    options |= {"set": {"m2": m2, "lambda": 0}, "observables": ["d:m2"]}
+    if is_complex:
+        mu = round(dice.between(0, 0.6) * np.arccosh(1 + m2 / 2), 3)
+        options |= {"mu": mu, "observables": [dice.pick("d:m2", "density")]}
+
+    def free_log_z(at):
+        return known.scalar_log_z(at["set"]["m2"], at.get("mu", 0), where["lattice"], is_complex)
+
+    return Job(options, lambda: _from_log_z(free_log_z, options, "momenta"))
+
+
+def _small_with_scalars(dice):
+    model = dice.pick("phi4", "yukawa", "higgs")
+    lattice = dice.pick((1, 2), (2, 1), *[(2, 2)] * 2 * (model == "phi4"))
+    where = {"lattice": lattice, "boundary": dice.lattice(dice.pick("torus", "open"))["boundary"]}
+    options = {"model": ACTIONS / f"{model}.py", **where, "observables": []}
+    options["set"] = {"m2": dice.between(-4, 2), "lambda": dice.between(0.5, 6)}
+    if model != "phi4":
+        options |= {"group": dice.pick("none", "Z2", "Z3"), "mu": dice.between(-0.8, 0.8)}
+        options |= {"beta": dice.between(0, 1)} if options["group"] != "none" else {}
+    options |= {"mass": dice.between(-0.5, 1)} if model == "yukawa" else {}
+    if model == "higgs" or dice.chance(0.5):
+        options |= dice.method(**where, largest=24)
+    else:
+        options["scheme"] = "exact"
+
+    def truths():
+        found = reference(**_theory(options))
+        yield Truth(LOG_Z, found.real, found.error + 1e-13, "quadrature")
+
+    return Job(options, truths)
+
+
 #: Each family with its kinds of lattice, as often as they are to be drawn.
 _MIXTURE = [
     (family, kind)
@@ -432,6 +497,7 @@ _MIXTURE = [
         (gauged_channels, ["plane", "plane", "colour", "clover"]),
         (gauged_vacuum, ["plane", "torus"] * 2 + ["cylinder", "ring"]),
         (staggered_sea, ["plane"]),
+        (scalar_fields, ["plane", "torus", "small"] * 2 + ["cylinder", "ring"]),
     )
     for kind in kinds
 ]

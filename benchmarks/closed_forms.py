@@ -191,3 +191,30 @@ def staggered_ground_correlators(mass, mu):
     sides = "periodic", "antiperiodic"
     long, short = (staggered_correlators(mass, mu, (4096, lt), sides) for lt in (256, 128))
     return {name: 2 * long[name][:4] - short[name][:4] for name in long}
+
+
+def wilson_energy(mass, p):
+    """Of a free fermion with a spatial momentum."""
+    m = mass + 2 - np.cos(p)
+    return np.arccosh((1 + m**2 + np.sin(p) ** 2) / (2 * m))
+
+
+def scalar_log_z(m2, mu, lattice, is_complex):
+    """Of a free scalar with a gap, to which 512 sites are infinitely many."""
+    p, e = (momenta(min(extent, 512), "periodic") for extent in lattice)
+    modes = m2 + 4 - 2 * np.cos(p)[:, None] - 2 * np.cos(e - 1j * mu)
+    return float(-np.log(abs(modes)).mean() / (2 - is_complex))
+
+
+def ising_log_z(coupling, lattice):
+    """Kaufman's four products on a torus, or their limit as an extent grows."""
+    width, length = sorted(lattice)
+    s, logs = np.sinh(2 * coupling), []
+    for side in ("antiperiodic", "periodic"):
+        energies = np.arccosh(s + 1 / s - np.cos(momenta(min(width, 4096), side)))
+        if isinf(length):
+            return float(np.log(2 * s) + energies.mean()) / 2
+        ends = (np.log1p(sign * np.exp(-length * energies)) for sign in (1, -1))
+        logs += [(length * energies / 2 + end).sum() for end in ends]
+    total = np.exp(np.array(logs) - max(logs)) @ [1, 1, 1, np.sign(s - 1)] / 2
+    return float(np.log(2 * s) / 2 + (max(logs) + np.log(total)) / (width * length))

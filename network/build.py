@@ -39,9 +39,9 @@ def unit_cell(
     ['Lt1(0,0)', 'Lx1(0,0)', 'P1(0,0)', 'S1(0,0)', 'Ut(0,0)', 'Ux(0,0)']
     """
     gauge, lagrangian, layers = Group.parse(group), derivation.lagrangian, derivation.layers
-    charges = [1] * len(layers) if charges is None else list(charges)
+    charges = lagrangian.with_neutral([1] * lagrangian.flavors if charges is None else charges)
     if len(charges) != len(layers) or any(charge != int(charge) for charge in charges):
-        raise InputError(f"--charge: got {charges}; give {len(layers)} whole numbers")
+        raise InputError(f"--charge: got {charges}; give {lagrangian.flavors} whole numbers")
     if not layers and gauge.order == 1:
         raise InputError("--flavors: 0 flavors and no gauge field leave nothing; give a --group")
     if lagrangian.colours != gauge.colours:
@@ -95,6 +95,7 @@ def check_gauge_invariance(
     lagrangian: Lagrangian, group: Group, charges: Sequence[int], hops_only: bool = False
 ) -> None:
     """Refuse a term that a gauge transformation would change."""
+    charges = lagrangian.with_neutral(charges)
     if hops_only:
         lagrangian = replace(lagrangian, terms=tuple(t for t in lagrangian.terms if t.direction))
     if group.colours > 1 and set(charges) - {1}:
@@ -146,7 +147,7 @@ def join_loops(graph: Network, layer: int, plane: int) -> None:
 
 def _join_fermions(graph: Network, layer: int, site: Site) -> None:
     def join(source: str, leg: str, target: tuple[str, str], direction: str, offset: Site) -> None:
-        dimension = tensor_of(graph, source).leg(leg).dimension
+        dimension = tensor_of(graph, source).leg(leg).dimension or None
         add_edge(graph, (source, leg), target, "fermionic", dimension, direction, offset)
 
     here = node_name("S", layer, site)

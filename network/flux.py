@@ -43,5 +43,5 @@ def to_flux(cell: Network) -> Network:
                     currents = group.currents(tensor.leg(f"+{axis}"), layer.charge)
                     source = node_name("S", layer.number, site), f"link {axis}"
                     target = node_name("L", plane, site, axis), f"current {layer.number}"
-                    add_edge(graph, source, target, "bosonic", len(currents), "flavor")
+                    add_edge(graph, source, target, "bosonic", len(currents) or None, "flavor")
     return graph

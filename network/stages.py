@@ -62,7 +62,7 @@ def with_row(cell: Network, along: int, row: int, chi: int, merged: int | None) 
         size = merged or (tensor.leg(f"+{across}").dimension if tensor else 1)
         state, operator = (add_node(graph, kind, number, site) for kind in "AR")
         ends = (state, f"+{across}"), (operator, f"-{across}")
-        add_edge(graph, *ends, "fermionic", size ** period[1 - along], across)
+        add_edge(graph, *ends, "fermionic", size ** period[1 - along] or None, across)
     for kind, bond in (("R", row), ("A", chi)):
         nodes = nodes_of(graph, kind)
         for n, (here, there) in enumerate(pairwise([*nodes, nodes[0]])):

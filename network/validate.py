@@ -139,7 +139,7 @@ def _mismatch(graph: Network, node: str, end: End, link_size: int | None) -> str
         return "one is fermionic and the other, or the edge, is bosonic"
     if here.conjugate == end.outgoing or there.conjugate != end.outgoing:
         return "a fermionic edge must run from a plain leg to a conjugate one"
-    if not here.dimension == there.dimension == end.edge["dimension"]:
+    if not here.dimension == there.dimension == (end.edge["dimension"] or 0):
         return f"dimensions {here.dimension} and {there.dimension}, edge {end.edge['dimension']}"
     if [s.parity for s in here.states] != [s.parity for s in there.states]:
         return "their states have different parities"

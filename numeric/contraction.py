@@ -89,11 +89,11 @@ class Succession:
     """Runs at neighbouring points. On `inf`, each begins from the state of the one before."""
 
     def __init__(self) -> None:
-        self._last: list[Solution] = []
+        self.last: list[Solution] = []
 
     def run(self, words: Mapping[str, Any]) -> Result:
         if not is_for_a_state(options := Options.parse(words)):
             return run(**words)
-        state = find(options, None, self._last)
-        self._last = state.solutions
+        state = find(options, None, self.last)
+        self.last = state.solutions
         return state.result

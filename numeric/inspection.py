@@ -182,7 +182,9 @@ def _costs(
     cell: Network, contracted: Network, settings: Settings, steps: list[Stage]
 ) -> dict[str, Any]:
     sites = [cell.nodes[node] for node in nodes_of(cell, "S") if cell.nodes[node]["site"] == (0, 0)]
-    shapes = [cell.graph["tensors"][site["tensor"]].shape[:4] for site in sites]
+    # The bonds of a scalar field are as wide as the limit lets them be.
+    limit = choose_scheme(settings, cell.graph["period"]).dimensions(settings).limits.compress
+    shapes = [[n or limit for n in cell.graph["tensors"][x["tensor"]].shape[:4]] for x in sites]
     links = group_of(cell).size or 1
     return {
         "lattice": extents_data(settings.lattice),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from .alphabet import Alphabet, Mode, Offset, link_of, offset_text, require_short, stepped
+from .alphabet import Alphabet, Mode, Offset, offset_text, stepped
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann, as_scalar
 from .pairing import is_product
+from .scalar_field import Place, Scalar, ScalarField
 from .spinor import Spinor
 from .text import latex_text
 
@@ -22,6 +24,7 @@ from .text import latex_text
 _OPTIONS = {name: name for name in ("charge", "mass", "kappa", "mu", "beta", "theta", "group")}
 _OPTIONS |= {name: name for name in ("flavors", "boundary", "lattice")}
 _OPTIONS |= {"q": "charge", "charges": "charge", "m": "mass"}
+_WORD = r"[^\W\d]\w*"
 
 
 def symbol(name: str) -> Symbol:
@@ -54,7 +57,9 @@ class Action:
 
     def __init__(self, name: str = "action") -> None:
         self.name = str(name)
-        self.flavors: list[Field] = []
+        #: The fermion fields and the complex scalars, which the lists of a run count.
+        self.flavors: list[Any] = []
+        self.scalars: list[Scalar] = []
         #: The weight of a plaquette, a SymPy expression in `phi` and any parameters.
         self.plaquette_weight: Expr = WILSON_PLAQUETTE
         #: In its place, the weight f_n of a whole flux n, in the symbol `flux`.
@@ -91,6 +96,37 @@ class Action:
             self.statements.append((pairing, f"the odd number of components of {chi.name}"))
         return chi
 
+    def scalar(self, name: str, complex: bool = False) -> ScalarField:
+        """Add a real field with the measure dφ/√(2π), or a complex one with d²φ/π.
+
+        A complex one counts as a flavor, with a link, a μ and a charge.
+
+        >>> action = Action("free")
+        >>> phi = action.scalar("phi")
+        >>> action += phi**2 + (phi.at(1) - phi) ** 2 / 2
+        """
+        return self._new_scalar(Scalar(name, (len(self.flavors) + 1) * bool(complex)))
+
+    def spin(self, name: str, values: Iterable[float]) -> ScalarField:
+        """Add a field that is summed over some real values, each with the weight 1."""
+        listed = [*map(as_scalar, values)] if isinstance(values, Iterable) else []
+        if not listed or not all(x is not None and x.is_number and x.is_real for x in listed):
+            raise ActionError(
+                f'a spin needs a list of real values, as in spin("s", [-1, 1]), not {values!r}'
+            )
+        return self._new_scalar(Scalar(name, 0, tuple(float(x or 0) for x in listed)))
+
+    def _new_scalar(self, scalar: Scalar) -> ScalarField:
+        if not isinstance(scalar.name, str) or not re.fullmatch(_WORD, scalar.name):
+            raise ActionError(
+                f'a scalar needs one word as its name, as in scalar("phi"), not {scalar.name!r}'
+            )
+        if scalar.name in (other.name for other in self.scalars):
+            raise ActionError(f"the scalar {scalar.name} is defined twice")
+        self.scalars.append(scalar)
+        self.flavors.extend([scalar] * bool(scalar.number))
+        return ScalarField.of(self.alphabet, Place(scalar, False, (0, 0)))
+
     def _new_field(self, kind: type[Field], components: int, name: str | None) -> Field:
         if not isinstance(components, Integral) or components < 1:
             raise ActionError(f"a flavor needs 1 or more components, not {components!r}")
@@ -111,7 +147,7 @@ class Action:
                 raise ActionError(f"{name} already has the default {self.defaults[name]}")
         return symbol(name)
 
-    def operator(self, name: str, expression: Grassmann | Spinor) -> None:
+    def operator(self, name: str, expression: Grassmann | Spinor | Expr) -> None:
         """Name a polynomial in the fields of one time slice, or a spinor of them.
 
         It is then a channel, as in `mass:NAME`, and the observable `NAME` is its expectation value.
@@ -121,7 +157,7 @@ class Action:
         >>> up, down = action.flavor(2), action.flavor(2)
         >>> action.operator("delta", up.bar * down)
         """
-        if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
+        if not isinstance(name, str) or not re.fullmatch(_WORD, name):
             raise ActionError(
                 f'an operator needs one word as its name, as in operator("delta", …), not {name!r}'
             )
@@ -129,8 +165,10 @@ class Action:
             raise ActionError(f"the operator {name} is defined twice")
         parts = list(expression.components) if isinstance(expression, Spinor) else [expression]
         algebra = self.alphabet.algebra
-        if not all(isinstance(x, Grassmann) and x.algebra is algebra for x in parts) or not any(
-            any(part.terms) or is_product(part) for part in parts
+        if has_scalars := isinstance(expression, Expr) and expression.has(ScalarField):
+            parts = [algebra.monomial(0) * expression]
+        if not all(isinstance(x, Grassmann) and x.algebra is algebra for x in parts) or not (
+            has_scalars or any(any(part.terms) or is_product(part) for part in parts)
         ):
             raise ActionError(
                 f"the operator {name} must be a polynomial in this action's fields that is not "
@@ -239,12 +277,8 @@ class Field(Spinor):
         >>> psi.link(1, 2, -1, -2) == psi.link(1, 2) / psi.link(2, 1)
         True
         """
-        require_short(len(steps))
-        product, place = sympy.S.One, self._offset
-        for step in steps if direction is None else (*steps, direction):
-            variable = self._action.alphabet.variable(link_of(self.number, place, step))
-            product, place = product * variable ** (1 if step > 0 else -1), stepped(place, (step,))
-        return product
+        walk = steps if direction is None else (*steps, direction)
+        return self._action.alphabet.walk(self.number, self._offset, walk)
 
     @property
     def mass(self) -> Symbol:

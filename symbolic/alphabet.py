@@ -1,7 +1,7 @@
 """What an action is written in: fields, link variables and signs, each at a place near x."""
 
-from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
@@ -70,7 +70,7 @@ def offset_text(offset: Offset, unit: str = "{}") -> str:
 
 
 class LatticeSymbol(sympy.Dummy):  # type: ignore[misc]
-    """A link variable or an alternating sign: it changes from site to site, unlike a parameter."""
+    """A link, a sign or a scalar field: it changes from site to site, unlike a parameter."""
 
 
 class LinkSymbol(LatticeSymbol):
@@ -88,6 +88,8 @@ class Alphabet:
         #: In the order of the algebra's generators.
         self.modes: dict[Mode, Grassmann] = {}
         self.links: dict[Link, Symbol] = {}
+        #: The scalar fields, by their places.
+        self.scalars: dict[Any, Symbol] = {}
         self.signs = {nu: LatticeSymbol(f"sign{nu}") for nu in (1, 2)}
 
     def generator(self, mode: Mode, text: str, latex: str) -> Grassmann:
@@ -98,3 +100,12 @@ class Alphabet:
     def variable(self, link: Link) -> Symbol:
         where = f"({offset_text(link.offset)})" * any(link.offset)
         return self.links.setdefault(link, LinkSymbol(f"u{link.flavor}_{link.direction}{where}"))
+
+    def walk(self, flavor: int, place: Offset, steps: Sequence[int]) -> Expr:
+        """The product of a flavor's link variables along a walk."""
+        require_short(len(steps))
+        product = sympy.S.One
+        for step in steps:
+            variable = self.variable(link_of(flavor, place, step))
+            product, place = product * variable ** (1 if step > 0 else -1), stepped(place, (step,))
+        return product

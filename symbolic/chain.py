@@ -2,27 +2,29 @@
 
 Across a cut between two layers the terms read Σ a_k R_k, with R_k made of the layers above it.
 A state of the chain's bond is a monomial in the R_k. So the weight is never expanded as a whole,
-and the work grows as a power of the number of flavors.
+and the work grows as a power of the number of flavors. Scalar fields stay in the coefficients.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import mul
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from .alphabet import Mode
 from .errors import TooLargeError
 from .factor import factor_by_rank
-from .grassmann import Algebra, Grassmann
+from .grassmann import Algebra, Grassmann, multiply
+from .scalar_terms import by_function
 from .terms import Term
 
 #: No scheme could carry a wider chain between its layers.
 MAX_STATES = 1_000
 
 Exponents = tuple[int, ...]
+ChainEntries = dict[tuple[int, Any, int], Expr]
 #: A polynomial in the R_k. The key holds powers of the even ones; odd ones are generators.
 Series = dict[Exponents, Grassmann]
 
@@ -30,14 +32,19 @@ Series = dict[Exponents, Grassmann]
 class ChainLayer(NamedTuple):
     """M[below, monomial, above], with the generator content of each state above."""
 
-    entries: dict[tuple[int, int, int], Expr]
+    entries: ChainEntries
     above: list[list[int]]
+    #: For each state above, the scalar fields that it still has to meet.
+    functions: list[Expr]
 
 
 def interaction_chain(
-    terms: Sequence[Term], sizes: Sequence[int], sources: Sequence[Sequence[Term]] = ()
+    terms: Sequence[Term],
+    sizes: Sequence[int],
+    sources: Sequence[Sequence[Term]] = (),
+    scalars: Sequence[frozenset[Symbol]] = (),
 ) -> list[ChainLayer]:
-    """Split exp(−terms), for layers with `sizes` generators each.
+    """Split exp(−terms), for layers with `sizes` generators each, and these `scalars`.
 
     The state k > 0 below the first layer multiplies that by the sum of `sources[k − 1]`.
     """
@@ -57,11 +64,17 @@ def interaction_chain(
     count = len(operators)
     first = states = [tuple(int(j == k) for j in range(count)) for k in range(-1, count)]
     steps = []
-    for start, size in zip(starts, sizes, strict=True):
-        own = ((1 << size) - 1) << start
-        fresh = {mask: value for mask, value in pending.items() if mask & own}
-        pending = {mask: value for mask, value in pending.items() if not mask & own}
-        images, operators = _rewritten([*operators, fresh], start, size)
+    scalars = scalars or [frozenset()] * len(sizes)
+    for layer, (start, size) in enumerate(zip(starts, sizes, strict=True)):
+        own, later = ((1 << size) - 1) << start, frozenset().union(*scalars[layer + 1 :])
+        waiting = {
+            mask: by_function(value, scalars[layer]).get(sympy.S.One, sympy.S.Zero)
+            for mask, value in pending.items()
+            if not mask & own
+        }
+        fresh = {m: x - waiting.get(m, 0) for m, x in pending.items() if x != waiting.get(m, 0)}
+        pending = {mask: value for mask, value in waiting.items() if value != 0}
+        images, operators = _rewritten([*operators, fresh], start, size, scalars[layer], later)
         room = sum(sizes) - start - size
         entries = _transitions(states, images, operators, size, room)
         states = sorted({above for _, _, above in entries})
@@ -71,29 +84,41 @@ def interaction_chain(
                 f"and the limit is {MAX_STATES:,}; use fewer flavors or simpler inter-flavor terms"
             )
         steps.append((entries, operators))
-    return _numbered(steps, sum(sizes), first)
+    return _numbered(steps, sum(sizes), first, frozenset().union(*scalars))
 
 
 def _rewritten(
-    polynomials: list[dict[int, Expr]], start: int, size: int
+    polynomials: list[dict[int, Expr]],
+    start: int,
+    size: int,
+    scalars: frozenset[Symbol],
+    later: frozenset[Symbol],
 ) -> tuple[list[Series], list[dict[int, Expr]]]:
-    """Each polynomial in terms of this layer's generators and the next cut's operators."""
-    own = ((1 << size) - 1) << start
-    entries = ((n, mask, x) for n, part in enumerate(polynomials) for mask, x in part.items())
-    matrix = {((n, (m & own) >> start), m & ~own): x for n, m, x in entries if m & ~own}
+    """Each polynomial in terms of this layer's fields and the next cut's operators."""
+    own, local = ((1 << size) - 1) << start, Algebra()
+    matrix, endings = {}, defaultdict(list)
+    for n, mask, value in ((n, *x) for n, part in enumerate(polynomials) for x in part.items()):
+        for far, rest in by_function(value, later).items():
+            if not mask & ~own and far == 1:
+                endings[n].append((mask >> start, rest))
+                continue
+            for near, number in by_function(rest, scalars).items():
+                matrix[(n, (mask & own) >> start, near), (mask & ~own, far)] = number
     pairs = factor_by_rank(matrix)
-    local = Algebra()
+    operators = [
+        local.collect((mask, multiply(x, far)) for (mask, far), x in right.items()).terms
+        for _, right in pairs
+    ]
     images = []
-    for number, polynomial in enumerate(polynomials):
-        ending = {mask >> start: value for mask, value in polynomial.items() if not mask & ~own}
-        pieces = [((0,) * len(pairs), Grassmann(local, ending))]
-        for k, (left, right) in enumerate(pairs):
-            factor = Grassmann(local, {m: v for (n, m), v in left.items() if n == number})
-            odd = next(iter(right)).bit_count() % 2
+    for number in range(len(polynomials)):
+        pieces = [((0,) * len(pairs), local.collect(endings[number]))]
+        for k, (left, _) in enumerate(pairs):
+            mine = ((m, multiply(x, near)) for (n, m, near), x in left.items() if n == number)
+            odd = next(iter(operators[k])).bit_count() % 2
             key = tuple(int(j == k and not odd) for j in range(len(pairs)))
-            pieces.append((key, factor * local.monomial(odd << size + k)))
+            pieces.append((key, local.collect(mine) * local.monomial(odd << size + k)))
         images.append(_collected(pieces))
-    return images, [right for _, right in pairs]
+    return images, operators
 
 
 def _collected(pieces: list[tuple[Exponents, Grassmann]]) -> Series:
@@ -123,7 +148,8 @@ def _transitions(
     algebra = next((value.algebra for image in images for value in image.values()), Algebra())
     term: Series = {(0,) * len(operators): algebra.monomial(0)}
     pieces, order = list(term.items()), 0
-    while term:
+    # Each factor holds a fermion field.
+    while term and order < size + room:
         order += 1
         term = {key: value / order for key, value in times(term, images[-1]).items()}
         pieces += term.items()
@@ -149,6 +175,7 @@ def _numbered(
     steps: list[tuple[dict[tuple[Exponents, int, Exponents], Expr], list[dict[int, Expr]]]],
     generators: int,
     first: list[Exponents],
+    scalars: frozenset[Symbol],
 ) -> list[ChainLayer]:
     """Drop the states that cannot reach the top of the chain, and number the others."""
     layers: list[ChainLayer] = []
@@ -162,5 +189,7 @@ def _numbered(
         present = [[mask >> g & 1 for mask in masks] for g in range(generators)]
         content = [[sum(map(mul, state, flags)) for flags in present] for state in above]
         numbered = {(below[a], mask, above[b]): value for (a, mask, b), value in kept.items()}
-        layers.append(ChainLayer(numbered, content))
+        leading = [next(iter(by_function(next(iter(x.values())), scalars))) for x in operators]
+        functions = [sympy.Mul(*map(pow, leading, state)) for state in above]
+        layers.append(ChainLayer(numbered, content, functions))
     return layers[::-1]

@@ -12,6 +12,8 @@ from .alphabet import Mode, Site
 from .charges import Vector, charges_of
 from .coefficients import SIGN, seen_from
 from .errors import ActionError
+from .grassmann import multiply
+from .scalar_terms import conjugated
 from .tensor import SymbolicTensor
 from .terms import Lagrangian, Term, net_numbers
 
@@ -84,6 +86,11 @@ def sources_of(
             f"--observables: the operator {name} lies on several sites, and with colour it must "
             "lie on one; use an Abelian group"
         )
+    if any(x.bosons and (x.direction or any(x.start) or span > 1) for x in every):
+        raise ActionError(
+            f"--observables: the operator {name} holds scalar fields, so as a channel it must lie "
+            "on one site"
+        )
     alternates = all(_is_odd_in(term, SIGN[2]) for term in every) and lagrangian.period[1] == 1
     polynomials: list[Summands] = []
     pairs = []
@@ -97,7 +104,7 @@ def sources_of(
         for (parity, *charge), sink in sinks.items():
             if source := sources.get((parity, *(-q for q in charge))):
                 contact = tuple(
-                    replace(a, coefficient=a.coefficient * b.coefficient, modes=a.modes + b.modes)
+                    _times(a, b)
                     for shift in range(1 - span, span)
                     for a in (_moved(term, max(shift, 0)) for term in sink)
                     for b in (_moved(term, max(-shift, 0)) for term in source)
@@ -119,6 +126,11 @@ def sources_of(
         polynomials, products = _site_by_site(polynomials, spans)
     site_numbers = frozenset(tuple(vector) for vectors in on_sites for vector in vectors)
     return Sources(polynomials, tuple(pairs), numbers, alternates, products, site_numbers)
+
+
+def _times(a: Term, b: Term) -> Term:
+    coefficient = multiply(a.coefficient, b.coefficient)
+    return replace(a, coefficient=coefficient, modes=a.modes + b.modes, bosons=a.bosons + b.bosons)
 
 
 def _moved(term: Term, steps: int) -> Term:
@@ -196,18 +208,20 @@ def _conjugate(term: Term, lagrangian: Lagrangian) -> Term:
             # For a staggered field the sign (−1)^x takes the place of γ₂.
             coefficient *= (-1) ** offset[0]
         modes.append(Mode(flavor, generator ^ (majorana in (None, 2)), offset))
-    return replace(term, coefficient=sympy.expand(coefficient), modes=tuple(modes))
+    coefficient = conjugated(sympy.expand(coefficient), lagrangian.scalars.values())
+    bosons = tuple(boson._replace(number=-boson.number) for boson in term.bosons)
+    return replace(term, coefficient=coefficient, modes=tuple(modes), bosons=bosons)
 
 
 def _by_charge(
     terms: Summands, lagrangian: Lagrangian, charges: Sequence[Vector]
 ) -> dict[Vector, list[Term]]:
     """By parity and conserved charges."""
-    sizes = enumerate(lagrangian.components, start=1)
-    generators = [(flavor, g) for flavor, count in sizes for g in range(2 * count)]
     parts = defaultdict(list)
     for term in terms:
-        held = [mode[:2] for mode in term.modes]
-        content = [held.count(generator) for generator in generators]
+        held, content = [mode[:2] for mode in term.modes], []
+        for flavor, count in enumerate(lagrangian.components[: lagrangian.flavors], start=1):
+            turns = sum(x.number for x in term.bosons if x.scalar.number == flavor)
+            content += [held.count((flavor, g)) for g in range(2 * count)] or [turns]
         parts[len(held) % 2, *charges_of(content, charges)].append(term)
     return parts

@@ -71,7 +71,7 @@ def by_name(
     for old in expression.free_symbols - set(skip):
         if isinstance(old, LatticeSymbol):
             raise ActionError(
-                f"{source} holds {old.name}, a link or a sign that has no meaning there; "
+                f"{source} holds {old.name}, a link, sign or field that has no meaning there; "
                 "these belong in the terms of the action that made them"
             )
         if old.name in _RESERVED:

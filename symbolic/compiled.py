@@ -42,6 +42,11 @@ def evaluate(
     return _evaluated(expressions, values, moving, order)
 
 
+def evaluate_anywhere(expression: Expr, values: Mapping[str, Any]) -> NDArray[Any]:
+    """Also where it overflows."""
+    return np.asarray(_evaluated((expression,), values, frozenset(), 0, False)[0])
+
+
 def _require_smooth(
     expressions: tuple[Expr, ...], values: Mapping[str, Any], moving: frozenset[str], order: int
 ) -> None:
@@ -65,7 +70,11 @@ def _place(expression: Expr, values: Mapping[str, Any]) -> str:
 
 
 def _evaluated(
-    expressions: tuple[Expr, ...], values: Mapping[str, Any], moving: frozenset[str], order: int
+    expressions: tuple[Expr, ...],
+    values: Mapping[str, Any],
+    moving: frozenset[str],
+    order: int,
+    must_be_finite: bool = True,
 ) -> NDArray[Any]:
     names, function = _compiled(expressions, moving if order else frozenset(), order)
     for name in names:
@@ -82,7 +91,7 @@ def _evaluated(
             rows = [np.inf] * len(expressions)
         for row, value in enumerate(rows):
             result[row] = value
-    if not np.isfinite(result).all():
+    if must_be_finite and not np.isfinite(result).all():
         bad = expressions[np.argwhere(~np.isfinite(result))[0][0]]
         what = "the flux weight" if bad.has(sympy.Sum) else f"the coefficient {bad}"
         raise InputError(

@@ -122,9 +122,10 @@ class Algebra:
 
     def sum(self, summands: Iterable[Grassmann]) -> Grassmann:
         """The sum of many elements."""
-        return self._collect(item for summand in summands for item in summand.terms.items())
+        return self.collect(item for summand in summands for item in summand.terms.items())
 
-    def _collect(self, terms: Iterable[tuple[int, Expr]]) -> Grassmann:
+    def collect(self, terms: Iterable[tuple[int, Expr]]) -> Grassmann:
+        """The sum of some monomials, each given by its mask and its coefficient."""
         groups = defaultdict(list)
         for mask, coefficient in terms:
             groups[mask].append(coefficient)
@@ -190,7 +191,7 @@ class Grassmann:
         count = sum(summands(self.terms[a]) * summands(other.terms[b]) for a, b in pairs)
         if count > MAX_PRODUCTS:
             raise _too_large(count)
-        return self.algebra._collect(
+        return self.algebra.collect(
             (a | b, product_sign(a, b) * multiply(self.terms[a], other.terms[b])) for a, b in pairs
         )
 

@@ -23,7 +23,8 @@ def missing_link(
         for flavor in sorted(term.flavors):
             for power in (1, 2):
                 if not reduce(loose[start] + power * charges[flavor - 1]):
-                    walk = Shape(term).walk(start, end)
+                    step = term.direction if start < end else -term.direction
+                    walk = Shape(term).walk(start, end) if term.modes else (step,)
                     factor = _link_text(lagrangian, flavor, _written(term, start), walk)
                     return f"it lacks the factor {factor}" + f" ** {power}" * (power > 1)
     sites = ", ".join(str(_written(term, place)) for place in sorted(loose))

@@ -39,6 +39,7 @@ class Layering:
 
 def layered(lagrangian: Lagrangian) -> Layering:
     """Flavors that hop into each other share one layer's bonds if that makes them narrower."""
+    lagrangian = _of_fermions(lagrangian)
     best, hosts = _routed(lagrangian, {}), dict[int, int]()
     for host, *guests in _mixing_flavors(lagrangian):
         fused = hosts | dict.fromkeys(guests, host)
@@ -46,6 +47,10 @@ def layered(lagrangian: Lagrangian) -> Layering:
         if prod(candidate.widths) < prod(best.widths) and _fits(candidate):
             best, hosts = candidate, fused
     return best
+
+
+def _of_fermions(lagrangian: Lagrangian) -> Lagrangian:
+    return replace(lagrangian, terms=tuple(term for term in lagrangian.terms if not term.bosons))
 
 
 def _fits(layering: Layering) -> bool:
@@ -79,7 +84,7 @@ def _mixing_flavors(lagrangian: Lagrangian) -> list[list[int]]:
 
 def costliest(lagrangian: Lagrangian) -> list[tuple[str, Widths]]:
     """Each line of the action that needs bond states, and how many it would need alone."""
-    costs = []
+    costs, lagrangian = [], _of_fermions(lagrangian)
     for origin in dict.fromkeys(term.origin for term in lagrangian.terms if term.direction):
         alone = tuple(term for term in lagrangian.terms if term.origin == origin)
         try:

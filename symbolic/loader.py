@@ -108,7 +108,7 @@ def _with_flavors(model: Action | Callable[..., Action], flavors: int | None) ->
     if not isinstance(action, Action):
         raise ActionError(f"the function returned {action!r}; it must return an Action")
     count = len(action.flavors)
-    if action.flavors and not action.statements:
+    if (action.flavors or action.scalars) and not action.statements:
         raise ActionError(f"{action.name} has no terms; add them with `action += …`")
     if flavors in (None, count):
         return action, 1

@@ -10,6 +10,7 @@ from .action import Action, Field, MajoranaField, symbol
 from .alphabet import Mode
 from .errors import ActionError, suggestion
 from .grassmann import Grassmann
+from .scalar_field import Place, Scalar, ScalarField
 from .spinor import gamma
 from .terms import Lagrangian, Term, read_operator, require_one_slice
 
@@ -42,13 +43,13 @@ def _baryon(name: str, lagrangian: Lagrangian) -> list[tuple[Term, ...]]:
 
 def _current(lagrangian: Lagrangian) -> list[tuple[Term, ...]]:
     """Each term of the action, times the distance in x over which it carries fermions."""
-    found = []
+    found, turning = [], {scalar.number for scalar in lagrangian.scalars.values()}
     for term in lagrangian.terms:
         senses = [1 - mode.generator % 2 * 2 for mode in term.modes]
-        if sum(senses) or term.flavors & lagrangian.majorana.keys():
+        if sum(senses) or term.flavors & lagrangian.majorana.keys() or term.flavors & turning:
             raise ActionError(
-                f"--observables: there is no conserved current, since {term.source} changes the "
-                "number of fermions"
+                f"--observables: the current is that of a conserved number of fermions, and "
+                f"{term.source} changes that number or holds a complex scalar"
             )
         if distance := sum(n * x.offset[0] for n, x in zip(senses, term.modes, strict=True)):
             found.append(replace(term, coefficient=distance * term.coefficient, start=(0, 0)))
@@ -73,8 +74,8 @@ def operator_named(action: Action, name: str) -> Grassmann:
     known = ["scalar", "pseudoscalar", *action.operators]
     if name not in known:
         raise ActionError(f"--insert: unknown operator {name!r}; {suggestion(name, known)}")
-    if not action.flavors:
-        raise ActionError("--insert needs at least one flavor")
+    if not action.flavors or not action.flavors[0].size:
+        raise ActionError("--insert needs at least one flavor, and the first must be a fermion")
     if name in action.operators:
         if len(action.operators[name]) > 1:
             raise ActionError(f"--insert: the operator {name} has several components")
@@ -91,20 +92,25 @@ def operator_terms(
     fixed = {key: value for key, value in action.defaults.items() if key not in free}
     if name in action.operators:
         components = action.operators[name]
+    elif scalar := next((x for x in action.scalars if x.name == name), None):
+        field = ScalarField.of(action.alphabet, Place(scalar, False, (0, 0)))
+        components = [action.alphabet.algebra.monomial(0) * field]
     elif name not in USUAL_OPERATORS:
-        known = [*USUAL_OPERATORS, *action.operators]
+        known = _names(action)
         raise ActionError(
             f"--observables: unknown channel {name!r}; "
             f"{suggestion(name, known)} (action.operator defines more)"
         )
-    elif not lagrangian.components:
-        raise ActionError(f"--observables: the channel {name} needs a flavor, and there is none")
+    elif not any(lagrangian.components):
+        raise ActionError(
+            f"--observables: the channel {name} needs a fermion flavor, and there is none"
+        )
     elif name not in _USUAL:
         return _baryon(name, lagrangian) if name in _BARYONS else _current(lagrangian)
     else:
         action, components = _usual(action, lagrangian, name)
     found = [read_operator(action, part, name, fixed, lagrangian.colours) for part in components]
-    if not any(term.modes for terms in found for term in terms):
+    if not any(term.modes or term.bosons for terms in found for term in terms):
         raise ActionError(
             f"--observables: the operator {name} vanishes, since it holds a field twice; "
             "a baryon needs --group SU2 or SU3"
@@ -112,14 +118,19 @@ def operator_terms(
     return found
 
 
+def _names(action: Action) -> list[str]:
+    return [*USUAL_OPERATORS, *action.operators, *(scalar.name for scalar in action.scalars)]
+
+
 def _usual(action: Action, lagrangian: Lagrangian, name: str) -> tuple[Action, list[Grassmann]]:
     """In the fields of a new action, since the one given may stand for several copies."""
-    count, blank = len(lagrangian.components), Action()
-    written = (action.flavors * count)[:count]
-    fields = [
-        (blank.majorana if isinstance(psi, MajoranaField) else blank.flavor)(psi.size)
-        for psi in written
-    ]
+    blank, fields = Action(), []
+    for psi in (action.flavors * lagrangian.flavors)[: lagrangian.flavors]:
+        if isinstance(psi, Scalar):
+            blank.scalar(psi.name, complex=True)
+        else:
+            kind = blank.majorana if isinstance(psi, MajoranaField) else blank.flavor
+            fields.append(kind(psi.size))
     sizes = {psi.size for psi in fields[: 2 if name == "pion" else None]}
     is_staggered = sizes == {1} and lagrangian.period[0] == 2 and name != "vector"
     if name in ("pseudoscalar", "eta", "vector", "pion") and sizes != {2} and not is_staggered:
@@ -142,7 +153,7 @@ def with_sources(
 ) -> Lagrangian:
     """With a source at 0 for each of these operators. A name that it does not know is left."""
     terms, defaults = list(lagrangian.terms), dict(lagrangian.defaults)
-    for name in sorted(set(names) & {*USUAL_OPERATORS, *action.operators}):
+    for name in sorted(set(names).intersection(_names(action))):
         first, *others = operator_terms(action, lagrangian, name, free)
         if others or any(len(term.modes) % 2 for term in first):
             raise ActionError(

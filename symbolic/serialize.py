@@ -7,8 +7,10 @@ import sympy
 from sympy import Expr
 
 from .action import symbol
-from .coefficients import LINK
+from .coefficients import LINK, SIGN
 from .errors import InputError
+from .scalar_field import Scalar
+from .site_integral import ScalarAction, SiteIntegral, Summand
 from .tensor import State, SymbolicLeg, SymbolicTensor
 
 _CONSTANTS = {"I": sympy.I, "pi": sympy.pi, "E": sympy.E, "true": sympy.true, "false": sympy.false}
@@ -53,7 +55,9 @@ def expression_from(data: Any) -> Expr:
         case ["Rational", int(p), int(q)] if q:
             return sympy.Rational(p, q)
         case ["Symbol", str(name)]:
-            return next((link for link in LINK.values() if link.name == name), symbol(name))
+            return next(
+                (x for x in (*LINK.values(), *SIGN.values()) if x.name == name), symbol(name)
+            )
         case [str(name)] if name in _CONSTANTS:
             return _CONSTANTS[name]
         case ["Pow", _, int(exponent)] if abs(exponent) > _MAX_EXPONENT:
@@ -80,7 +84,43 @@ def tensor_data(tensor: SymbolicTensor) -> dict[str, Any]:
             {"index": list(index), "text": str(value), "tree": expression_data(value)}
             for index, value in tensor.entries
         ],
+    } | ({"integral": _integral_data(tensor)} if isinstance(tensor, SiteIntegral) else {})
+
+
+def _integral_data(tensor: SiteIntegral) -> dict[str, Any]:
+    action = tensor.action
+    return {
+        "text": list(map(" = ".join, tensor.text_rows())),
+        "fields": [{**vars(x), "values": list(x.values)} for x in action.scalars],
+        "terms": [
+            {"tree": expression_data(x.value), "direction": x.direction, "source": x.source}
+            for x in action.summands
+        ],
+        "symmetry": action.symmetry,
+        "functions": list(map(expression_data, tensor.functions)),
+        "signs": list(tensor.signs),
     }
+
+
+def _integral_from(data: dict[str, Any], legs: tuple[SymbolicLeg, ...]) -> SiteIntegral:
+    scalars = tuple(
+        Scalar(str(x["name"]), whole(x["number"], "a flavor"), tuple(map(float, x["values"])))
+        for x in data["fields"]
+    )
+    summands = tuple(
+        Summand(
+            expression_from(x["tree"]),
+            whole(x["direction"], "a direction", range(3)),
+            str(x["source"]),
+        )
+        for x in data["terms"]
+    )
+    action = ScalarAction(scalars, summands, whole(data["symmetry"], "a symmetry"))
+    functions = tuple(map(expression_from, data["functions"]))
+    if not scalars or len(functions) != sum(leg.dimension for leg in legs):
+        raise ValueError("an integral does not fit its legs")
+    x, t = (whole(sign, "a sign", (1, -1)) for sign in data["signs"])
+    return SiteIntegral(legs, (), functions, (x, t), action=action)
 
 
 def whole(value: Any, what: str, allowed: Container[int] | None = None) -> int:
@@ -110,6 +150,8 @@ def tensor_from(data: dict[str, Any]) -> SymbolicTensor:
         )
         for leg in data["legs"]
     )
+    if "integral" in data:
+        return _integral_from(data["integral"], legs)
     entries = tuple(
         (tuple(whole(i, "an index") for i in entry["index"]), expression_from(entry["tree"]))
         for entry in data["coefficients"]

@@ -1,7 +1,7 @@
 """An action as checked data: products of fields near a site x, with the links between them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +17,8 @@ from .coefficients import Links, by_links, by_name, plaquette_weight, seen_from
 from .errors import ActionError
 from .grassmann import Algebra, Grassmann, bits
 from .pairing import paired
+from .scalar_field import Place, Scalar
+from .scalar_terms import Boson, by_bosons, phase_number, written_out
 
 #: The direction of a term that is neither on one site nor one flavor's on one link.
 WALK = -1
@@ -37,13 +39,22 @@ class Term:
     power: int
     source: str
     walk: Links = ()
+    #: The scalar fields that the coefficient holds.
+    bosons: tuple[Boson, ...] = ()
     #: The file and line that added it, and where its x lies as it was written.
     origin: str = field(default="", compare=False)
     start: Offset = field(default=(0, 0), compare=False)
 
     @property
     def flavors(self) -> set[int]:
-        return {mode.flavor for mode in self.modes} or {1}
+        scalars = {boson.scalar.number for boson in self.bosons} - {0}
+        return {mode.flavor for mode in self.modes} | scalars or {1}
+
+    @property
+    def parameters(self) -> set[Expr]:
+        """The symbols of its coefficient that are the same on every site."""
+        fields = {x.scalar.symbol(bar, x.offset) for x in self.bosons for bar in (False, True)}
+        return set(self.coefficient.free_symbols) - fields - set(SIGN.values())
 
     @property
     def links(self) -> Links:
@@ -67,6 +78,18 @@ class Lagrangian:
     majorana: dict[int, int] = field(default_factory=dict)
     #: The terms of each component of the action's own operators.
     operators: dict[str, tuple[tuple[Term, ...], ...]] = field(default_factory=dict)
+    #: By layer. Those that are no flavors come last, and all have no `components`.
+    scalars: dict[int, Scalar] = field(default_factory=dict)
+
+    @property
+    def flavors(self) -> int:
+        """The fields that the lists of a run count: fermions and complex scalars."""
+        return len(self.components) - sum(not x.number for x in self.scalars.values())
+
+    def with_neutral(self, charges: Sequence[int]) -> list[int]:
+        """The charges of all layers, from those of the flavors."""
+        neutral = len(self.components) - self.flavors
+        return [*charges, *[0] * neutral * (len(charges) == self.flavors)]
 
     @property
     def fields(self) -> list[list[str]]:
@@ -88,7 +111,8 @@ class Lagrangian:
             [name, *(sorted(repr((str(t.coefficient), t.modes)) for t in part) for part in parts)]
             for name, parts in sorted(self.operators.items())
         ]
-        return content + [sorted(self.majorana.items())] * bool(self.majorana) + [*operators]
+        content += [sorted(self.majorana.items())] * bool(self.majorana)
+        return content + [*operators, *map(repr, self.scalars.values())]
 
     @property
     def period(self) -> tuple[int, int]:
@@ -100,8 +124,7 @@ class Lagrangian:
     def parameters(self) -> list[str]:
         """The names of the symbols in the fermion terms and in the operators."""
         inserted = (term for parts in self.operators.values() for part in parts for term in part)
-        symbols = {s for term in (*self.terms, *inserted) for s in term.coefficient.free_symbols}
-        return sorted(s.name for s in symbols - set(SIGN.values()))
+        return sorted({s.name for term in (*self.terms, *inserted) for s in term.parameters})
 
     @property
     def substituted(self) -> dict[str, float]:
@@ -122,19 +145,31 @@ def read_action(
 
     `copies` repeats a one-flavor action as that many flavors.
     """
+    if action.scalars and colours > 1:
+        raise ActionError(
+            f"the scalar field {action.scalars[0].name} cannot go with colour; use an Abelian group"
+        )
     fixed = {name: value for name, value in action.defaults.items() if name not in free}
     parts = (read_terms(action, *statement, fixed, colours) for statement in action.statements)
     terms = [term for part in parts for term in part]
     names = [x.name for x in action.flavors]
     majorana = {x.number: x.size for x in action.flavors if isinstance(x, MajoranaField)}
     sizes = [(x.size + 1) // 2 if x.number in majorana else x.size for x in action.flavors]
-    if terms and not names:
+    scalars = {x.number: x for x in action.scalars if x.number}
+    neutral = [x for x in action.scalars if not x.number]
+    if terms and not names and not neutral:
         raise ActionError(f"{action.name} has terms but no field; add one with action.flavor()")
     if copies != 1:
-        terms = [_as_flavor(term, number + 1) for number in range(copies) for term in terms]
+        # All copies of a flavor share the real scalars.
+        once = [x for x in terms if x.bosons and not x.modes and not _has_complex(x)]
+        own = [term for term in terms if term not in once]
+        terms = [_as_flavor(term, number + 1) for number in range(copies) for term in own] + once
         stem = "psi" if names[0] == "psi1" else names[0]
         names, sizes = [f"{stem}{number + 1}" for number in range(copies)], sizes * copies
         majorana = dict.fromkeys(range(1, copies + 1), majorana[1]) if majorana else {}
+        scalars = {n + 1: _copied(x, n + 1) for x in scalars.values() for n in range(copies)}
+    scalars |= dict(enumerate(neutral, start=len(names) + 1))
+    names, sizes = names + [x.name for x in neutral], sizes + [0] * len(neutral)
     weight = plaquette_weight(action, fixed, colours)
     defaults = {name: float(value) for name, value in action.defaults.items()}
     fields = tuple(names), tuple(sizes)
@@ -143,7 +178,7 @@ def read_action(
         for name, parts in action.operators.items()
     }
     return Lagrangian(
-        action.name, *fields, tuple(terms), weight, defaults, colours, majorana, operators
+        action.name, *fields, tuple(terms), weight, defaults, colours, majorana, operators, scalars
     )
 
 
@@ -168,7 +203,7 @@ def read_operator(
 
 
 def require_one_slice(term: Term) -> None:
-    places = [term.start, *(mode.offset for mode in term.modes)]
+    places = [term.start, *(x.offset for x in term.modes), *(x.offset for x in term.bosons)]
     places += [stepped(link.offset, (link.direction,)) for link, _ in term.links]
     if any(t for _, t in places) or any(link.direction == 2 for link, _ in term.links):
         raise ActionError(
@@ -198,21 +233,65 @@ def read_terms(
         word = Algebra()
         word.generators(*(polynomial.algebra.names[bit] for bit in generators))
         factors = [modes[bit] for bit in generators]
-        for held, part in by_links(coefficient, links).items():
+        coefficient = written_out(coefficient, action.alphabet)
+        parts = by_links(coefficient, links).items()
+        for held, (bosons, part) in (
+            (k, y) for k, x in parts for y in by_bosons(x, action.alphabet)
+        ):
             shown = part * sympy.Mul(*(action.alphabet.links[link] ** n for link, n in held))
             shown = shown.xreplace({d: sympy.Symbol(d.name) for d in shown.atoms(sympy.Dummy)})
             source = f"the term {Grassmann(word, {(1 << len(factors)) - 1: shown})} ({origin})"
-            flavors = {mode.flavor for mode in factors}
+            flavors = {mode.flavor for mode in factors} | {x.scalar.number for x in bosons} - {0}
             if even and len(factors) % 2:
                 raise ActionError(
                     f"{source} is odd; each term needs an even number of fermion fields"
                 )
-            _require_readable(source, len(factors), part, links.keys(), held, flavors)
-            part = by_name(part, fixed, source, min(flavors, default=1), skip=signs)
+            if part == 0:
+                continue
+            _require_readable(source, len(factors) + len(bosons), part, links.keys(), held, flavors)
+            skipped = *signs, *action.alphabet.scalars.values()
+            part = by_name(part, fixed, source, min(flavors, default=1), skip=skipped)
             if (part := sympy.expand(part.xreplace(signs))) != 0:
                 # A Majorana field's link is its own inverse.
                 held = tuple((k, m) for k, n in held if (m := n % 2 if k.flavor in real else n))
-                yield _placed(part, factors, held, source, origin)
+                term = _placed(part, factors, held, source, origin, bosons)
+                yield _with_scalars(term, action.alphabet.scalars) if bosons else term
+
+
+def _with_scalars(term: Term, fields: Mapping[Place, Expr]) -> Term:
+    """With the symbols that its scalar fields have where it now stands."""
+    (x, t), source = term.start, term.source
+    symbols = {
+        field: scalar.symbol(barred, (offset[0] - x, offset[1] - t))
+        for (scalar, barred, offset), field in fields.items()
+    }
+    term = replace(term, coefficient=term.coefficient.xreplace(symbols))
+    if term.modes and (term.direction or term.links):
+        raise ActionError(f"{source}: scalar fields may multiply fermions only on their own site")
+    if term.direction == WALK:
+        raise ActionError(f"{source}: scalar fields must lie on one site, or on the ends of a link")
+    if term.direction and term.coefficient.has(*SIGN.values()):
+        raise ActionError(f"{source}: the hop of a scalar field must be the same on every link")
+    for scalar, offset, _ in (boson for boson in term.bosons if boson.scalar.number):
+        pair = scalar.symbol(False, offset), scalar.symbol(True, offset)
+        numbers = (phase_number(x, *pair) for x in sympy.Add.make_args(term.coefficient))
+        total = sum(boson.number for boson in term.bosons if boson.scalar == scalar)
+        if (term.direction and total) or (None in numbers and (term.modes or term.direction)):
+            raise ActionError(
+                f"{source} must hold whole powers of {scalar.name} and its bar, or functions of "
+                "their product; and on a link as many of one as of the other"
+            )
+    return term
+
+
+def _has_complex(term: Term) -> bool:
+    return any(boson.scalar.number for boson in term.bosons)
+
+
+def _copied(scalar: Scalar, number: int) -> Scalar:
+    """The first copy keeps its name, by which the action's operators know it."""
+    is_new = scalar.number and number > 1
+    return Scalar(f"{scalar.name}{number}", number) if is_new else scalar
 
 
 def _require_readable(
@@ -235,17 +314,26 @@ def _require_readable(
         )
 
 
-def _placed(coefficient: Expr, modes: list[Mode], links: Links, source: str, origin: str) -> Term:
+def _placed(
+    coefficient: Expr,
+    modes: list[Mode],
+    links: Links,
+    source: str,
+    origin: str,
+    bosons: Sequence[Boson],
+) -> Term:
     """Moved so that its first field stands at x."""
-    x, t = start = min((mode.offset for mode in modes), default=(0, 0))
+    places = [mode.offset for mode in modes] + [boson.offset for boson in bosons]
+    x, t = start = min(places, default=(0, 0))
 
     def moved(offset: Offset) -> Offset:
         return offset[0] - x, offset[1] - t
 
     fields = tuple(mode._replace(offset=moved(mode.offset)) for mode in modes)
     links = tuple((link._replace(offset=moved(link.offset)), n) for link, n in links)
-    term = Term(seen_from(start, coefficient), fields, WALK, 0, source, links, origin, start)
-    far, *others = {mode.offset for mode in fields} - {(0, 0)} or {(0, 0)}
+    held = tuple(boson._replace(offset=moved(boson.offset)) for boson in bosons)
+    term = Term(seen_from(start, coefficient), fields, WALK, 0, source, links, held, origin, start)
+    far, *others = set(map(moved, places)) - {(0, 0)} or {(0, 0)}
     direction = (
         WALK if others or (any(far) and len(term.flavors) > 1) else _DIRECTION.get(far, WALK)
     )
@@ -256,11 +344,15 @@ def _placed(coefficient: Expr, modes: list[Mode], links: Links, source: str, ori
 
 def _as_flavor(term: Term, number: int) -> Term:
     renamed = {symbol(f"{name}_1"): symbol(f"{name}_{number}") for name in PER_FLAVOR}
-    if not term.modes and number > 1 and term.coefficient.has(*renamed):
+    if not (term.modes or term.bosons) and number > 1 and term.coefficient.has(*renamed):
         raise ActionError(f"{term.source} cannot be repeated; write `def action(flavors)` instead")
     modes = tuple(mode._replace(flavor=number) for mode in term.modes)
     walk = tuple((link._replace(flavor=number), power) for link, power in term.walk)
-    return replace(term, coefficient=term.coefficient.xreplace(renamed), modes=modes, walk=walk)
+    bosons = tuple(x._replace(scalar=_copied(x.scalar, number)) for x in term.bosons)
+    for (old, offset, _), (new, *_) in zip(term.bosons, bosons, strict=True):
+        renamed |= {old.symbol(bar, offset): new.symbol(bar, offset) for bar in (False, True)}
+    coefficient = term.coefficient.xreplace(renamed)
+    return replace(term, coefficient=coefficient, modes=modes, walk=walk, bosons=bosons)
 
 
 def require_every_field(lagrangian: Lagrangian, inserted: Collection[Term] = ()) -> None:
@@ -282,6 +374,8 @@ def net_numbers(term: Term, flavors: int) -> dict[Offset, list[int]]:
     numbers: dict[Offset, list[int]] = defaultdict(lambda: [0] * flavors)
     for mode in term.modes:
         numbers[mode.offset][mode.flavor - 1] += -1 if mode.generator % 2 else 1
+    for scalar, offset, number in term.bosons:
+        numbers[offset][scalar.number - 1] += number
     for link, power in term.links:
         numbers[link.offset][link.flavor - 1] += power
         numbers[stepped(link.offset, (link.direction,))][link.flavor - 1] -= power

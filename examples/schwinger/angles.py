@@ -3,12 +3,17 @@
 from math import pi
 
 import numpy as np
-from continuum import plane
 
-BETA = 9
+from flavortn import run
+
+BETA = 12.25
 ANGLES = pi * np.array([0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 11 / 12, 1])
 #: By the number of flavors: the masses m/g above the massless point, the lightest channel, and χ.
 CURVES = {1: ((0.1, 0.25, 0.5), "pseudoscalar", 32), 2: ((0.25, 0.5), "pion", 54)}
+
+
+def plane(beta, mass, observable, **more):
+    return run(group="U1", beta=beta, mass=mass, lattice="inf", observables=observable, **more)
 
 
 def massless_point_of_two(near):
@@ -19,10 +24,9 @@ def massless_point_of_two(near):
     return float(np.polyfit(powers, masses, 1)[-1])
 
 
-def measure(massless):
-    """One curve for each number of flavors and mass, in units of g; `massless` is of one."""
+def measure(origins):
+    """One curve for each number of flavors and mass, in units of g, from their massless points."""
     g, curves = BETA**-0.5, []
-    origins = {1: massless, 2: massless_point_of_two(massless)}
     for flavors, (masses, channel, chi) in CURVES.items():
         for mass in masses:
             bare, word = origins[flavors] + mass * g, f"mass:{channel}"

@@ -1,4 +1,4 @@
-"""The Schwinger model from the Wilson action: its continuum limit, and its dependence on θ.
+"""The Schwinger model from the Wilson action: its continuum limit, its spectrum, and θ.
 
     python examples/schwinger/reproduce.py --out schwinger-results
 
@@ -12,11 +12,13 @@ from pathlib import Path
 import angles
 import continuum
 import numpy as np
+import spectrum
 from matplotlib.figure import Figure
 
-from flavortn import Estimate
+from flavortn import Estimate, extrapolate
 
-LABELS = {"condensate": "Σ / g", "mass": "M / g"}
+LABELS = {"condensate": "Σ / g", "mass": "M / g", "light": "speed of light"}
+LABELS |= {"vector": "M / g at m / g = 0.25", "critical": "critical m / g", "ratio": "M_σ / M_π"}
 COLOURS = {0.1: "#1c7c4c", 0.25: "#17457a", 0.5: "#b8432f"}
 
 
@@ -27,19 +29,19 @@ def remembered(path, compute):
 
 
 def draw_continuum(rows, path):
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
     g = np.array([row["beta"] for row in rows]) ** -0.5
-    for axes, (name, exact) in zip(figure.subplots(1, 2), continuum.EXACT.items(), strict=True):
-        cubic, error = continuum.extrapolate(rows, name)
-        limit, fine = Estimate(cubic[-1], error), np.linspace(0, g.max())
-        axes.plot(fine, np.polyval(cubic, fine), color="#17457a", linewidth=1)
+    for axes, (name, exact) in zip(figure.subplots(1, 3), continuum.EXACT.items(), strict=True):
+        limit = extrapolate(g, [Estimate(*row[name]) for row in rows], continuum.POWERS)
         values, errors = np.transpose([row[name] for row in rows])
+        curve, fine = np.polyfit(g, values, len(continuum.POWERS)), np.linspace(0, g.max())
+        axes.plot(fine, np.polyval(curve, fine), color="#17457a", linewidth=1)
         axes.errorbar(g, values, errors, fmt="o", color="#17457a", markersize=4, label="lattice")
-        axes.errorbar(0, limit.value, error, fmt="s", color="#b8432f", label=f"limit {limit}")
-        axes.axhline(exact, color="k", linestyle="--", linewidth=1, label=f"Schwinger {exact:.5f}")
+        axes.errorbar(0, limit.value, limit.error, fmt="s", color="#b8432f", label=f"limit {limit}")
+        axes.axhline(exact, color="k", linestyle="--", linewidth=1, label=f"exact {exact:.5f}")
         axes.set(xlabel="g × lattice spacing", ylabel=LABELS[name])
         axes.legend(fontsize=9, loc="upper left" if name == "condensate" else "lower left")
-        print(f"{LABELS[name]} = {limit}, exact {exact:.5f}: {limit.value / exact - 1:+.2%}")
+        print(f"{LABELS[name]} = {limit}, exact {exact:.6f}", flush=True)
     figure.savefig(path, dpi=100)
 
 
@@ -75,8 +77,11 @@ def main():
     out.mkdir(parents=True, exist_ok=True)
     rows = remembered(out / "continuum.json", continuum.measure)
     draw_continuum(rows, out / "schwinger_continuum.png")
-    massless = next(row["massless"] for row in rows if row["beta"] == angles.BETA)
-    curves = remembered(out / "angles.json", lambda: angles.measure(massless))
+    origins = {1: rows[0]["massless"], 2: angles.massless_point_of_two(rows[0]["massless"])}
+    found = remembered(out / "spectrum.json", lambda: spectrum.measure(rows, origins[2]))
+    for name, known in spectrum.KNOWN.items():
+        print(f"{LABELS[name]} = {Estimate(*found[name])}, known {known:.6g}", flush=True)
+    curves = remembered(out / "angles.json", lambda: angles.measure(origins))
     draw_angles(curves, out / "schwinger_theta.png")
     print(f"The pictures and the numbers are in {out}")
 

@@ -19,6 +19,7 @@ from ..symbolic.export.data import derivation_data
 from ..symbolic.files import output_path
 from ..symbolic.layering import costliest
 from ..symbolic.loader import zero_defaults
+from ..symbolic.site_integral import SiteIntegral
 from ..symbolic.terms import PER_FLAVOR, WALK
 from .console import note
 from .tables import show_table
@@ -41,7 +42,7 @@ def derive_and_report(
         raise InputError(
             f"--set: there is no symbol {name!r}; {suggestion(name, lagrangian.parameters)}"
         )
-    charges = list(options.charge) * (len(derivation.layers) if len(options.charge) == 1 else 1)
+    charges = list(options.charge) * (lagrangian.flavors if len(options.charge) == 1 else 1)
     if "group" in words:
         check_gauge_invariance(lagrangian, Group.parse(options.group), charges)
     elif any(term.links for term in lagrangian.terms) and not lagrangian.majorana:
@@ -75,11 +76,12 @@ def derive_and_report(
 
 def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
     lagrangian = derivation.lagrangian
-    count, (width, height) = len(derivation.layers), lagrangian.period
+    count, (width, height) = lagrangian.flavors, lagrangian.period
     print(f"{lagrangian.name}: {count} flavor(s), unit cell {width}x{height}")
     for name, value in lagrangian.substituted.items():
         print(f"The default {name} = {value:g} has been put in; --set keeps it as a symbol.")
-    fields = [name for names in lagrangian.fields for name in names]
+    flavors = zip(lagrangian.fields[:count], lagrangian.flavor_names, strict=False)
+    fields = [name for names, scalar in flavors for name in names or [scalar]]
     _show_widths(derivation)
     print(f"Conserved U(1) charges: {len(derivation.conserved_charges) or 'none, only parity'}")
     for vector in derivation.conserved_charges:
@@ -92,6 +94,10 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
     rows = ([x.name, site, f"{name} {x.chain_tensors.get(site, '')}"] for x, site, name in sites)
     show_table(["flavor", "site", "tensors"], rows)
     for name, tensor in derivation.tensors.items():
+        if isinstance(tensor, SiteIntegral):
+            print(f"{name}: an integral, whose bonds are cut once its symbols have values")
+            print("".join(f"  {left} = {right}\n" for left, right in tensor.text_rows(name)))
+            continue
         print(f"{name}: {len(tensor.entries)} non-zero coefficients")
         legs = []
         for leg in tensor.legs:
@@ -110,8 +116,10 @@ def _show_derivation(derivation: Derivation, coefficients: bool) -> None:
 
 def _show_widths(derivation: Derivation) -> None:
     layers = [[derivation.tensors[n] for n in x.site_tensors.values()] for x in derivation.layers]
-    x, t = (prod(max(s.shape[axis] for s in sites) for sites in layers) for axis in (0, 1))
-    print(f"Bond size, all layers together: {x:,} along x and {t:,} along t")
+    x, t = (prod(max(s.shape[n] or 1 for s in sites) for sites in layers) for n in (0, 1))
+    scalars = ", times those of the scalar fields" * bool(derivation.lagrangian.scalars)
+    if any(derivation.lagrangian.components) or not scalars:
+        print(f"Bond size, all layers together: {x:,} along x and {t:,} along t{scalars}")
     if any(term.direction == WALK for term in derivation.lagrangian.terms):
         rows = ([origin, *widths] for origin, widths in costliest(derivation.lagrangian))
         show_table(["the terms of", "alone need along x", "along t"], rows)

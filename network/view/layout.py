@@ -180,7 +180,7 @@ def _chain(graph: Network) -> Scene:
             continue
         tensor = graph.graph["tensors"][data["tensor"]]
         for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
-            size = str(tensor.leg(f"+{axis}").dimension)
+            size = str(tensor.leg(f"+{axis}").dimension or "∞")
             scene.lines.append(
                 Stroke([centre, centre + step], "fermionic", (layer,), size, (node, axis))
             )
@@ -209,7 +209,7 @@ def _with_row(scene: Scene, row: Network, corner: Position) -> Scene:
                 at,
                 next(end for end in ends(row, name) if end.outgoing and end.other[0] == name[0]),
             )
-            size = str(bond.edge["dimension"])
+            size = str(bond.edge["dimension"] or "∞")
             scene.lines.append(Stroke([at, at + right], "fermionic", layers, size, (name[0],)))
             scene.lines += [Stroke([at - 0.7 * right, at], "fermionic", layers)] * (not n)
         size = str(below.edge["dimension"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...symbolic.site_integral import SiteIntegral
 from ..graph import Network
 from ..summary import describe_legs, leg_cells
 from .labels import dimension_labels
@@ -68,9 +69,9 @@ def page_text(graph: Network, view: str) -> str:
         "tensors": {
             name: {
                 "order": [leg.name for leg in tensor.legs],
-                "rows": [
-                    [", ".join(map(str, index)), str(value)] for index, value in tensor.entries
-                ],
+                "rows": tensor.text_rows(name)
+                if isinstance(tensor, SiteIntegral)
+                else [[", ".join(map(str, index)), str(value)] for index, value in tensor.entries],
             }
             for name, tensor in graph.graph["tensors"].items()
         },

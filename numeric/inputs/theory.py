@@ -39,7 +39,7 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
     if options.gauge_basis == "replica":
         group.haar()
     derivation = derive_for(options)
-    count = len(derivation.layers)
+    count = derivation.lagrangian.flavors
     lists = {name: _for_each_flavor(options, name, count) for name in LISTS}
     built = unit_cell(derivation, group, lists["charge"])
     values, warnings = _values(options, derivation.lagrangian, lists, group, need_values)

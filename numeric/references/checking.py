@@ -17,14 +17,19 @@ from ..sites import Point
 from .direct import direct_log_z
 from .haar import subgroup_log_z
 from .integrals import is_quadratic, method_for
+from .scalars import ever_finer
 
 #: Far above rounding on a small lattice, and far below the effect of any wrong sign.
 TOLERANCE = 1e-9
 #: An extent of 3 tells a hop forwards from one backwards.
 _LATTICES = ((1, 1), (3, 1), (1, 3), (2, 2))
+#: A modulus and a phase on a third site would take minutes.
+_FOR_COMPLEX_SCALARS = ((1, 1), (2, 1), (1, 2))
 #: A further lattice is checked only if both routes take seconds.
 _MAX_GENERATORS = 24
 _MAX_OPERATIONS = 3e9
+#: Draws of the parameters, before an action counts as never bounded.
+_TRIES = 20
 
 
 @dataclass(frozen=True)
@@ -84,10 +89,11 @@ def check(
     lagrangian = derivation.lagrangian
     if derivation.insertion is not None:
         raise InputError("--check compares Z, so it cannot go with --insert; drop one of them")
-    charges = charge or [1] * len(derivation.layers)
+    charges = lagrangian.with_neutral(charge or [1] * lagrangian.flavors)
     sums = [int(np.dot(vector, charges)) for vector in gauge_conditions(lagrangian)]
     sums += [(2 - count % 2) * charges[flavor - 1] for flavor, count in lagrangian.majorana.items()]
     order = next(k for k in (3, 2, 1) if not any(total % k for total in sums))
+    order = order if lagrangian.flavors or not lagrangian.scalars else 1
     default = Group(order) if lagrangian.colours == 1 else f"SU{lagrangian.colours}"
     gauge = Group.parse(default if group is None else group)
     # Every Z_K tests the same tensors, and U(1) has no finite sum.
@@ -96,7 +102,7 @@ def check(
     names = {*lagrangian.parameters, *map(str, lagrangian.plaquette_weight.free_symbols)} - {"phi"}
     names = set(lagrangian.parameters) if gauge.colours > 1 else names
     random = np.random.default_rng(seed)
-    values = {name: float(random.uniform(0.2, 0.9)) for name in sorted(names)}
+    values = _bounded(lagrangian, sorted(names), random)
 
     px, pt = lagrangian.period
     quadratic = is_quadratic(lagrangian)
@@ -104,7 +110,9 @@ def check(
     if gauge.colours == 1 and any(term.direction == WALK for term in lagrangian.terms):
         choices += [to_flux(cell), unit_cell(derivation, "none", charges)]
     comparisons: list[Comparison] = []
-    for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in _LATTICES):
+    has_phase = any(scalar.number for scalar in lagrangian.scalars.values())
+    lattices = _FOR_COMPLEX_SCALARS if has_phase else _LATTICES
+    for lattice in dict.fromkeys((x + x % px, t + t % pt) for x, t in lattices):
         generators = 2 * sum(lagrangian.components) * lattice[0] * lattice[1]
         if comparisons and not quadratic and generators > _MAX_GENERATORS:
             continue
@@ -121,6 +129,8 @@ def check(
                 if network is None:
                     continue
                 direct = direct_log_z(lagrangian, values, used, charges, lattice, DEFAULT_BOUNDARY)
+                if comparisons and getattr(direct, "error", 0) > TOLERANCE:
+                    continue
                 contracted = complex(network.run().tori[0].log_z[0])
         except TooLargeError:
             if not comparisons:
@@ -138,7 +148,24 @@ def check(
             f"--check: Z = 0 on every lattice tried, and 0 = 0 checks nothing; the terms of "
             f"{lagrangian.name} always leave a zero mode, so look for a missing one"
         )
-    return Check(method_for(lagrangian)[0], gauge.name, values, comparisons)
+    methods = [method_for(lagrangian)[0]] * (any(lagrangian.components) or not lagrangian.scalars)
+    method = " and ".join(methods + ["quadrature"] * bool(lagrangian.scalars))
+    return Check(method, gauge.name, values, comparisons)
+
+
+def _bounded(
+    lagrangian: Lagrangian, names: list[str], random: np.random.Generator
+) -> dict[str, float]:
+    """Random values at which the scalar fields can be integrated."""
+    for tries_left in range(_TRIES, -1, -1):
+        values = {name: float(random.uniform(0.2, 0.9)) for name in names}
+        try:
+            next(ever_finer(lagrangian, values, (1, 1)))
+            break
+        except InputError:
+            if not tries_left:
+                raise
+    return values
 
 
 def _planned(
@@ -148,7 +175,7 @@ def _planned(
     narrowest = max((min(t.shape[:4]) for t in cell.graph["tensors"].values()), default=1)
     if optional and min(lattice) > 1 and narrowest**6 > 10 * _MAX_OPERATIONS:
         return None
-    network = ExactContraction(tile(cell, lattice), Point(values), 1e-13)
+    network = ExactContraction(tile(cell, lattice), Point(values), 1e-16)
     return None if optional and network.operations > _MAX_OPERATIONS else network
 
 

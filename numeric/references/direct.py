@@ -1,9 +1,10 @@
 """Z on a tiny lattice with no link fermions: integrate the matter for every gauge field."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import sympy
 
 from ...network import Group
 from ...network.graph import Site, group_of, shifted, sites_of
@@ -15,24 +16,18 @@ from ...symbolic.terms import Lagrangian
 from ..inputs.options import Options
 from ..inputs.theory import build_theory
 from ..tensors import Array
-from .haar import haar_log_z
+from .haar import Approximate, haar_log_z
+from .integrals import Piece, method_for
 from .integrals import is_determinant as is_determinant
-from .integrals import method_for
+from .scalars import ScalarSum, ever_finer
 
 #: True U(1) is summed on this many equal steps, which converges exponentially for θ = 0.
 U1_STEPS = 16
 #: More would keep a user waiting too long for a check. A batch takes a few megabytes.
 MAX_OPERATIONS = 4e10
 _BATCH = 4096
-
-
-class _Piece(NamedTuple):
-    """coefficient × links × generators, on the lattice. Odd generators are ψ̄."""
-
-    coefficient: complex
-    generators: list[int]
-    #: The axis and site of each link, with the charge that crosses it.
-    links: list[tuple[tuple[int, int, int], int]]
+#: The change of ln Z / V with a finer quadrature at which that is fine enough.
+_CONVERGED = 1e-10
 
 
 def reference(**options: Any) -> complex:
@@ -40,15 +35,15 @@ def reference(**options: Any) -> complex:
 
     A quadratic action that conserves fermion number gives a determinant for each gauge field,
     and another quadratic one a Pfaffian;
-    any other is integrated monomial by monomial. For SU(N) the sum over gauge fields is not exact,
-    and the result has an `error`.
+    any other is integrated monomial by monomial. The sum over the gauge fields of SU(N) is not exact,
+    nor is the integral over scalar fields, and the result then has an `error`.
 
     >>> round(reference(group="Z2", beta=1, mass=1, lattice=2).real, 10)
     1.7425204477
     """
     parsed = Options.parse(options)
     theory = build_theory(parsed)
-    charges, graph = theory.parameters["charge"], theory.built
+    charges, graph = theory.parameters["charge"] or [], theory.built
     where = parsed.lattice, parsed.boundary
     if group_of(graph).colours > 1:
         return haar_log_z(theory.derivation.lagrangian, graph.graph["values"], *where)
@@ -66,35 +61,65 @@ def direct_log_z(
     boundary: Boundary,
 ) -> complex:
     check_lattice(lattice, lagrangian.period)
+    where = group if group.size else Group(U1_STEPS), charges, lattice, boundary
+    if not lagrangian.scalars:
+        return _summed(lagrangian, values, *where, None)
+    found: list[complex] = []
+    for scalars in ever_finer(lagrangian, values, lattice):
+        try:
+            found.append(_summed(lagrangian, values, *where, scalars))
+        except TooLargeError:
+            if len(found) < 2:
+                raise
+            break
+        if scalars.is_exact or (found[1:] and abs(found[-1] - found[-2]) < _CONVERGED):
+            break
+    return Approximate(found[-1], abs(found[-1] - found[-2:][0]))
+
+
+def _summed(
+    lagrangian: Lagrangian,
+    values: Mapping[str, float],
+    group: Group,
+    charges: Sequence[int],
+    lattice: Site,
+    boundary: Boundary,
+    scalars: ScalarSum | None,
+) -> complex:
     volume = lattice[0] * lattice[1]
     size = volume * sum(lagrangian.components)
-    group = group if group.size else Group(U1_STEPS)
     angles, haar = group.haar()
+    pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
+    integrate = method_for(lagrangian)[1]
     # A group lets the links of a spanning tree be fixed; quadrature nodes do not.
     free = int(_free_links(group, lattice, boundary).sum())
-    exponent = free * np.log10(len(haar)) + np.log10(size**3 / 3 + 100 * volume)
+    work = size**3 / 3 + 100 * volume
+    exponent = free * np.log10(len(haar)) + np.log10(
+        scalars.work(pieces, work) if scalars else work
+    )
     if exponent > np.log10(MAX_OPERATIONS):
         raise TooLargeError(
             f"--lattice: the direct sum needs 10^{exponent:.0f} operations; use a smaller one"
         )
-    pieces = list(_pieces(lagrangian, values, charges, lattice, boundary))
-    integrate = method_for(lagrangian)[1]
     logs = []
     inside = tuple(slice(n - (side == "open")) for n, side in zip(lattice, boundary, strict=True))
     for links, measure in _gauge_fields(group, lattice, boundary):
         turns = (sum(q * angles[links[link]] for link, q in piece.links) for piece in pieces)
         amplitudes = [p.coefficient * np.exp(1j * a) for p, a in zip(pieces, turns, strict=True)]
-        constant = sum(
-            a for a, piece in zip(amplitudes, pieces, strict=True) if not piece.generators
-        )
-        terms = [(a, x.generators) for a, x in zip(amplitudes, pieces, strict=True) if x.generators]
+        pairs = list(zip(amplitudes, pieces, strict=True))
+        constant = sum(a for a, piece in pairs if not (piece.generators or piece.function))
+        terms = [(a, x.generators) for a, x in pairs if x.generators and not x.function]
         weight = measure.astype(complex)
         if group.order != 1:
             sides = links[0], np.roll(links[1], -1, 0), np.roll(links[0], -1, 1), links[1]
             at = {**values, phi.name: group.plaquette_angles(*sides)}
             weight = weight * evaluate((lagrangian.plaquette_weight,), at)[0][inside].prod((0, 1))
         with np.errstate(divide="ignore"):
-            logs.append(np.log(weight) + integrate(terms, size, len(weight)) - constant)
+            if scalars:
+                matter = scalars.with_fermions(pairs, terms, integrate, size, len(weight))
+            else:
+                matter = integrate(terms, size, len(weight))
+            logs.append(np.log(weight) + matter - constant)
     every = np.concatenate(logs)
     every = every[np.isfinite(every.real)]
     largest = every.real.max(initial=-np.inf)
@@ -108,14 +133,15 @@ def _pieces(
     charges: Sequence[int],
     lattice: Site,
     boundary: Boundary,
-) -> Iterator[_Piece]:
+) -> Iterator[Piece]:
     starts = 2 * np.cumsum([0, *lagrangian.components])
     for x, t in sites_of(lattice):
         terms = lagrangian.at((x, t))
-        numbers = evaluate(tuple(term.coefficient for term in terms), values)
+        numbers = evaluate(tuple(sympy.S.One if x.bosons else x.coefficient for x in terms), values)
         for term, number in zip(terms, numbers, strict=True):
             ends = [stepped(x.offset, (x.direction,) * n) for x, _ in term.links for n in (0, 1)]
             places = [mode.offset for mode in term.modes]
+            ends += [boson.offset for boson in term.bosons]
             turns = np.add((x, t), np.reshape(places + ends, (-1, 2))) // lattice
             if turns[:, [side == "open" for side in boundary]].any():
                 continue
@@ -131,7 +157,8 @@ def _pieces(
             links = list(
                 zip(crossed, (n * charges[k.flavor - 1] for k, n in term.links), strict=True)
             )
-            yield _Piece(-number if flips % 2 else number, generators, links)
+            function = (term, (x, t)) if term.bosons else None
+            yield Piece(-number if flips % 2 else number, generators, links, function)
 
 
 def _free_links(group: Group, lattice: Site, boundary: Boundary) -> Array:

@@ -1,18 +1,30 @@
 """The logarithm of the integral over the fermions of a lattice, for a batch of gauge fields."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...network.graph import Site
 from ...symbolic import TooLargeError
 from ...symbolic.grassmann import product_sign
-from ...symbolic.terms import Lagrangian
+from ...symbolic.terms import Lagrangian, Term
 from ..tensors import Array
 
 #: More would keep a user waiting too long for a check.
 MAX_MONOMIALS = 200_000
 Integral = Callable[[list[tuple[Array, list[int]]], int, int], Array]
+
+
+class Piece(NamedTuple):
+    """coefficient × links × generators, on the lattice. Odd generators are ψ̄."""
+
+    coefficient: complex
+    generators: list[int]
+    #: The axis and site of each link, with the charge that crosses it.
+    links: list[tuple[tuple[int, int, int], int]]
+    #: A term with scalar fields, and its site. Its own coefficient is then a further factor.
+    function: tuple[Term, Site] | None = None
 
 
 def is_determinant(lagrangian: Lagrangian) -> bool:

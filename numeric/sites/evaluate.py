@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...network import Group
-from ...symbolic import SymbolicTensor
+from ...symbolic import InputError, SymbolicTensor
 from ...symbolic.coefficients import LINK, LOOP, PER_FLAVOR
 from ...symbolic.compiled import evaluate
+from ...symbolic.quadrature.integration import IntegratedTensor
 from ..tensors import Array
 
 #: A derivative this much larger than its entry leaves the space that the bonds keep.
@@ -57,16 +58,24 @@ def entries(
     With `links`, two more axes run over u_x and u_t. With `loops`, a last one runs over the
     product of the links around the site's plaquette; 0 stands for a plaquette that is missing.
     """
-    coordinates = np.array(list(tensor.coefficients), dtype=int).reshape(-1, len(tensor.legs)).T
     axes = [x for x in (links, links, loops) if x is not None]
     grid = np.ix_(*axes)
     arrays: dict[str, Any] = {LINK[n].name: 1.0 if links is None else grid[n - 1] for n in (1, 2)}
     if loops is not None:
         arrays |= {LOOP[0].name: grid[-1].real, LOOP[1].name: grid[-1].imag}
-    # Wide tensors repeat few expressions many times.
-    numbered: dict[Any, int] = {}
-    which = [numbered.setdefault(value, len(numbered)) for value in tensor.coefficients.values()]
-    terms = [term[which] for term in point.series(tuple(numbered), **arrays)]
+    if isinstance(tensor, IntegratedTensor):
+        coordinates, shape = tensor.coordinates, [*map(len, axes)]
+        on_grid = (
+            np.reshape(arrays[x.name], np.shape(arrays[x.name]) or [1] * len(axes))
+            for x in LINK.values()
+        )
+        terms = [np.broadcast_to(x, (len(x), *shape)) for x in tensor.with_links(*on_grid)]
+    else:
+        coordinates = np.array(list(tensor.coefficients), int).reshape(-1, len(tensor.legs)).T
+        # Wide tensors repeat few expressions many times.
+        numbered: dict[Any, int] = {}
+        which = [numbered.setdefault(x, len(numbered)) for x in tensor.coefficients.values()]
+        terms = [term[which] for term in point.series(tuple(numbered), **arrays)]
     if not axes:
         return coordinates, terms
     entry, *others = np.indices(terms[0].shape).reshape(len(axes) + 1, -1)
@@ -95,6 +104,8 @@ def sparse_tensor(
     """
     import sparse
 
+    if not all(tensor.shape):
+        raise InputError("the tensor of a scalar field is an integral; export it as .npz")
     phases = Group.parse(group).phases(charge)
     loops = phases if tensor.loop_degree else None
     coordinates, (data,) = entries(tensor, Point(values), phases, loops)

@@ -143,6 +143,8 @@ class _Reader:
         coordinates, *terms = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
         legs = [Leg(tuple(map(self._charge, leg.states)), leg.conjugate) for leg in symbolic.legs]
         tensor = self._blocks([*legs, *map(Leg.bosonic, sizes)], coordinates, terms)
+        # A quadrature has its own test, and entries that vanish by chance.
+        self.steep |= bool(symbolic.entries) and is_steep(terms)
         if not self.layer.chain_tensors:
             return tensor.reshaped(0, 1, 2, 3, None, None, 4, 5, 6, 7)
         chain = self._chain(self.layer.chain_tensors[site], below, legs[4].dual)
@@ -170,10 +172,11 @@ class _Reader:
             for b, f, above in symbolic.coefficients
         }
         above = Leg.bosonic(1) if charges(2, currents) == (NEUTRAL,) else Leg(charges(2, currents))
-        return self._blocks([below, flavor, above], *entries(symbolic, self.point))
+        coordinates, terms = entries(symbolic, self.point)
+        self.steep |= is_steep(terms)
+        return self._blocks([below, flavor, above], coordinates, terms)
 
     def _blocks(self, legs: list[Leg], coordinates: Array, terms: list[Array]) -> GrassmannTensor:
-        self.steep |= is_steep(terms)
         size = 8.0 * len(terms) * (1 + np.iscomplexobj(terms[0]))
         what = f"a site tensor with bonds of {legs[0].dimension} and {legs[1].dimension} states"
         require_memory(3 * size * stored_elements(legs, self.group.order), what, _REMEDY)

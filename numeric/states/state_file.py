@@ -65,7 +65,7 @@ def theory_of(options: Options) -> tuple[str, dict[str, Any]]:
     action, copies = load_action(options.model, flavor_count(options))
     # A new operator is a new question, and no new theory.
     read = replace(read_action(action, action.defaults.keys(), copies), operators={})
-    count, group = len(read.components), Group.parse(options.group, options.nodes)
+    count, group = read.flavors, Group.parse(options.group, options.nodes)
     return read.name, {
         "group": group.name,
         "number of flavors": count,

@@ -10,11 +10,16 @@ import numpy as np
 from ..cell import Cell
 from ..coefficients import LINK, LOOP, PER_FLAVOR
 from ..compiled import evaluate
-from ..errors import InputError, suggestion
+from ..errors import InputError, TooLargeError, suggestion
+from ..quadrature.integration import quadrature_for
 from ..serialize import tensor_data
+from ..site_integral import SiteIntegral
+from ..tensor import SymbolicTensor
 from .header import header_lines
 
 FORMAT_VERSION = 1
+#: For the bonds of a scalar field. The array of a wider one would take gigabytes.
+_LEAST_WEIGHT, _WIDEST = 1e-10, 100
 
 
 def derivation_data(derivation: Cell) -> dict[str, Any]:
@@ -88,13 +93,33 @@ def npz_bytes(derivation: Cell, given: Mapping[str, complex]) -> bytes:
     header = [*header_lines(derivation, 0), f"Evaluated at {values!a}."]
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "conventions": "\n".join(header)}
     for name, tensor in derivation.tensors.items():
-        numbers = evaluate(tuple(tensor.coefficients.values()), _own(derivation, name, values))
-        arrays[name] = np.zeros(tensor.shape, numbers.dtype)
-        for index, number in zip(tensor.coefficients, numbers, strict=True):
-            arrays[name][index] = number
+        own = _own(derivation, name, values)
+        if isinstance(tensor, SiteIntegral):
+            tensor, arrays[name] = _integrated(tensor, own)
+        else:
+            numbers = evaluate(tuple(tensor.coefficients.values()), own)
+            arrays[name] = np.zeros(tensor.shape, numbers.dtype)
+            for index, number in zip(tensor.coefficients, numbers, strict=True):
+                arrays[name][index] = number
         for axis, leg in enumerate(tensor.legs):
             arrays[f"{name}_parity_{axis}"] = [state.parity for state in leg.states]
             arrays[f"{name}_power_{axis}"] = [state.power for state in leg.states]
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
+
+
+def _integrated(integral: SiteIntegral, values: dict[str, complex]) -> tuple[SymbolicTensor, Any]:
+    """With the states that weigh more than `_LEAST_WEIGHT` of the first, and its dense array."""
+    quadrature = quadrature_for(integral, values)
+    kept = [np.flatnonzero(x.weights > _LEAST_WEIGHT * x.weights.max()) for x in quadrature.links]
+    if max(map(len, kept)) > _WIDEST:
+        raise TooLargeError(
+            f"--out: a dense array with bonds of {max(map(len, kept))} states is too large, and "
+            f"the limit is {_WIDEST}; export the integral as .json"
+        )
+    tensor = quadrature.tensor(integral, kept)
+    numbers = tensor.with_links(values[LINK[1].name], values[LINK[2].name])[0]
+    array = np.zeros(tensor.shape, numbers.dtype)
+    array[tuple(tensor.coordinates)] = numbers * np.exp(tensor.log_scale)
+    return tensor, array

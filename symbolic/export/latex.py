@@ -4,6 +4,7 @@ import sympy
 from sympy import Expr
 
 from ..cell import Cell
+from ..site_integral import SiteIntegral
 from ..text import latex_expression, latex_prose, latex_text
 from .header import header_lines
 
@@ -31,6 +32,8 @@ def document(cell: Cell) -> str:
     lines += [latex_prose(line) + "\n" for line in header_lines(cell, 0)]
     for name, tensor in cell.tensors.items():
         lines.append(rf"\section*{{{name}}}")
+        for left, right in tensor.latex_sides(name) if isinstance(tensor, SiteIntegral) else ():
+            lines += [rf"\entry{{{left}}}", rf"\term{{{right}}}"]
         for index, value in tensor.entries:
             lines.append(rf"\entry{{{latex_text(name)}[{','.join(map(str, index))}]}}")
             lines += [rf"\term{{{term}}}" for term in _terms(value)]

@@ -24,6 +24,7 @@ from ...machine.memory import require_memory
 from ...sites import Point
 from ...sites.angles import AngleGrid
 from ...sites.evaluate import entries
+from ...sites.integrals import Integration
 from ...sites.plaquette import flux_weights, replica_plaquette, require_plaquette_room
 from ...tensors import Array, GrassmannTensor, Leg, bosonic_tensor
 from ...tensors.einsum import Labelled
@@ -41,6 +42,8 @@ class Operands:
     def __init__(self, graph: Network, point: Point, flux_tolerance: float) -> None:
         self.graph, self.point, self.group = graph, point, group_of(graph)
         self.flux_error, self._tolerance = 0.0, flux_tolerance
+        is_open = tuple(side == "open" for side in graph.graph["boundary"])
+        self.integration = Integration(point, graph.graph["lattice"], is_open, None, flux_tolerance)
         self._flux = graph.graph["stage"] == "flux"
         self._variable = {node: nodes[0] for nodes in link_variables(graph) for node in nodes}
         self._known: dict[object, GrassmannTensor] = {}
@@ -54,6 +57,9 @@ class Operands:
         yield from self._fluxes() if self._flux else self._replicas()
         for node in nodes_of(self.graph, "S", "M", "O"):
             yield from ((node, operand) for operand in self._matter(node))
+
+    def _tensor(self, node: str) -> SymbolicTensor:
+        return self.integration(tensor_of(self.graph, node), self.graph.nodes[node]["layer"])
 
     def _legs(self, node: str) -> dict[str, End]:
         return {end.leg: end for end in ends(self.graph, node)}
@@ -142,7 +148,7 @@ class Operands:
 
     def _currents(self, node: str, axis: str) -> tuple[Array, Array]:
         """The distinct currents on one link of an S node, and which of them each state has."""
-        states = tensor_of(self.graph, node).leg(f"+{axis}").states
+        states = self._tensor(node).leg(f"+{axis}").states
         currents = self._charge(node) * np.array([state.power for state in states])
         if order := self.group.order:
             currents = (currents + (order - 1) // 2) % order - (order - 1) // 2
@@ -154,11 +160,11 @@ class Operands:
         if self._flux:
             distinct, which = self._currents(node, axis)
             return np.eye(len(distinct))[which]
-        powers = [state.power for state in tensor_of(self.graph, node).leg(f"+{axis}").states]
+        powers = [state.power for state in self._tensor(node).leg(f"+{axis}").states]
         return np.asarray(self.group.phases(self._charge(node)) ** np.array(powers)[:, None])
 
     def _matter(self, node: str) -> Iterator[Labelled]:
-        joined, symbolic = self._legs(node), tensor_of(self.graph, node)
+        joined, symbolic = self._legs(node), self._tensor(node)
         present = [joined.get(leg.name) for leg in symbolic.legs]
         labels: list[Hashable] = [
             (end.other, end.other_leg) if end and not end.outgoing else (node, leg.name)
@@ -196,7 +202,7 @@ class Operands:
         self, node: str, present: tuple[bool, ...], attached: list[int], grid: AngleGrid | None
     ) -> GrassmannTensor:
         """A leg that is not `present` is in its first state. The `attached` links get legs."""
-        symbolic = tensor_of(self.graph, node)
+        symbolic = self._tensor(node)
         point = self.point.for_layer(self.graph.nodes[node]["layer"])
         # With no gauge field a loop is 1, and across an open edge it is missing.
         whole = np.array([float(all(present[:2]))])
@@ -215,7 +221,9 @@ class Operands:
         if len(loops) > 1:
             coordinates = np.vstack([coordinates, angles])
             legs.append(Leg.bosonic(len(loops)))
-        require_memory(8.0 * prod(leg.dimension for leg in legs), "one site tensor", REMEDY)
+        # It is copied once for the bound on the rounding, and once to be scaled.
+        size = 3 * len(terms) * terms[0].itemsize * prod(leg.dimension for leg in legs)
+        require_memory(size, "one site tensor", REMEDY)
         return GrassmannTensor.from_entries(legs, coordinates, terms)
 
 

@@ -131,7 +131,8 @@ class ExactContraction:
             return
         reader = Operands(tiled, point, tolerance)
         nodes, dense = zip(*reader, strict=True)
-        self.operands, self.record = dense, Record(flux_error=reader.flux_error)
+        self.operands, self.log_scale = dense, reader.integration.log_scale
+        self.record = reader.integration.noted(Record(flux_error=reader.flux_error))
         places = ([tiled.nodes[node][key] for node in nodes] for key in ("site", "layer"))
         self.path, self.peak_elements, self.operations = contraction_order(dense, *places)
         size = 16 if any(tensor.dtype is complex for tensor, _ in dense) else 8

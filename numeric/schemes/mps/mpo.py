@@ -54,7 +54,8 @@ class MPOSite:
     def steps(self) -> Space:
         """The changes that it can make to the label of a state's bond on its left."""
         left = self.tensor.spaces[0]
-        return Space(np.unique(left.flows[self.tensor.coordinates[0]], axis=0), left.moduli)
+        is_used = np.bincount(self.tensor.coordinates[0], minlength=left.dimension) > 0
+        return Space(np.unique(left.flows[is_used], axis=0), left.moduli)
 
     def weights(self, under: Array) -> list[Array]:
         """The product of the factors, and its derivative if it has one."""
@@ -148,25 +149,14 @@ class MPO:
         """The value alone, without its derivative."""
         return replace(self, sites=tuple(site.frozen for site in self.sites))
 
-    def equals(self, other: MPO) -> bool:
-        """To rounding, and whatever their derivatives are."""
-
-        def numbers(local: MPOSite) -> list[Array]:
-            tensor, present = local.tensor, np.flatnonzero(local.tensor.values)
-            order = present[np.lexsort(tensor.coordinates[:, present])]
-            return [tensor.coordinates[:, order], tensor.values[order], *local.arrays(0)[1:]]
-
-        mine, others = ([x for local in row.sites for x in numbers(local)] for row in (self, other))
-        is_alike = self.physical == other.physical and len(mine) == len(others)
-        pairs = zip(mine, others, strict=True)
-        is_alike &= abs(self.log_scale - other.log_scale) < 1e-13
-        return is_alike and all(
-            a.shape == b.shape and np.allclose(a, b, 1e-11, 0) for a, b in pairs
-        )
+    def matches(self, fingerprint: Array) -> bool:
+        """To rounding, and whatever its derivative is."""
+        own = self.fingerprint
+        return own.shape == fingerprint.shape and np.allclose(own, fingerprint, 1e-12, 1e-12)
 
     @cached_property
     def fingerprint(self) -> Array:
-        """A few sums over all its entries, by which a stored state knows its row."""
+        """A few sums over all its entries, by which a state knows its row."""
         sums: list[Any] = [complex(self.log_scale)]
         for local in self.sites:
             values, *plaquettes = local.arrays(0)

@@ -38,16 +38,18 @@ def is_hermitian(row: MPO) -> bool:
 
 
 def is_symmetric_in_charge(row: MPO) -> bool:
-    """Whether there are conserved numbers, and each layer weighs opposite ones alike."""
+    """Whether each layer weighs opposite numbers alike. Fermions that keep none are not."""
     has_numbers = False
     for local in row.sites:
         (_, d, u, _), (_, down, up, _) = local.tensor.coordinates, local.tensor.spaces
-        numbers = up.flows[u, NUMBERS] - down.flows[d, NUMBERS]
+        numbers = up.flows[:, None, NUMBERS] - down.flows[:, NUMBERS]
+        numbers = numbers.reshape(-1, numbers.shape[2])
         levels, which = np.unique([*numbers, *-numbers], axis=0, return_inverse=True)
-        weights = np.bincount(which.ravel()[: len(u)], abs(local.tensor.values) ** 2, len(levels))
+        entries = which.ravel()[u * down.dimension + d]
+        weights = np.bincount(entries, abs(local.tensor.values) ** 2, len(levels))
         if not np.allclose(weights, weights[::-1], rtol=1e-9, atol=0):
             return False
-        has_numbers |= bool(up.flows[:, NUMBERS].any()) or up.dimension == 1
+        has_numbers |= bool(up.flows[:, NUMBERS].any()) or not up.flows.any()
     return has_numbers
 
 

@@ -3,9 +3,11 @@
 from ....network import Network
 from ....network.graph import Site, group_of
 from ....network.stacks import Stack
+from ....symbolic.site_integral import SiteIntegral
 from ..builder import SiteBuilder
 from ..evaluate import Point
 from .flux import FluxBuilder
+from .integrating import IntegratingBuilder
 from .layered import LayerBuilder
 from .replica import ReplicaBuilder
 
@@ -17,4 +19,8 @@ def site_builder(graph: Network, stack: Stack, point: Point, lattice: Site) -> S
 
         return ColourBuilder(graph, stack, point, lattice)
     gauged = FluxBuilder if graph.graph["stage"] == "flux" else ReplicaBuilder
-    return (gauged if stack.gauged else LayerBuilder)(graph, stack, point, lattice)
+    basis = gauged if stack.gauged else LayerBuilder
+    tensors = (tensor for layer in stack.layers for tensor in layer.site_tensors.values())
+    if any(isinstance(tensor, SiteIntegral) for tensor in tensors):
+        return IntegratingBuilder(graph, stack, point, lattice, basis)
+    return basis(graph, stack, point, lattice)

@@ -133,9 +133,11 @@ def _on_the_plane(line: Line, chi: int) -> Transition:
             "stops growing with χ."
         )
         return Transition(line.name, message, peak=place, verdict="crossover")
-    sign = (
-        "the first derivative jumps" if kind == "first order" else "the correlation length diverges"
-    )
+    sign = {
+        "first order": "the first derivative jumps",
+        "ordering": "two vacua merge, as an order parameter vanishes",
+        "continuous": "the correlation length diverges",
+    }[kind]
     parts, message = {"size": 0.0, "chi": place.error or 0.0}, f"Transition at {where}: {sign}."
     found = Transition(line.name, message, place.value, place.error, peak=place, error_parts=parts)
     return replace(found, verdict="transition")

@@ -1,7 +1,8 @@
 """A transition on the infinite lattice, where χ takes the place of the size.
 
 At a continuous transition the correlation length has a peak that grows with χ without bound. At
-one of first order the first derivative of ln Z / V jumps.
+one of first order the first derivative of ln Z / V jumps. Where a symmetry breaks, the order
+parameter tells the place more quickly than the peak does.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...results.estimate import Estimate
+from .order_parameter import vanishing_point
 from .sampling import Line
 
 #: Points across the range, and halvings of the best bracket, which end below the error.
@@ -21,16 +23,19 @@ _LOWER = (0.45, 0.67)
 _GROWS = 1.6
 #: Off round values, where two vacua may be degenerate.
 _SHIFT = 1 / 23
+#: An order parameter is followed from so many points of the survey within its phase.
+_DEPTH = 3
 
 
 class Sample(NamedTuple):
     place: float
     slope: float
     length: float
+    order: float
 
 
 class Outcome(NamedTuple):
-    kind: Literal["first order", "continuous", "crossover", "none"]
+    kind: Literal["first order", "ordering", "continuous", "crossover", "none"]
     place: Estimate | None = None
 
 
@@ -43,6 +48,8 @@ class PlaneSearch:
         line = self.line
         inner = [line.low + line.span * (n + _SHIFT) / _SURVEY for n in range(1, _SURVEY)]
         survey = [self._sample(x, self.chis[0]) for x in (line.low, *inner, line.high)]
+        if place := self._ordering(survey):
+            return Outcome("ordering", place)
         if jump := self._jump(survey):
             return Outcome("first order", jump)
         best = max(range(len(survey)), key=lambda n: survey[n].length)
@@ -58,6 +65,21 @@ class PlaneSearch:
         if peaks[-1].length < _GROWS * peaks[0].length:
             return Outcome("crossover", place)
         return Outcome("continuous", place)
+
+    def _ordering(self, survey: list[Sample]) -> Estimate | None:
+        """If one end of the range has two vacua, and the other has one."""
+        survey = survey if survey[0].order else survey[::-1]
+        if not survey[0].order or survey[-1].order:
+            return None
+        edge = next(n for n, sample in enumerate(survey) if not sample.order)
+        inside = survey[max(0, edge - _DEPTH)].place
+        found = vanishing_point(
+            lambda x: [self._sample(x, chi, 0).order for chi in self.chis[1:]],
+            inside,
+            survey[min(edge + 1, _SURVEY)].place,
+            survey[edge - 1].place,
+        )
+        return found if found and self.line.low < found.value < self.line.high else None
 
     def _jump(self, survey: list[Sample]) -> Estimate | None:
         """Halve the step in which the slope strays most from its trend, while its change stays."""
@@ -102,5 +124,7 @@ class PlaneSearch:
         if (key := (x, chi, order)) not in self._known:
             result, name = self.line.differentiated(float(x), order, math.inf, chi)
             slope = float(result.observables.get(name, math.nan))
-            self._known[key] = Sample(float(x), slope, float(result.correlation_length or 0))
+            length = float(result.correlation_length or 0)
+            distance = max(x.order_parameter for x in self.line.runs[chi].last)
+            self._known[key] = Sample(float(x), slope, length, distance)
         return self._known[key]

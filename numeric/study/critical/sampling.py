@@ -26,7 +26,8 @@ class Line:
     words: dict[str, Any]
     announce: Callable[[str], None]
     parameters: dict[str, Any] = field(default_factory=dict)
-    _runs: dict[int, Succession] = field(default_factory=dict)
+    #: For each χ.
+    runs: dict[int, Succession] = field(default_factory=dict)
 
     @property
     def span(self) -> float:
@@ -57,6 +58,6 @@ class Line:
         self.announce(f"{size}x{size} at {self.name} = {x:.7g}, χ = {chi}")
         name = f"{'d' if order == 1 else 'd2'}:{self._symbol}"
         changed.update(lattice=size, chi=chi, observables=[name] * bool(order), error=False)
-        result = self._runs.setdefault(chi, Succession()).run(self.at(x, **changed))
+        result = self.runs.setdefault(chi, Succession()).run(self.at(x, **changed))
         self.parameters = self.parameters or result.parameters
         return result, name

@@ -45,7 +45,7 @@ class Describer:
         action_hash, name = "", "invalid"
         try:
             action_hash, action = self._action(flavor_count(options))
-            name, parameters["flavors"] = action.name, len(action.components)
+            name, parameters["flavors"] = action.name, action.flavors
             parameters["set"] = action.defaults | parameters["set"]
             parameters["group"] = Group.parse(options.group).name
             parameters["scheme"] = choose_scheme(options, action.period).name

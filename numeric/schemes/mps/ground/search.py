@@ -149,22 +149,24 @@ class Search:
         return self._stages[chi]
 
     def _with_start(self, start: Solution, chi: int, lower: int, first: int) -> list[Entry]:
-        """The entries that grow to χ. The start takes the place of the one that it continues."""
+        """The entries that grow to χ. A start takes the place of the one that it continues."""
         keep, self.keep = self.keep, lambda _: None
         try:
             entries = self._stage(max(min(round(STAGE * lower), _CROWDED_CHI), first), ())
             if all(map(_is_whole, entries)):
                 return entries
             self.announce(f"the start, at χ = {min(chi, start.chi)}")
-            moved = start.within(chi).moved_to(self.rows, self.is_hermitian)
-            if not all(moved.continues(entry.candidate, self.row) for entry in entries):
+            moved = start.moved_to(self.rows, chi, self.is_hermitian)
+            if not all(any(x.continues(y.candidate, self.row) for x in moved) for y in entries):
                 entries = self._stage(lower, (1,))
         finally:
             self.keep = keep
-        same = next((x for x in entries if moved.continues(x.candidate, self.row)), None)
-        others = [entry for entry in entries if entry is not same]
-        is_usable = np.isfinite(moved.value)
-        return [replace(same or Entry(moved), candidate=moved)] * int(is_usable) + others
+        found = []
+        for candidate in moved:
+            same = next((x for x in entries if candidate.continues(x.candidate, self.row)), None)
+            found.append(replace(same or Entry(candidate), candidate=candidate))
+            entries = [entry for entry in entries if entry is not same]
+        return found + entries
 
     def _expanded(self, entry: Entry, chi: int) -> list[Entry]:
         """At χ, and taken apart if it has become a sum of vacua."""

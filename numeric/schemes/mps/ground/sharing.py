@@ -14,7 +14,8 @@ def search_for(job: Job, rows: MPOSource) -> Search:
     """One search serves all rows that differ in their derivatives alone, so all see one vacuum."""
     known: list[Search] = job.memo.setdefault("searches", [])
     row = rows(False)
-    search = next((s for s in known if s.row.equals(row)), None)
+    alike = (search for search in known if search.row.physical == row.physical)
+    search = next((search for search in alike if search.row.matches(row.fingerprint)), None)
     if search is None:
         known.append(search := Search(rows, group_of(job.graph).colours, job.announce))
     search.announce = job.announce

@@ -10,6 +10,7 @@ import numpy as np
 from ....tensors import Array
 from ..environments import Environments
 from ..mpo import FLUX
+from ..vumps import FixedPoint
 from .candidate import Candidate, MPOSource
 
 
@@ -27,34 +28,48 @@ class Solution:
     fermi_energy: float = np.inf
 
     def belongs_to(self, rows: MPOSource) -> bool:
-        own = rows(False).fingerprint
-        is_alike = own.shape == self.fingerprint.shape
-        return is_alike and np.allclose(own, self.fingerprint, 1e-13, 1e-13) and self.fits(rows)
+        return rows(False).matches(self.fingerprint) and self.fits(rows)
 
     def fits(self, rows: MPOSource) -> bool:
-        """Whether a row can act on its state."""
-        row, sector, state = rows(False), self.best.sector, self.best.below.state
-        if len(sector.moduli) != len(row.moduli) or len(sector.filling) % len(row.sites):
-            return False
-        fluxes = {label[FLUX] for label in state.spaces[0].sectors}
-        has_fluxes = not row.fluxes or fluxes <= set(row.fluxes.values.tolist())
-        return has_fluxes and sector.row(rows).physical == state.physical
+        """Whether a row can act on its states."""
+        return all(_fits(candidate, rows) for candidate in (self.best, *self.ties))
 
-    def within(self, chi: int) -> Solution:
-        """On no more states than a search at this χ keeps."""
-        if chi >= self.chi:
-            return self
-        below = self.best.below
-        state, cut = below.state.cut_to(max(1, below.state.dimension * chi // self.chi))
-        return replace(self, best=replace(self.best, below=replace(below, state=state, cut=cut)))
+    def moved_to(self, rows: MPOSource, chi: int, is_hermitian: bool) -> list[Candidate]:
+        """Its vacua, converged for another row, which may have a use for more states."""
+        found = []
+        for old in (self.best, *self.ties):
+            state, cut = old.below.state, old.below.cut
+            if chi < self.chi:
+                state, cut = state.cut_to(max(1, state.dimension * chi // self.chi))
+            assert cut
+            below = FixedPoint(state, -np.inf, cut=replace(cut, limited=True))
+            found.append(replace(old, below=below).polished(rows, 0.1 * old.floor, is_hermitian))
+        return [candidate for candidate in found if np.isfinite(candidate.value)]
 
-    def moved_to(self, rows: MPOSource, is_hermitian: bool) -> Candidate:
-        """Converged for another row, which may have a use for more states."""
-        old = self.best
-        assert old.below.cut
-        below = replace(old.below, value=-np.inf, cut=replace(old.below.cut, limited=True))
-        moved = replace(old, below=below).polished(rows, 0.1 * old.floor, is_hermitian)
-        return moved
+    @property
+    def order_parameter(self) -> float:
+        """The distance between the density matrices of a site in two vacua that mirror each other.
+
+        It is 0 if there is only one.
+        """
+
+        def density(candidate: Candidate) -> Array:
+            centres = (x.dense() for x in candidate.below.state.centres)
+            return np.concatenate([np.einsum("asb,atb->st", x, x.conj()).ravel() for x in centres])
+
+        own, images = density(self.best), (density(x) for x in self.ties if x.mirrors(self.best))
+        return max(
+            (float(np.linalg.norm(x - own)) for x in images if len(x) == len(own)), default=0
+        )
+
+
+def _fits(candidate: Candidate, rows: MPOSource) -> bool:
+    row, sector, state = rows(False), candidate.sector, candidate.below.state
+    if len(sector.moduli) != len(row.moduli) or len(sector.filling) % len(row.sites):
+        return False
+    fluxes = {label[FLUX] for label in state.spaces[0].sectors}
+    has_fluxes = not row.fluxes or fluxes <= set(row.fluxes.values.tolist())
+    return has_fluxes and sector.row(rows).physical == state.physical
 
 
 def nearest(solutions: Iterable[Solution], rows: MPOSource) -> Solution | None:

@@ -2,15 +2,11 @@
 
 import numpy as np
 import pytest
+from closed_forms import wilson_energy
 from helpers import numbers
 
 from flavortn import InputError, gamma, ground_state, plot, run, scan
 from flavortn.symbolic.models import BUILT_IN
-
-
-def wilson_energy(mass, p):
-    m = mass + 2 - np.cos(p)
-    return np.arccosh((1 + m**2 + np.sin(p) ** 2) / (2 * m))
 
 
 def plane(words, chi=12, **theory):
