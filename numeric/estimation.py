@@ -5,17 +5,18 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 
+from ..symbolic import TooLargeError
 from .inputs.observables import Insertion, Observable, observables
 from .inputs.theory import Theory
 from .results.lower_runs import lower_runs_of
-from .results.measure import measure
+from .results.measure import Measurement, measure
 from .results.report import doubts_about, report
 from .results.result import Result
 from .results.second_route import confirmed
-from .results.tolerance import to_tolerance
+from .results.tolerance import following, is_affordable, to_tolerance
 from .results.zeros import confirm_zero
 from .schemes import choose_scheme
-from .schemes.base import PlaneScheme
+from .schemes.base import PlaneScheme, Scheme
 from .schemes.job import Job
 from .schemes.plan import plan, require_room
 from .sites import Point
@@ -35,13 +36,32 @@ def to_target(job: Job, values: Mapping[str, float]) -> Result:
     return to_tolerance(lambda x: _estimated(replace(job, settings=x), values), job.settings)
 
 
+def _measured(
+    job: Job, scheme: Scheme, values: Mapping[str, float], wanted: Sequence[Observable]
+) -> tuple[Job, Measurement]:
+    """The main run, and the job with the limits that it has come to."""
+    given, first = job.settings, plan(scheme, job, Point(values), wanted)
+    require_room(first)
+    while True:
+        dimensions = scheme.dimensions(job.settings)
+        main = measure(scheme, job, values, wanted, dimensions)
+        if not (raised := following(given, dimensions, main.main)):
+            return job, main
+        wider = replace(job, settings=job.settings.model_copy(update=raised))
+        try:
+            require_room(stages := plan(scheme, wider, Point(values), wanted))
+        except TooLargeError:
+            return job, main
+        if not is_affordable(stages, first):
+            return job, main
+        job = wider
+
+
 def _estimated(job: Job, values: Mapping[str, float]) -> Result:
-    settings, facts = job.settings, job.graph.graph
-    wanted = observables(settings.observables, values)
-    scheme = choose_scheme(settings, facts["period"])
-    require_room(plan(scheme, job, Point(values), wanted))
-    dimensions = scheme.dimensions(settings)
-    main = measure(scheme, job, values, wanted, dimensions)
+    facts, wanted = job.graph.graph, observables(job.settings.observables, values)
+    scheme = choose_scheme(job.settings, facts["period"])
+    job, main = _measured(job, scheme, values, wanted)
+    settings, dimensions = job.settings, scheme.dimensions(job.settings)
     confirm_zero(scheme, job, main, dimensions)
     lower_runs = lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
     result = report(

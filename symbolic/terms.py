@@ -112,7 +112,7 @@ class Lagrangian:
             for name, parts in sorted(self.operators.items())
         ]
         content += [sorted(self.majorana.items())] * bool(self.majorana)
-        return content + [*operators, *map(repr, self.scalars.values())]
+        return [*content, *operators, *map(repr, self.scalars.values())]
 
     @property
     def period(self) -> tuple[int, int]:

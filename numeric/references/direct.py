@@ -33,10 +33,9 @@ _CONVERGED = 1e-10
 def reference(**options: Any) -> complex:
     """The complex ln Z / V by brute force. The keywords are the model options of `run`.
 
-    A quadratic action that conserves fermion number gives a determinant for each gauge field,
-    and another quadratic one a Pfaffian;
-    any other is integrated monomial by monomial. The sum over the gauge fields of SU(N) is not exact,
-    nor is the integral over scalar fields, and the result then has an `error`.
+    A quadratic action that conserves fermion number gives a determinant for each gauge field, and
+    another quadratic one a Pfaffian. Any other is integrated monomial by monomial. The integrals
+    over SU(N) and over scalar fields are not exact, and the result then has an `error`.
 
     >>> round(reference(group="Z2", beta=1, mass=1, lattice=2).real, 10)
     1.7425204477

@@ -114,8 +114,8 @@ def _before_the_plane(done: Pass) -> float:
     return max((cut.discarded for cut in done.site_cuts), default=0.0)
 
 
-def limiting(done: Pass) -> list[str]:
-    """The options that hold the error up: the one that has lost most, and any that come near."""
+def by_limit(done: Pass) -> dict[str, float]:
+    """About what each option's cuts have lost of ln Z / V."""
     torus, row = done.tori[-1], sum(record.row_error for record in done.records)
 
     def lost(cuts: Sequence[Cut]) -> float:
@@ -123,11 +123,14 @@ def limiting(done: Pass) -> list[str]:
 
     state = torus.sequence.measures[0].amounts[0] if torus.sequence else lost(done.state_cuts)
     plane = summed(done, lambda loss: loss.discarded**2)[-1] * bool(lost(done.plane_cuts))
-    shares = {
+    return {
         "chi": max(plane, state),
         "chi_flavor": max(lost(done.flavor_cuts + done.inner_cuts), row),
         "chi_compress": lost(done.compress_cuts),
     }
-    return [
-        name for name, share in shares.items() if share and share >= _NEAR * max(shares.values())
-    ]
+
+
+def limiting(done: Pass) -> list[str]:
+    """The options that hold the error up: the one that has lost most, and any that come near."""
+    shares = by_limit(done)
+    return [name for name, x in shares.items() if x and x >= _NEAR * max(shares.values())]

@@ -42,7 +42,7 @@ class ResolvedLevels:
 
     @property
     def gap(self) -> Found | None:
-        return next((x for x, _ in self.levels[:1] if x.value > x.error), None)
+        return next((x for x, _ in self.levels[:1] if x.value > 2 * x.error), None)
 
 
 def spectra(main: Pass, lower_runs: Sequence[Pass], rounding: Array) -> list[ResolvedLevels]:

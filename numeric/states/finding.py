@@ -77,11 +77,11 @@ def find(
 
     job = Job(theory.network, options, progress or (lambda _: None), {}, starts, keep)
     result = result_of(theory, job)
-    if options.tolerance:
-        limits = {name: result.parameters[name] for name in ("chi", "chi_flavor", "chi_compress")}
-        contents = replace(contents, options=contents.options.model_copy(update=limits))
-    contents = replace(contents, stacks=[*stacks.values()])
-    if target and options.tolerance:
+    limits = {name: result.parameters[name] for name in ("chi", "chi_flavor", "chi_compress")}
+    contents = replace(
+        contents, options=contents.options.model_copy(update=limits), stacks=[*stacks.values()]
+    )
+    if target:
         write_state(target, contents)
     return GroundState(contents, result, job.memo)
 

@@ -106,7 +106,7 @@ class Quadrature:
         )
 
     def _weights(self, integral: SiteIntegral) -> Iterator[tuple[int, int, list[Array]]]:
-        """For each state of the flavor leg and each current that it makes, a series on the nodes."""
+        """A series on the nodes, for each state of the flavor leg and each current it makes."""
         landscape, motion, step = self.landscape, self.motion, integral.action.symmetry
         points, offset = [x[:, None] for x in self.nodes.points], self.folded[:, None]
         numbers = [state.power for leg in integral.legs[4:] for state in leg.states] or [0]

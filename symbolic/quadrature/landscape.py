@@ -156,7 +156,7 @@ class Landscape:
         if falls:
             return InputError(
                 f"the action is not bounded below{where}: for large {names}, "
-                f"{min(sizes, key=sizes.__getitem__)} outweighs the rest; add a term that confines it"
+                f"{min(sizes, key=sizes.__getitem__)} outweighs the rest; add a confining term"
             )
         return InputError(
             f"the integral over {names} diverges{where}: the action does not rise for large "

@@ -1,4 +1,4 @@
-"""The quadrature: Gauss–Legendre nodes over the range of each field, as many as the action needs."""
+"""Gauss–Legendre nodes over the range of each field, as many as the action needs."""
 
 from dataclasses import dataclass
 

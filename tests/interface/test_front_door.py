@@ -81,7 +81,8 @@ def test_the_tutorial_notebook(checkout, tmp_path):
     notebook = nbformat.reads(re.sub(r'(chi\\": )\d+', r"\g<1>8", text), as_version=4)
     NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    network, table, curve, _ = (output.data for output in outputs if "data" in output)
+    network, table, curve, _, measured, _ = (out.data for out in outputs if "data" in out)
+    assert "plaquette</th>" in measured["text/html"]
     assert "<svg" in network["image/svg+xml"]
     assert "density</th>" in table["text/html"]
     assert len(curve["image/png"]) > 10_000

@@ -149,8 +149,9 @@ def _traced(
         found = Decay.of(np.maximum(rates, 0), None)
         spacing = found.spacing if cut.discarded > _ROUNDING else 0.0
         # Levels as close as those of neighbouring momenta may be single ones, and no continuum.
+        # Two errors then reach to where its edge would be.
         is_single = spacing * rows * row.height < 2 * np.pi
-        doubt = max(cut.discarded**0.75, spacing / 8 * is_single)
+        doubt = max(cut.discarded**0.75, spacing / 6 * is_single)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = environments.slope(), _CROSS_SHARE * cut.discarded**1.5

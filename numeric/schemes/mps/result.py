@@ -44,10 +44,11 @@ class Decay:
             return Decay(np.inf, 0.0, entropy)
         gaps = rates - rates[0]
         higher = gaps[gaps > max(_SPLIT * abs(rates[0]), _SPLIT_OF_RANGE * gaps[-1])]
-        if len(higher):
+        # A heavy particle's band is narrow. A level beyond it is another particle's.
+        band = 2 * np.exp(-max(rates[0], 0))
+        if len(higher) and higher[0] < band:
             return Decay(float(rates[0]), float(higher[0]), entropy)
-        # A lone level lies within its band, and a heavy particle's band is narrow.
-        width = min(rates[0], 2 * np.exp(-max(rates[0], 0)))
+        width = min(rates[0], band)
         return Decay(float(rates[0]), float(width), entropy, float(abs(width)) / 2)
 
     @property
@@ -107,6 +108,9 @@ def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[T
     tails = np.array([(best.schmidt[size:] ** 2).sum() for size in sizes])
     scale = fall / tails[-1] if fall and tails[-1] else 1.0
     amounts = scale * tails + max(best.loss / _GAINED, scale * best.cut.discarded**2)
+    # A stage may have lost more than the tail of one bond shows.
+    seen = np.array([abs(best.value - result.value) for result in results])
+    amounts = np.maximum(amounts, _WEIGHT_SCATTER * seen)
     if len(amounts) > 3 and amounts[1]:
         # A wider state can miss a multiplet. At best, the digits that χ gives grow as its root.
         fastest = (amounts[1:-1] / amounts[2:]).min() ** STAGE**-0.5

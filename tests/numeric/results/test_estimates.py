@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from helpers import CHECKOUT
 
 from flavortn.numeric import momentum_sum, reference, run
 from flavortn.numeric.results.estimate import with_error
@@ -114,8 +115,9 @@ def test_the_limit_that_holds_the_error_up_is_named_and_raised():
 def test_the_sequence_in_chi_is_that_of_runs_at_those_chi(lattice, words):
     job = {"mass": 0.2, "lattice": lattice, "observables": words}
     result = run(**job, chi=14)
-    first, _, last = result.to_dict()["convergence"]
-    assert (last["chi"], last["log_z_density"]) == (14, result.log_z_density)
+    *_, first, _, last = result.to_dict()["convergence"]
+    whole = run(**job, chi=14, error=False).log_z_density
+    assert (last["chi"], last["log_z_density"]) == (14, pytest.approx(whole, abs=1e-9))
     small = run(**job, chi=first["chi"], error=False)
     for name, estimate in small.observables.items():
         moved = abs(estimate.value - last["observables"][name])
@@ -124,3 +126,14 @@ def test_the_sequence_in_chi_is_that_of_runs_at_those_chi(lattice, words):
         list(result.plot("condensate").lines[0].get_ydata())[-1]
         == last["observables"]["condensate"]
     )
+
+
+@pytest.mark.slow
+def test_a_limit_that_was_left_alone_follows_what_it_discards():
+    model = CHECKOUT / "examples/actions/higgs.py"
+    job = {"model": model, "group": "U1", "beta": 2, "lattice": "inf", "chi": 12}
+    followed, fixed = run(**job), run(**job, chi_compress=32)
+    assert fixed.truncation["limiting"] == ["chi_compress"]
+    assert followed.parameters["chi_compress"] > fixed.parameters["chi_compress"] == 32
+    assert abs(followed.log_z_density - fixed.log_z_density) < 2 * fixed.error
+    assert followed.error < fixed.error / 5

@@ -1,5 +1,6 @@
 """Scalar fields and spins, against their integrals and against closed forms."""
 
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -123,7 +124,7 @@ def test_the_quadrature_follows_the_action_and_states_its_error(potential):
     found, weight = run(model=action, lattice=2), sympy.lambdify(x, sympy.exp(-potential(x)))
     ends = np.sort(np.outer([1, -1], [0, 0.03, 0.3, 5, 30**0.5, 6, 30, 40, 50, 1e3, 1e4]).ravel())
     whole = sum(
-        quad(weight, a, b, epsabs=0, limit=200)[0] for a, b in zip(ends, ends[1:], strict=False)
+        quad(weight, a, b, epsabs=0, limit=200)[0] for a, b in pairwise(ends)
     )
     expected = np.log(whole / np.sqrt(2 * np.pi))
     assert abs(found.log_z_density - expected) < 2 * found.error + 1e-9 < 1e-4

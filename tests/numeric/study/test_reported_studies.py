@@ -171,7 +171,7 @@ def test_older_points_are_counted_shown_and_recomputed(cli, checkout, tmp_path, 
     assert "1 point(s) from an older version" in first.err
     assert "--recompute" in cli("export s").err
     with monkeypatch.context() as patch:
-        patch.setattr(points, "run", None)
+        patch.setattr(points.Succession, "run", None)
         assert cli(f"{line} --recompute").status == 1
     assert versions() == ["0.1.0", flavortn.__version__]
     again = cli(f"{line} --recompute").json

@@ -157,8 +157,11 @@ class _Measurer:
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
-        reach *= vacuum.magnification if any(pair.is_odd for pair in channel.pairs) else 1
-        errors = np.maximum(errors, _FIRST_ORDER * reach * lost * abs(stages[0]) * (t > 0))
+        size = abs(stages[0])
+        if any(pair.is_odd for pair in channel.pairs):
+            # A fermion that is raised from a lost state saves its first step in time.
+            size = vacuum.magnification * np.maximum(size, np.roll(size, 1))
+        errors = np.maximum(errors, _FIRST_ORDER * reach * lost * size * (t > 0))
         errors[0] += lost**2 * abs(stages[0]).max()
         return _value(self._sequence(stages * (-1) ** (t * channel.alternates)), errors)
 

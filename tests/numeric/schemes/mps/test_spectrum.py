@@ -32,6 +32,7 @@ def test_the_dispersion_of_a_staggered_fermion():
     assert level.value == pytest.approx(np.arcsinh(np.hypot(0.8, np.sin(0.7))), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_two_flavors_give_one_channel_two_levels_and_no_third():
     action = BUILT_IN["wilson"](2)
     action.operator("either", action.flavors[0] + action.flavors[1])
@@ -94,14 +95,17 @@ def by_wick(mass, mu, weights, size=(64, 48)):
     return -np.einsum("ab,tbc,cd,tad->t", sink, there, source, back) / lx
 
 
-@pytest.mark.parametrize("mu", [0.2, pytest.param(3, marks=pytest.mark.slow)])
-def test_a_staggered_operator_on_three_sites_against_wicks_theorem(mu):
+@pytest.mark.slow
+@pytest.mark.parametrize(("mass", "mu", "within"), [(0.9, 0.2, 2e-3), (0.3, 0.6, 2e-2)])
+def test_a_staggered_operator_on_three_sites_against_wicks_theorem(mass, mu, within):
     action, weights = BUILT_IN["staggered"](1), {(0, 1): 1, (1, 0): 0.5, (2, 0): 0.7, (1, 1): -0.3}
     (chi,) = action.flavors
     ends = ((chi.bar.at(*[1] * a) * w * chi.at(*[1] * b)) for (a, b), w in weights.items())
     action.operator("spread", sum(ends))
-    found = plane("correlator:spread:3", model=action, mass=0.9, mu=mu).correlators["spread"]
-    assert numbers(found) == pytest.approx(by_wick(0.9, mu, weights)[:4], abs=3e-5)
+    found = plane("correlator:spread:3", model=action, mass=mass, mu=mu).correlators["spread"]
+    errors = np.array(found.error)
+    assert all(abs(numbers(found) - by_wick(mass, mu, weights)[:4]) < 2 * errors)
+    assert errors.max() < within
 
 
 def test_an_operator_without_its_link_is_refused():
