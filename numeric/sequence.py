@@ -31,6 +31,8 @@ class ChiSequence:
     measures: Sequence[TruncationMeasure] = ()
     #: Whether the values are stationary in the state, as a variational ln Z is.
     is_variational: bool = False
+    #: Whatever the measures say, the error may just fall as this power of 1/χ.
+    power: int = 2
 
     def holding(self, values: Any) -> ChiSequence:
         """That of another number from the same truncations, or from the first few of them."""

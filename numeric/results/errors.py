@@ -25,7 +25,7 @@ _SCALE = 0.2
 _WIDEST_SCALE = 0.7
 #: The lower runs and the discarded weights each tell an error, with a scatter of their own. The
 #: census finds that these shares of the two add up to a steadier one than either.
-_OF_THE_RUNS, _OF_THE_WEIGHTS = 0.4, 0.8
+_OF_THE_RUNS, _OF_THE_WEIGHTS = 0.7, 0.8
 
 
 def own_limit(values: Array, sequence: ChiSequence | None) -> tuple[Array, Array]:
@@ -60,12 +60,10 @@ def observable_estimate(
     known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
     # An observable can stand still on the lower runs by chance, while ln Z moves.
     widest = _WIDEST_SCALE * observable.natural_scale(main.values)
-    floor = _truncation_error(main, lower_runs) * gain(widest) + _sudden(reading, gain)
+    lost = np.maximum(_truncation_error(main, lower_runs), least[0])
+    floor = lost * gain(widest) + _sudden(reading, gain)
     # The step of a finite difference grows in the lower runs, and is no part of their losses.
-    if reading.step:
-        errors = over_runs(terms)[1]
-    else:
-        errors = _OF_THE_RUNS * over_runs(terms, least)[1]
+    errors = over_runs(terms)[1] if reading.step else _OF_THE_RUNS * over_runs(terms, least)[1]
     values, own = own_limit(reading.values, reading.sequence)
     return values, own + errors + floor + known
 

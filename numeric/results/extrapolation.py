@@ -35,8 +35,7 @@ def limit_of(sequence: ChiSequence) -> tuple[Array, Array]:
     changes = np.where(np.isfinite(changes), changes, 0)
     if not (size := abs(changes).max(0)).any():
         return first, np.where(is_known, 0.0, np.inf)
-    # Whatever else is measured, an error may just fall as a power of χ.
-    plain = TruncationMeasure(np.asarray(sequence.chis, float) ** -2)
+    plain = TruncationMeasure(np.asarray(sequence.chis, float) ** -sequence.power)
     powers = _VARIATIONAL_POWERS if sequence.is_variational else _POWERS
     changes = changes / np.where(size > 0, size, 1)
     fits = [_fit(changes, x, power) for x in (*sequence.measures, plain) for power in powers]

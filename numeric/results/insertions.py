@@ -30,12 +30,11 @@ def answers(
         if not (answer := main.readings[observable.name].answer):
             continue
         values, errors = own_limit(answer.values, answer.sequence)
-        errors = np.maximum(errors, answer.errors)
         if answer.limited:
             runs = [x.readings[observable.name].answer or answer for x in (main, *lower_runs)]
             lost = [x.lost for x in runs] if answer.lost else ()
             errors = errors + over_runs([x.values for x in runs], lost)[1]
-        answer = replace(answer, values=values, errors=errors)
+        answer = replace(answer, values=values, errors=np.maximum(errors, answer.errors))
         found = _estimates(answer, has_error)
         warnings += answer.warnings
         if observable.series is None:

@@ -68,11 +68,11 @@ def by_impurities(
     cuts = [cut for cut in done.plane_cuts + done.site_cuts if cut.limited]
     lost = max((cut.discarded for cut in cuts), default=0.0)
     # A value of just 0 may have lost all the states that it needs, and so may the lower runs'.
-    errors = (
-        lost * np.where(abs(values) > run.noise, abs(values), 1)
-        + run.noise
-        + 4 * record.flux_error * run.count
-    )
+    errors = lost * np.where(abs(values) > run.noise, abs(values), 1)
+    if isinstance(insertion, Loop) and insertion.rectangle:
+        # Each of its links is cut on its own.
+        errors *= (2 * sum(insertion.rectangle)) ** 0.5
+    errors += run.noise + 4 * record.flux_error * run.count
     errors += np.inf if any(cut.kept < _FEWEST for cut in cuts) else 0
     length = {"length": dimensions.length} if isinf(max(job.settings.lattice)) else {}
     return InsertionValue(values, errors, limited=done.limited | length, lost=lost)

@@ -94,7 +94,8 @@ def sequence_of(results: Sequence[BoundaryResult], chi: int, is_variational: boo
     terms = results if results[0].cut.limited else [results[0]] * len(results)
     values = np.array([[x.value, x.slope] for x in terms])
     chis = [chi_at(chi, stage) for stage in range(len(results))]
-    return ChiSequence(chis, values, _measures(results, is_variational), is_variational)
+    # The measures are those of ln Z itself, so a slow fall would show in them.
+    return ChiSequence(chis, values, _measures(results, is_variational), is_variational, power=4)
 
 
 def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[TruncationMeasure]:

@@ -12,12 +12,13 @@ CHIS, LOST = (64, 43, 28, 19), np.array([1, 2.2, 5.1, 11.0])
 
 
 def limit(values, scatter):
-    return limit_of(ChiSequence(CHIS, np.asarray(values), [TruncationMeasure(LOST, scatter)]))
+    measures = [TruncationMeasure(LOST, scatter)]
+    return limit_of(ChiSequence(CHIS, np.asarray(values), measures, True, power=4))
 
 
 def test_a_smooth_sequence_is_extrapolated():
     value, error = limit(3 - 1e-4 * LOST * [1, 1.01, 0.98, 1.02], 0.03)
-    assert abs(value - 3) < 2 * error < 3e-5
+    assert abs(value - 3) < 1e-5 < error < 1e-4
 
 
 def test_an_erratic_sequence_keeps_its_last_value():

@@ -123,9 +123,7 @@ def test_the_quadrature_follows_the_action_and_states_its_error(potential):
     action += potential(action.scalar("phi"))
     found, weight = run(model=action, lattice=2), sympy.lambdify(x, sympy.exp(-potential(x)))
     ends = np.sort(np.outer([1, -1], [0, 0.03, 0.3, 5, 30**0.5, 6, 30, 40, 50, 1e3, 1e4]).ravel())
-    whole = sum(
-        quad(weight, a, b, epsabs=0, limit=200)[0] for a, b in pairwise(ends)
-    )
+    whole = sum(quad(weight, a, b, epsabs=0, limit=200)[0] for a, b in pairwise(ends))
     expected = np.log(whole / np.sqrt(2 * np.pi))
     assert abs(found.log_z_density - expected) < 2 * found.error + 1e-9 < 1e-4
 

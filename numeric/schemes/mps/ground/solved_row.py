@@ -29,6 +29,8 @@ _FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
 _FERMI_ENERGY, _THINNEST = np.pi**2 / 2, 0.01
 #: Twice the lightest mass, less a margin for its error.
 _BELOW_TWO = 1.8
+#: What a state still has to gain is a difference of two ln Z / V, and cannot be seen below this.
+_UNSEEN = 2e-13
 OTHER_VACUA = (
     "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
     "as at θ = π or where parity is broken. The observables are those of one."
@@ -133,6 +135,7 @@ class SolvedRow:
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
         value += (self.solution.depth or 0.0) * self.search.row.layers
+        value += _UNSEEN * found.cut.limited
         floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
         return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
 

@@ -236,17 +236,18 @@ def test_refusals(call, words):
 
 @slow
 @pytest.mark.parametrize(
-    ("job", "place"),
+    ("job", "place", "known_to"),
     [
-        ({"vary": "kappa=0.37:0.39", "group": "U1"}, 0.380665),
-        ({"vary": "theta=2.8:3.6", "group": "U1", "beta": 2, "mass": 0.5}, np.pi),
-        ({"vary": "mass=0.3:0.6"}, None),
+        # Shimizu and Kuramashi, arXiv:1403.0642.
+        ({"vary": "kappa=0.37:0.39", "group": "U1"}, 0.380665, 5.9e-5),
+        ({"vary": "theta=2.8:3.6", "group": "U1", "beta": 2, "mass": 0.5}, np.pi, 0),
+        ({"vary": "mass=0.3:0.6"}, None, 0),
     ],
 )
-def test_transitions(job, place):
+def test_transitions(job, place, known_to):
     found = critical(lattice="inf", **job)
     assert found.found == (place is not None)
-    assert place is None or abs(found.value - place) <= 2 * found.error < 2e-3
+    assert place is None or abs(found.value - place) - known_to <= 2 * found.error < 2e-3
 
 
 def test_every_flavor_keeps_its_own_number():
