@@ -15,6 +15,8 @@ from ...tensors import Array
 _CLOSER, _MOST_POINTS = 0.62, 9
 #: The solvers leave the first relative error. With the second, nearer points would add nothing.
 _SOLVED, _SPOILT = 1e-6, 1e-3
+#: The larger χ is off by a tenth of its change from the smaller one, and by less than this part.
+_LEFT = 0.3
 #: The fit has x_c, β and a factor, and needs a point to spare after one correction.
 _FEWEST = 5
 
@@ -33,8 +35,8 @@ def vanishing_point(
         if min(rough, value) <= 0:
             end = place
         else:
-            points.append((place, np.log(value), _SOLVED + abs(rough / value - 1)))
-            if points[-1][2] > _SPOILT:
+            points.append((place, np.log(value), _SOLVED + _LEFT * abs(rough / value - 1)))
+            if abs(rough / value - 1) > _SPOILT:
                 break
             if len(points) > 2:
                 end = _fit(np.array(points), outside, max(0, len(points) - 4)).value
@@ -43,7 +45,7 @@ def vanishing_point(
         place = end + _CLOSER * (points[-1][0] - end)
     if len(points) < _FEWEST:
         return None
-    every, corrections = np.array(points), min(len(points) - 4, 3)
+    every, corrections = np.array(points), min(len(points) - 4, 4)
     best = _fit(every, outside, corrections)
     others = _fit(every, outside, corrections - 1), _fit(every[1:], outside, corrections)
     error = np.hypot(best.error or 0, max(abs(other.value - best.value) for other in others))

@@ -11,13 +11,13 @@ from flavortn.numeric.sequence import ChiSequence, TruncationMeasure
 CHIS, LOST = (64, 43, 28, 19), np.array([1, 2.2, 5.1, 11.0])
 
 
-def limit(values, scatter):
+def limit(values, scatter, *kind):
     measures = [TruncationMeasure(LOST, scatter)]
-    return limit_of(ChiSequence(CHIS, np.asarray(values), measures, True, power=4))
+    return limit_of(ChiSequence(CHIS, np.asarray(values), measures, *kind))
 
 
 def test_a_smooth_sequence_is_extrapolated():
-    value, error = limit(3 - 1e-4 * LOST * [1, 1.01, 0.98, 1.02], 0.03)
+    value, error = limit(3 - 1e-4 * LOST * [1, 1.01, 0.98, 1.02], 0.03, True, 4)
     assert abs(value - 3) < 1e-5 < error < 1e-4
 
 
