@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import networkx as nx
 
 from ..symbolic import SymbolicTensor
+from ..symbolic.site_integral import SiteIntegral
 from .groups import Group
 
 Site = tuple[int, int]
@@ -146,6 +147,12 @@ def link_variables(graph: Network) -> list[list[str]]:
 def tensor_of(graph: Network, node: str) -> SymbolicTensor:
     tensor: SymbolicTensor = graph.graph["tensors"][graph.nodes[node]["tensor"]]
     return tensor
+
+
+def scalar_layers(graph: Network) -> set[int]:
+    """Those that hold a scalar field or a spin."""
+    integrals = (n for n in nodes_of(graph, "S") if isinstance(tensor_of(graph, n), SiteIntegral))
+    return {graph.nodes[node]["layer"] for node in integrals}
 
 
 def gauge_fields(graph: Network) -> int:

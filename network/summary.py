@@ -54,7 +54,8 @@ def leg_cells(leg: dict[str, Any]) -> list[Any]:
         f"{' '.join(map(str, s['charges'])) or 'any'}: {s['states']} {('even', 'odd')[s['parity']]}"
         for s in leg["sectors"]
     )
-    return [leg["leg"], leg["statistics"], leg["dimension"] or "∞", leg["to"], sectors]
+    kind = leg["statistics"] if leg["dimension"] or leg["statistics"] == "bosonic" else "scalar"
+    return [leg["leg"], kind, leg["dimension"] or "∞", leg["to"], sectors]
 
 
 def _layers(cell: Network, deltas: list[str]) -> list[int]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...symbolic import InputError, TooLargeError
 from ...symbolic.errors import suggestion
-from ..graph import SHARED, Network, ends, extent_of, nodes_of
+from ..graph import SHARED, Network, ends, extent_of, nodes_of, scalar_layers
 from .style import flavor_name
 
 VIEWS = ("auto", "cell", "plane", "stack", "chain", "row")
@@ -105,7 +105,7 @@ def _resolved(graph: Network, view: str) -> str:
 
 
 def _layers(graph: Network, oblique: bool) -> Scene:
-    extent = np.array(extent_of(graph))
+    extent, scalars = np.array(extent_of(graph)), scalar_layers(graph)
     gap = _SQUASH * (extent[1] + 0.36) + 0.3
 
     def project(place: Any, layer: float) -> Position:
@@ -128,11 +128,14 @@ def _layers(graph: Network, oblique: bool) -> Scene:
         if oblique or (layer and len(graph.graph["layers"]) > 1):
             scene.captions[layer] = project((high[0] + 0.08, high[1] - 0.2), layer), name
         for axis, boundary in enumerate(graph.graph["boundary"] or ()):
-            if boundary == "antiperiodic" and (layer or not oblique):
+            if boundary == "antiperiodic" and (layer or not oblique) and layer not in scalars:
                 at = extent[axis] - 0.16
                 seam = [(at, low), (at, high[1])] if axis == 0 else [(low, at), (high[0], at)]
                 scene.lines.append(Stroke([project(end, layer) for end in seam], "seam", (layer,)))
     for source, target, edge in graph.edges(data=True):
+        is_scalar = all(graph.nodes[n]["kind"] == "S" for n in (source, target))
+        if is_scalar and graph.nodes[source]["layer"] in scalars:
+            edge = edge | {"kind": "scalar"}
         scene.lines += _edge_lines(graph, source, target, edge, place, project, oblique)
     return scene
 
@@ -179,12 +182,11 @@ def _chain(graph: Network) -> Scene:
             scene.captions[layer] = centre + np.array([-0.15, 0.2]), name
             continue
         tensor = graph.graph["tensors"][data["tensor"]]
+        style = "scalar" if layer in scalar_layers(graph) else "fermionic"
         for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
             size = str(tensor.leg(f"+{axis}").dimension or "∞")
-            scene.lines.append(
-                Stroke([centre, centre + step], "fermionic", (layer,), size, (node, axis))
-            )
-            scene.lines.append(Stroke([centre - step, centre], "fermionic", (layer,)))
+            scene.lines.append(Stroke([centre, centre + step], style, (layer,), size, (node, axis)))
+            scene.lines.append(Stroke([centre - step, centre], style, (layer,)))
     for source, target, edge in graph.edges(data=True):
         if edge["direction"] == "flavor":
             points = [scene.nodes[source], scene.nodes[target]]
@@ -212,7 +214,7 @@ def _with_row(scene: Scene, row: Network, corner: Position) -> Scene:
             size = str(bond.edge["dimension"] or "∞")
             scene.lines.append(Stroke([at, at + right], "fermionic", layers, size, (name[0],)))
             scene.lines += [Stroke([at - 0.7 * right, at], "fermionic", layers)] * (not n)
-        size = str(below.edge["dimension"])
+        size = str(below.edge["dimension"] or "∞")
         scene.lines.append(Stroke([centre - up, centre], "fermionic", layers, size, (node,)))
         scene.lines.append(Stroke([centre, centre + 0.8 * up], "fermionic", layers))
     return scene

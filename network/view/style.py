@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..graph import KINDS, Network
+from ..graph import KINDS, Network, scalar_layers
 
 
 class NodeStyle(NamedTuple):
@@ -39,6 +39,7 @@ NODE_STYLES = {
 }
 EDGE_STYLES = {
     "fermionic": EdgeStyle("fermionic bond, ψ → ψ̄", "#111111", 1.3, ()),
+    "scalar": EdgeStyle("bond of a scalar field", "#17457a", 2.0, ()),
     "bosonic": EdgeStyle("gauge bond", "#666666", 0.9, (3, 2)),
     "tie": EdgeStyle("tie through the layers", "#1c7c4c", 1.1, (1, 1.4)),
     "seam": EdgeStyle("antiperiodic seam", "#c2185b", 1.6, (7, 2, 1, 2)),
@@ -61,5 +62,7 @@ def title(graph: Network) -> str:
     where = "{} × {}".format(*facts["lattice"]) if facts["lattice"] else "unit cell"
     stage = {"built": "as built", "flux": "flux basis", "merged": "flavors merged"}
     group = "no gauge field" if facts["group"] == "none" else facts["group"]
-    theory = f"{facts['model']}, Nf = {len(facts['layers'])}, {group}"
+    scalars = len(scalar_layers(graph))
+    fields = f"Nf = {len(facts['layers']) - scalars}" + f", {scalars} scalar(s)" * bool(scalars)
+    theory = f"{facts['model']}, {fields}, {group}"
     return f"{theory}; {where}, {stage.get(facts['stage'], facts['stage'])}"

@@ -226,6 +226,8 @@ def test_the_integral_is_shown_stored_and_exported(cli, tmp_path):
     assert "∫ dphi/√(2π) exp(-V)" in shown
     assert "L_1 = -phi(x)*phi(x+1)" in shown
     assert "phi (charge 0)" in cli(f"inspect --model {YUKAWA} --out net.html").out
+    page = (tmp_path / "net.html").read_text("utf-8")
+    assert "bond of a scalar field" in page and "Nf = 1, 1 scalar(s)" in page
     save(unit_cell(derive(YUKAWA)), tmp_path / "net.json")
     found = contract(
         load(tmp_path / "net.json"), {"mass": 0.3, "mu": 0.4}, lattice=2, scheme="exact"
