@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from os import PathLike
+from typing import Any
 
 from . import export
 from .action import Action
@@ -89,7 +90,8 @@ def derive(
         name: _channel(name, operator_terms(action, lagrangian, name, free), cell, reduced)
         for name in sorted(channels)
     }
-    return Derivation(**vars(cell) | {"insertion": label, "channels": found})
+    parts: dict[str, Any] = vars(cell) | {"insertion": label, "channels": found}
+    return Derivation(**parts)
 
 
 def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) -> Channel:

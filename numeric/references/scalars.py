@@ -153,7 +153,7 @@ def ever_finer(
     lagrangian: Lagrangian, values: Mapping[str, float], lattice: Site
 ) -> Iterator[ScalarSum]:
     """A real field is on an even grid, unless a kink at zero would spoil that."""
-    reach = {}
+    reach: dict[Scalar, tuple[float, float]] = {}
     for layer, scalars in hosted_scalars(lagrangian).items():
         if scalars:
             action = scalar_action(scalars, terms_of(scalars, lagrangian, layer))

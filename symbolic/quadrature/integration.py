@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ class Quadrature:
                 ]
                 places.append([*pairs[0], *pairs[1], np.full(len(pairs[0][0]), state)])
                 near = (
-                    sum(outgoing[k][:, rows].T * weights[n - k] for k in range(n + 1))
+                    reduce(np.add, (outgoing[k][:, rows].T * weights[n - k] for k in range(n + 1)))
                     for n in range(len(weights))
                 )
                 parts.append([(term @ incoming[:, columns]).ravel() for term in near])

@@ -124,7 +124,7 @@ def cut_link(
     def series(phases: Array) -> list[Array]:
         return weight_series(part, at(phases), offset - log_scale, motion)
 
-    currents, terms = np.zeros(1, int), []
+    currents, terms = np.zeros(1, int), list[Array]()
     if landscape.is_complex:
         currents, terms = in_modes(series, offset.size)
     terms = terms or series(np.ones(1))
