@@ -166,7 +166,9 @@ def function_leg(
 
 
 def scalar_action(scalars: Sequence[Scalar], terms: Sequence[Term]) -> ScalarAction:
-    summands = tuple(Summand(term.coefficient, term.direction, term.source) for term in terms)
+    # Expanding has split each exponential into factors, which can overflow one by one.
+    values = (sympy.powsimp(term.coefficient, combine="exp", deep=True) for term in terms)
+    summands = tuple(Summand(x, t.direction, t.source) for x, t in zip(values, terms, strict=True))
     symmetry = gcd(*(sum(boson.number for boson in term.bosons) for term in terms))
     return ScalarAction(tuple(scalars), summands, symmetry)
 

@@ -64,8 +64,20 @@ def observable_estimate(
     floor = lost * gain(widest) + _sudden(reading, gain)
     # The step of a finite difference grows in the lower runs, and is no part of their losses.
     errors = over_runs(terms)[1] if reading.step else _OF_THE_RUNS * over_runs(terms, least)[1]
+    seen = lost * np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
     values, own = own_limit(reading.values, reading.sequence)
-    return values, own + errors + floor + known
+    return values, own + np.maximum(errors + floor, seen) + known
+
+
+def _seen_gain(
+    terms: Sequence[Array], main: Measurement, lower_runs: Sequence[Measurement]
+) -> Array | float:
+    """How much further than ln Z / V an observable has moved in the nearer run."""
+    if not lower_runs:
+        return 0.0
+    with np.errstate(invalid="ignore"):
+        moved = abs(lower_runs[0].log_z.real - main.log_z.real) + losses.rounding(main.main)
+        return np.asarray(np.nan_to_num(abs(terms[1] - terms[0]) / moved))
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:

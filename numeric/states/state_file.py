@@ -47,7 +47,7 @@ class Contents:
             if (own := self.theory.get(key)) != value:
                 what = f"its {key} is {own}, and not {value}"
                 if key == "action":
-                    what = f"its action is {self.name} as that was when the state was found"
+                    what = f"its action is {self.name}, and this is another one or has been edited"
                 raise InputError(f"{option}: this is a state of another theory: {what}")
 
     def checked_options(self) -> Options:
@@ -55,6 +55,16 @@ class Contents:
             raise InputError(
                 f"the action {self.name} of this state was not in a file; give it again, as in "
                 "load_state(path, model=action)"
+            )
+        model = self.options.model
+        if (
+            isinstance(model, str)
+            and model.endswith(".py")
+            and not Path(model).expanduser().exists()
+        ):
+            raise InputError(
+                f"the action of this state was in {model}, which is gone; give it again, "
+                "as in load_state(path, model=…)"
             )
         self.require_theory(self.options, "--model")
         return self.options

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import TooLargeError
+from ..kinks import has_kink
 from ..scalar_field import Scalar
 from .landscape import DEPTH, Array, Landscape, Points, grid
 
@@ -60,9 +61,12 @@ def nodes_for(landscape: Landscape, has_edge: bool) -> Nodes:
             f"too large to integrate: the coupled fields {', '.join(x.name for x in scalars)} need "
             f"over {MAX_POINTS:,} nodes together; couple fewer scalars directly to each other"
         )
-    # A kink converges slowly, and not steadily.
-    smooth = changes[1:] and changes[-1] < changes[-2] ** 1.2
-    return Nodes(tried[-1][0].points, tried[-1][0].measure, max(changes[-1 if smooth else -2 :]))
+    # A kink converges slowly, and two rules can agree on it by chance.
+    action = landscape.action
+    is_rough = has_kink((action.part(0),), frozenset(field.name for field in action.fields))
+    is_steady = changes[1:] and changes[-1] < changes[-2] ** 1.2
+    error = max(changes[-4 if is_rough else -1 if is_steady else -2 :])
+    return Nodes(tried[-1][0].points, tried[-1][0].measure, error)
 
 
 def _two_sites(landscape: Landscape, points: Points, measure: Array) -> complex:

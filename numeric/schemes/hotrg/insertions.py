@@ -68,7 +68,9 @@ def by_impurities(
     cuts = [cut for cut in done.plane_cuts + done.site_cuts if cut.limited]
     lost = max((cut.discarded for cut in cuts), default=0.0)
     # A value of just 0 may have lost all the states that it needs, and so may the lower runs'.
-    errors = lost * np.where(abs(values) > run.noise, abs(values), 1)
+    sizes = np.where(abs(values) > run.noise, abs(values), 1)
+    # A correlator that has decayed lies in light states, which the cuts reach first.
+    errors = lost * np.sqrt(sizes * np.maximum(sizes, abs(values).max()))
     if isinstance(insertion, Loop) and insertion.rectangle:
         # Each of its links is cut on its own.
         errors *= (2 * sum(insertion.rectangle)) ** 0.5

@@ -192,32 +192,47 @@ class _Chain:
 
     def _curvature(self, stage: int, is_cut: bool) -> tuple[complex, float]:
         """Half the second derivative, and its least error. Its step grows with each stage."""
-        step, point = _STEP / max(1, self.dimensions.chi * STAGE**stage), self.point
-        sides, stage = {}, stage * is_cut
-        for shift in (step, -step):
-            values = {name: x + shift * (name in point.moving) for name, x in point.values.items()}
-            sides[shift] = self._at(Point(values, point.moving, 1))
-        alike = {
-            h: side for h, side in sides.items() if side.rows().physical == self.rows().physical
-        }
+        step, stage = _STEP / max(1, self.dimensions.chi * STAGE**stage), stage * is_cut
+        sides = {shift: self._shifted(shift) for shift in (step, -step)}
+        alike = {h: x for h, x in sides.items() if x.rows().physical == self.rows().physical}
         if len(alike) == 1:
             # The cuts of a merged layer keep other states on one side, and its slope jumps there.
             sides = alike | {0.0: self}
-        near, far = (
-            self.ground.result(side.rows, stage, is_own=False)
-            if isinf(self.around) and self.ground.can_follow(side.rows())
-            else side._result(stage)
-            for _, side in sorted(sides.items(), reverse=True)
-        )
-        width = 2 * (max(sides) - min(sides))
+        found = {shift: self._followed(side, stage) for shift, side in sides.items()}
+        if isinf(self.around) and self.ground.solution.ties and 0.0 not in found:
+            found = self._in_one_vacuum(found, stage)
+        near, far = found[max(found)], found[min(found)]
+        width = 2 * (max(found) - min(found))
         error = np.inf if near.doubts or far.doubts else near.floors[1] + far.floors[1]
         share = _UNSHARED if is_cut and not isinf(self.around) else 1
         value, error = (near.slope - far.slope) / width, share * error / width
-        if is_cut and not stage and 0.0 not in sides:
+        if is_cut and not stage and 0.0 not in found:
             # The truncation of the lower stages can hide the error of the step itself.
             bend = near.slope + far.slope - 2 * self._result(0).slope
             error += (abs(bend) + 2 * abs(value) * step**2) / 6
         return value, error
+
+    def _shifted(self, shift: float) -> _Chain:
+        values, moving = self.point.values, self.point.moving
+        moved = {name: x + shift * (name in moving) for name, x in values.items()}
+        return self._at(Point(moved, moving, 1))
+
+    def _followed(self, side: _Chain, stage: int) -> BoundaryResult:
+        if isinf(self.around) and self.ground.can_follow(side.rows()):
+            return self.ground.result(side.rows, stage, is_own=False)
+        return side._result(stage)
+
+    def _in_one_vacuum(
+        self, sides: dict[float, BoundaryResult], stage: int
+    ) -> dict[float, BoundaryResult]:
+        """If one side has fallen into the other vacuum, a parabola through its own stands in."""
+        middle = self._result(stage)
+        (small, h), (large, _) = sorted((abs(x.slope - middle.slope), h) for h, x in sides.items())
+        if large <= 2 * small + middle.floors[1]:
+            return sides
+        further = self._followed(self._shifted(2 * h), stage)
+        slope = further.slope - 3 * (sides[h].slope - middle.slope)
+        return {h: sides[h], -h: replace(further, slope=slope)}
 
     def _left_out(self, result: BoundaryResult) -> float:
         """What the states that the row's bond has no room for would add to ln Z / V."""

@@ -47,3 +47,9 @@ def test_a_small_volume_on_the_way_owns_up_to_the_fluxes_that_were_cut():
     job = {"group": "Z3", "beta": 3, "mass": 0.5}
     first = run(**job, lattice=8, chi=8).volumes[0]
     assert 1e-2 < abs(first.log_z_density - reference(**job, lattice=2).real) <= 2 * first.error
+
+
+def test_a_decayed_correlator_on_few_states():
+    found = run(mass=1.097, lattice="8x6", chi=8, observables="correlator:scalar:2")
+    value = found.correlators["scalar"][2]
+    assert abs(value.value - 0.001282534389) < 2 * value.error < 1e-3

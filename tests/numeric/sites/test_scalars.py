@@ -243,3 +243,60 @@ def test_the_integral_is_shown_stored_and_exported(cli, tmp_path):
 def test_critical_finds_the_ising_point():
     found = critical(model=ISING, vary="J=0.4:0.5", lattice="inf", chi=10)
     assert abs(found.value - np.arcsinh(1) / 2) < 2 * found.error < 2e-3
+
+
+def blume_capel():
+    action = Action()
+    s = action.spin("s", [-1, 0, 1])
+    action += 2.5 * (action.parameter("D") * s**2 - s * (s.at(1) + s.at(2)))
+    action.operator("q", s**2)
+    return action
+
+
+@pytest.mark.parametrize(("field", "is_ordered"), [(1.99, True), (2.0, False)])
+def test_the_lower_well_wins_beside_a_first_order_transition(field, is_ordered):
+    theory = {"model": blume_capel, "set": {"D": field}, "chi": 8, "observables": "q"}
+    found, torus = run(**theory, lattice="inf"), run(**theory, lattice=2**12, error=False)
+    assert found.log_z_density == pytest.approx(torus.log_z_density, abs=1e-4)
+    assert (found.observables["q"].value > 0.5) == is_ordered
+
+
+@pytest.mark.parametrize("field", [1e-6, -1e-6])
+def test_a_weak_field_chooses_the_vacuum(field):
+    found = run(model=ISING, set={"J": 0.55, "h": field}, lattice="inf", chi=12, observables="s")
+    expected = np.sign(field) * (1 - np.sinh(1.1) ** -4) ** 0.125
+    assert found.observables["s"].value == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_susceptibility_of_an_ordered_phase_is_that_of_one_vacuum():
+    theory = {"model": ISING, "lattice": "inf", "chi": 12}
+    found = run(**theory, set={"J": 0.5}, observables="d2:h").observables["d2:h"]
+    low, high = (
+        run(**theory, set={"J": 0.5, "h": h}, observables="s", error=False).observables["s"].value
+        for h in (1e-5, 2e-5)
+    )
+    assert abs(found.value - (high - low) / 1e-5) < 3 * found.error < 0.05
+
+
+def with_hops(potential):
+    action = Action()
+    phi = action.scalar("phi")
+    action += potential(phi) + sum((phi.at(nu) - phi) ** 2 / 2 for nu in (1, 2))
+    return action
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "potential", [lambda x: 2 * abs(x), lambda x: (x + 1) ** 2 / 2 - 2 * sympy.exp(-100 * x**2)]
+)
+def test_a_kink_or_a_narrow_well_may_lie_anywhere(potential):
+    here, moved = (
+        run(model=with_hops(lambda x, c=c: potential(x - c)), lattice=2, chi=16) for c in (0, 1)
+    )
+    assert abs(here.log_z_density - moved.log_z_density) < 2 * (here.error + moved.error) < 1e-2
+
+
+def test_a_derivative_on_a_plateau_in_chi():
+    options = {"lattice": (8, 32), "boundary": "p,p", "scheme": "trg", "chi": 12}
+    found = run(model=ISING, set={"J": 0.728}, observables="d:J", **options).observables["d:J"]
+    assert abs(found.value - 1.971724067) < 4 * found.error < 1e-4

@@ -38,7 +38,7 @@ _EMPTY = 1e-3
 #: A gas that trails by more is not merely too thin for this χ.
 _HIDDEN = 1e-3
 #: Two states that are the same differ by so much after many sweeps.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Search:
 
     def solution(self, chi: int, start: Solution | None = None) -> Solution:
         best, *others = (entry.candidate for entry in self._stage(chi, start=start))
-        reach = best.floor + min(best.gain, 10 * best.floor) + 1e-13
+        reach = best.floor + min(best.gain, 10 * best.floor) + _ROUNDING
         ties = tuple(other for other in others if best.value - other.value <= reach + other.floor)
         found = best, ties, self._depth(chi), self._fermi_energy(chi)
         return Solution(chi, self.row.fingerprint, *found)

@@ -33,7 +33,7 @@ _BELOW_TWO = 1.8
 _UNSEEN = 2e-13
 OTHER_VACUA = (
     "Two different vacua have the same ln Z / V within its error, and a symmetry exchanges them, "
-    "as at θ = π or where parity is broken. The observables are those of one."
+    "as at θ = π or in an ordered phase; there may be more. The observables are those of one."
 )
 TWO_PHASES = (
     "Two different vacua have the same ln Z / V within its error, as at a first-order transition. "
@@ -119,11 +119,17 @@ class SolvedRow:
         return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
 
     @cached_property
-    def threshold(self) -> float:
-        """No two particles are lighter, if space and time are alike; and 0 if that is unknown."""
+    def thresholds(self) -> tuple[float, float]:
+        """Two particles are heavier than the first energy, and may be as light as the second.
+
+        Both come from the correlation length, and so hold if space and time are alike.
+        """
         decay = self.result(self.search.rows).decay()
-        is_known = self.search.is_symmetric and self.search.row.width == 1 and not decay.may_vanish
-        return _BELOW_TWO * decay.edge if is_known else 0.0
+        if not self.search.is_symmetric or decay.may_vanish:
+            return 0.0, np.inf
+        # Between two vacua there are kinks, which no correlation length shows one by one.
+        is_sure = self.search.row.width == 1 and not self.solution.ties
+        return _BELOW_TWO * decay.edge * is_sure, 2 * decay.edge
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""

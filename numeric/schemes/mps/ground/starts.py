@@ -17,6 +17,7 @@ from ..mpo import FLUX, MPO, NUMBERS, MPOSite
 from ..uniform_mps import UniformMPS
 from ..vumps import FixedPoint
 from .candidate import Candidate, Sector
+from .wells import wells_of
 
 #: The size of the perturbation, of either sign, that lets a start fall into either of two vacua.
 _PUSH = 0.2
@@ -34,7 +35,7 @@ class _Edge(NamedTuple):
 
 
 def product_starts(row: MPO) -> list[Candidate]:
-    """The empty lattice on each likely flux, and the best cycles."""
+    """The empty lattice on each likely flux, the wells beside it, and the best cycles."""
     empty = (0,) * len(row.sites)
     found = [(flux, empty) for flux in (row.fluxes.backgrounds if row.fluxes else [0])]
     edges = list(_edges(row))
@@ -44,7 +45,7 @@ def product_starts(row: MPO) -> list[Candidate]:
             used = {edge.start for edge in cycle}
             edges = [edge for edge in edges if edge.start not in used]
     starts = list(filter(None, (_start(row, *product) for product in dict.fromkeys(found))))
-    return [*_pushed(row, starts[0]), *starts[1:]]
+    return [*_pushed(row, starts[0]), *_in_wells(row, starts[0]), *starts[1:]]
 
 
 def fermions_of(row: MPO, current: int, changes: Array) -> list[int]:
@@ -119,6 +120,14 @@ def _pushed(row: MPO, start: Candidate) -> Iterator[Candidate]:
     for push in (_PUSH, -_PUSH):
         moved = state.resized(state.sizes, push, np.random.default_rng(0))
         yield Candidate(start.sector, FixedPoint(moved, -np.inf))
+
+
+def _in_wells(row: MPO, empty: Candidate) -> Iterator[Candidate]:
+    state = empty.below.state
+    for vectors in wells_of(row, empty.sector.flux):
+        centres, bonds = [x[None, :, None] for x in vectors], [x.dense() for x in state.bonds]
+        moved = UniformMPS.from_dense(centres, bonds, state.spaces, state.physical)
+        yield Candidate(empty.sector, FixedPoint(moved, -np.inf))
 
 
 def _edges(row: MPO) -> Iterator[_Edge]:

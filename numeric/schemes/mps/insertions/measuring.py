@@ -139,7 +139,8 @@ class _Measurer:
         # A level that still moves may lie in a continuum, and falls with the spacing there.
         spacings = np.array([x[level + 1] - x[level] for x in energies[: len(sequence.chis)]])
         measures = [*sequence.measures, TruncationMeasure(spacings, _IN_A_BOX)]
-        first = first_in_continuum(spectra, self.grounds[0].threshold, level)
+        least, likely = self.grounds[0].thresholds
+        first = first_in_continuum(spectra, least, np.hypot(likely, insertion.momentum), level)
         if first is not None:
             lowest, second = energies[0][first : first + 2]
             is_boxed = np.isfinite(second) and not spectra[0].resolution

@@ -142,12 +142,13 @@ def spectral_function(
 
 
 def first_in_continuum(
-    spectra: Sequence[SpectralFunction], threshold: float, level: int
+    spectra: Sequence[SpectralFunction], lowest: float, likely: float, level: int
 ) -> int | None:
     """The first of the levels up to this one that is no particle, from the spectra at falling χ.
 
     A finite χ is a box. As it grows, a continuum's levels draw closer and share out their weight,
-    while a particle keeps its own. None can lie below the `threshold` for two particles.
+    while a particle keeps its own. No continuum lies below `lowest`. Above `likely`, a level counts as
+    a particle only if its weight stands quite still, since that of a box can rest on a plateau.
     """
     if spectra[0].resolution:
         return 0
@@ -161,7 +162,8 @@ def first_in_continuum(
             for x, m in zip(smaller, nearest, strict=True)
         ]
         is_shared = not changes or (changes[0] > _STEADY / 3 and max(changes) > _STEADY)
-        if energies[n] < threshold or not is_shared:
+        is_shared |= energies[n] > likely and max(changes, default=0) > _STEADY / 10
+        if energies[n] < lowest or not is_shared:
             found = None
         elif found is None:
             found = n

@@ -157,3 +157,10 @@ def test_plot_draws_a_dispersion_relation(tmp_path):
             assert line.get_ydata() == pytest.approx(
                 wilson_energy(mass, line.get_xdata()), abs=1e-3
             )
+
+
+def test_a_continuum_on_a_plateau_in_chi_is_no_particle():
+    found = plane("mass:current", 12, model="staggered", mass=1)
+    level = found.observables["mass:current"]
+    assert found.level_kinds["mass:current"].in_continuum
+    assert abs(level.value - 2 * np.arcsinh(1)) < 2.5 * level.error < 0.1
