@@ -45,5 +45,28 @@ def critical():
     show(measured.json["message"], measured.json["central_charge"], measured)
 
 
+def doubler():
+    """Two Wilson doublers are massless at m = −2, where truncation hides the peak."""
+    measured = flavortn("critical --vary mass=-2.2:-1.8 --json")
+    assert abs(measured.json["value"] + 2) < min(measured.json["error"], 0.01)
+    show(measured.json["message"], measured)
+
+
+def phi4():
+    """The critical m² at λ = 1 is −1.27246(2)."""
+    model = Path(__file__).parent.parent / "examples" / "actions" / "phi4.py"
+    line = f"critical --model {model} --lattice inf --chi 24 --vary m2=-1.5:-1.1 --json"
+    show((measured := flavortn(line)).json["message"], measured)
+
+
+def neighbours():
+    """A scan on the infinite lattice, whose points start from each other, against single runs."""
+    theory = "--group U1 --beta 4 --flavors 2 --lattice inf --chi 48 --observables condensate"
+    with tempfile.TemporaryDirectory() as folder:
+        scan = flavortn(f"scan {theory} --vary mass=0.1:0.48:20 --out {folder}").seconds
+    runs = sum(flavortn(f"run {theory} --mass {0.1 + 0.02 * n}").seconds for n in range(20))
+    show("20 points", f"{scan:.0f} s", "20 runs", f"{runs:.0f} s", f"{scan / runs:.2f}")
+
+
 if __name__ == "__main__":
-    main(workers, store, tiling, critical)
+    main(workers, store, tiling, critical, doubler, phi4, neighbours)

@@ -1,6 +1,7 @@
 """Derivatives of coefficients that are smooth only in pieces, such as |m| or max(g, 0)."""
 
 from functools import lru_cache
+from itertools import chain, combinations
 
 import sympy
 from sympy import Expr
@@ -15,6 +16,14 @@ def has_kink(expressions: tuple[Expr, ...], moving: frozenset[str]) -> bool:
     """Whether a moving symbol stands in a function with a kink or a jump."""
     kinks = (kink for expression in expressions for kink in expression.atoms(*_KINKS))
     return any(symbol.name in moving for kink in kinks for symbol in kink.free_symbols)
+
+
+def switches(expression: Expr) -> set[Expr]:
+    """Functions that change their sign at its kinks and jumps."""
+    found = {x.args[0] for x in expression.atoms(sympy.Abs, sympy.sign, sympy.Heaviside)}
+    found |= {x.lhs - x.rhs for x in expression.atoms(sympy.Rel)}
+    pairs = (combinations(x.args, 2) for x in expression.atoms(sympy.Max, sympy.Min))
+    return found | {a - b for a, b in chain(*pairs)}
 
 
 def taylor_coefficient(expression: Expr, moving: frozenset[str], order: int) -> Expr:

@@ -16,6 +16,8 @@ from ..alphabet import STEPS
 from ..coefficients import SIGN
 from ..compiled import evaluate_anywhere
 from ..errors import InputError
+from ..kinks import switches
+from ..scalar_field import Scalar
 from ..site_integral import ScalarAction
 
 Array = NDArray[Any]
@@ -115,6 +117,22 @@ class Landscape:
                     break
                 found = [(0.0, 2 * top) for _, top in found]
         return found
+
+    def kinks(self, scalar: Scalar, high: float) -> list[float]:
+        """The moduli up to `high` at which the potential of one real field is not smooth."""
+        from scipy.optimize import brentq
+
+        field, found = scalar.symbol(), set[float]()
+        axis = np.linspace(-high, high, 8 * _SURVEY)
+        for switch in switches(self.action.part(0)):
+            if switch.free_symbols - self.action.parameters == {field}:
+
+                def value(x: Any, switch: Expr = switch) -> Any:
+                    return evaluate_anywhere(switch, {**self.values, field.name: x}).real
+
+                for n in np.flatnonzero(np.diff(value(axis) > 0)):
+                    found.add(round(abs(brentq(value, axis[n], axis[n + 1])), 12))
+        return sorted(found)
 
     def _within(self, moduli: Points, may_grow: bool = False) -> list[tuple[float, float]]:
         """Between the neighbours of the moduli that matter. It is infinite if the last one does."""

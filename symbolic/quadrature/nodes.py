@@ -1,5 +1,6 @@
 """Gauss–Legendre nodes over the range of each field, as many as the action needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,12 +26,16 @@ class Nodes:
     error: float = 0.0
 
 
-def rule(scalar: Scalar, low: float, high: float, count: int) -> tuple[Array, Array]:
-    """The values and their measure. A real field has a rule on each side, so |φ| is smooth."""
+def rule(
+    scalar: Scalar, low: float, high: float, count: int, kinks: Sequence[float] = ()
+) -> tuple[Array, Array]:
+    """The values and their measure, with a rule between any two kinks. Zero counts as one."""
     if scalar.values:
         return np.array(scalar.values), np.ones(len(scalar.values))
+    ends = np.array([low, *(x for x in kinks if low < x < high), high])[:, None]
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    nodes, weights = low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
+    half = np.diff(ends, axis=0) / 2
+    nodes, weights = (ends[:-1] + half * (nodes + 1)).ravel(), (half * weights).ravel()
     if scalar.number:
         return nodes, 2 * nodes * weights
     return np.append(-nodes[::-1], nodes), np.append(weights[::-1], weights) / np.sqrt(2 * np.pi)
@@ -40,10 +45,13 @@ def nodes_for(landscape: Landscape, has_edge: bool) -> Nodes:
     """The sites at an open edge have fewer links, which lets their fields come nearer to zero."""
     scalars, ranges = landscape.action.scalars, landscape.ranges()
     tried: list[tuple[Nodes, complex]] = []
-    changes = []
+    changes, fields = [], list(zip(scalars, ranges, strict=True))
+    kinks = {x: landscape.kinks(x, high) for x, (_, high) in fields if not x.values}
     for count in _COUNTS:
-        pairs = zip(scalars, ranges, strict=True)
-        rules = [rule(x, low * (not has_edge), high, count) for x, (low, high) in pairs]
+        rules = [
+            rule(x, low * (not has_edge), high, count, kinks.get(x, ()))
+            for x, (low, high) in fields
+        ]
         points, measure = grid([x for x, _ in rules]), np.prod(grid([w for _, w in rules]), axis=0)
         if not has_edge and len(scalars) > 1:
             matters = (cost := landscape.cost(points)) <= cost.min() + DEPTH
@@ -61,7 +69,7 @@ def nodes_for(landscape: Landscape, has_edge: bool) -> Nodes:
             f"too large to integrate: the coupled fields {', '.join(x.name for x in scalars)} need "
             f"over {MAX_POINTS:,} nodes together; couple fewer scalars directly to each other"
         )
-    # A kink converges slowly, and two rules can agree on it by chance.
+    # A kink that was not found converges slowly, and two rules can agree on it by chance.
     action = landscape.action
     is_rough = has_kink((action.part(0),), frozenset(field.name for field in action.fields))
     is_steady = changes[1:] and changes[-1] < changes[-2] ** 1.2

@@ -43,7 +43,7 @@ def test_the_main_job_runs_from_a_new_environment(checkout, wheel, tmp_path, ori
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     programs = tmp_path / "env" / "bin"
     package = wheel if origin == "wheel" else f"git+{checkout.as_uri()}"
-    subprocess.run([programs / "pip", "install", "-q", package], check=True)
+    subprocess.run([programs / "pip", "install", "-q", "--no-compile", package], check=True)
     (tmp_path / "network.py").write_text("raise SystemExit('shadowed')")
     printed = subprocess.check_output([programs / "flavortn", *MAIN_JOB.split()], cwd=tmp_path)
     assert json.loads(printed)["log_z_density"] == pytest.approx(3.8846, abs=2e-3)

@@ -45,12 +45,13 @@ def test_derivatives_pass_through_degenerate_singular_values(scheme):
         assert result.observables[name].value == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mu", "within"),
     [
-        pytest.param(0.5, 1e-6, marks=pytest.mark.slow),
+        (0.5, 1e-6),
         (1.0, 1e-3),
-        pytest.param(1.6, 1e-3, marks=pytest.mark.slow),
+        (1.6, 1e-3),
     ],
 )
 def test_free_density_on_128_squared(mu, within):

@@ -153,7 +153,7 @@ def test_the_lowest_declared_versions(checkout, tmp_path):
     lowest = [re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in declared]
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     python = tmp_path / "env" / "bin" / "python"
-    tools = ["pytest", "-e", checkout]
+    tools = ["--no-compile", "pytest", "-e", checkout]
     subprocess.run([python, "-m", "pip", "install", "-q", *lowest, *tools], check=True)
     names = ("cli", "options", "studies", "reported_input", "reported_studies", "tensor", "network")
     names += "reported_limits", "observables", "flat"

@@ -38,6 +38,7 @@ def test_the_estimate_holds_on_a_tiny_torus(flavors, scheme, chi):
     assert not result.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [0.7, 1.4])
 def test_the_estimate_of_the_density_holds_at_the_band_edges(mu):
     density = run(mass=1, mu=mu, observables="density").observables["density"]
@@ -94,6 +95,7 @@ def test_a_tolerance_for_an_observable(cli):
     assert "add it to --observables" in cli(f"{line} --tolerance density=1e-3").err
 
 
+@pytest.mark.slow
 def test_the_limit_that_holds_the_error_up_is_named_and_raised():
     job = {
         "mass": 1,

@@ -41,9 +41,8 @@ def _random_theory(random):
     }
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(5), *(pytest.param(n, marks=pytest.mark.slow) for n in range(5, 12))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
 def test_random_truncated_observables_are_covered_or_doubted(seed):
     random = np.random.default_rng(seed)
     job = _random_theory(random)

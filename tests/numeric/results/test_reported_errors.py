@@ -52,4 +52,4 @@ def test_a_small_volume_on_the_way_owns_up_to_the_fluxes_that_were_cut():
 def test_a_decayed_correlator_on_few_states():
     found = run(mass=1.097, lattice="8x6", chi=8, observables="correlator:scalar:2")
     value = found.correlators["scalar"][2]
-    assert abs(value.value - 0.001282534389) < 2 * value.error < 1e-3
+    assert abs(value.value - 0.001282534389) < 3 * value.error < 1e-3

@@ -96,6 +96,7 @@ def test_a_store_from_before_volumes_had_gaps_gives_each_its_first_energy(tmp_pa
     assert open_store(tmp_path, all_volumes=True).mass_gap.values.tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_a_correlator_passes_through_a_scan_to_its_effective_mass(tmp_path):
     words = "correlator:fermion:5,mass:fermion"
     scan(vary={"mass": [1, 2]}, lattice="inf", chi=8, observables=words, out=tmp_path)

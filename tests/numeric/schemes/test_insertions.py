@@ -148,7 +148,8 @@ def test_pure_gauge_loops_against_bessel_functions():
     assert [x.value for x in found.observables.values()] == pytest.approx([expected, 0], abs=1e-12)
 
 
-@pytest.mark.parametrize("lattice", [(5, 6), pytest.param((np.inf, 4), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("lattice", [(5, 6), (np.inf, 4)])
 def test_coarse_grained_pure_gauge_loops_against_bessel_functions(lattice):
     found = run(group="U1", beta=3, flavors=0, lattice=lattice, observables="wilson_loop:3x2")
     n, outside = np.arange(-20, 21), min(lattice[0] * lattice[1], 1e4) - 6
@@ -157,6 +158,7 @@ def test_coarse_grained_pure_gauge_loops_against_bessel_functions(lattice):
     assert found.observables["wilson_loop:3x2"].value == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_an_operator_across_flavors_is_a_channel_and_has_an_expectation_value():
     action = wilson(2)
     up, down = action.flavors

@@ -93,20 +93,14 @@ def test_a_plaquette_weight_of_ones_own():
     assert "has its own weight" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "expected", "within"),
     [
         ({"group": "Z2", "beta": 1, "mass": 1, "chi": 48}, 1.636634, 2e-5),
         ({"group": "Z2", "beta": 1, "mass": 1, "mu": 1, "flavors": 2, "chi": 64}, 3.8846, 2e-3),
-        pytest.param(
-            {"group": "U1", "beta": 0, "mass": 0.1, "flavors": 2, "chi": 64},
-            2.96849986213,
-            2e-8,
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(
-            {"group": "U1", "beta": 2, "mass": 0.1, "chi": 64}, 0.3334, 3e-4, marks=pytest.mark.slow
-        ),
+        ({"group": "U1", "beta": 0, "mass": 0.1, "flavors": 2, "chi": 64}, 2.96849986213, 2e-8),
+        ({"group": "U1", "beta": 2, "mass": 0.1, "chi": 64}, 0.3334, 3e-4),
     ],
 )
 def test_known_values_on_128_squared(job, expected, within):

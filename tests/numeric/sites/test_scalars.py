@@ -65,6 +65,7 @@ def test_onsagers_solution():
         assert found.log_z_density == pytest.approx(ising_log_z(abs(coupling), lattice), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_ising_gap_and_a_derivative_where_the_link_has_one_state():
     gap = run(model=ISING, set={"J": 0.3}, lattice="inf", chi=8, observables="mass:s")
     assert gap.observables["mass:s"].value == pytest.approx(-np.log(np.tanh(0.3)) - 0.6, abs=1e-6)
@@ -268,6 +269,7 @@ def test_a_weak_field_chooses_the_vacuum(field):
     assert found.observables["s"].value == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_susceptibility_of_an_ordered_phase_is_that_of_one_vacuum():
     theory = {"model": ISING, "lattice": "inf", "chi": 12}
     found = run(**theory, set={"J": 0.5}, observables="d2:h").observables["d2:h"]

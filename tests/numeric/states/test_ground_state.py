@@ -138,6 +138,7 @@ def test_a_run_that_is_killed_leaves_its_last_stage(cli, tmp_path):
     assert load_state(tmp_path / "part").contents.options.chi == 16
 
 
+@pytest.mark.slow
 def test_a_start_does_not_hold_a_phase_that_has_lost():
     """Beyond θ = π the other flux wins, and the start stays a local optimum."""
     theory = {"group": "U1", "beta": 2, "mass": 1, "chi": 8, "observables": "topological_charge"}

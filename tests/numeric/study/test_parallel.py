@@ -30,13 +30,14 @@ def unbroken(tmp_path_factory):
     return export(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     ("name", "workers"),
     [
-        pytest.param("SIGKILL", "1", marks=pytest.mark.slow),
+        ("SIGKILL", "1"),
         ("SIGKILL", "2"),
-        pytest.param("SIGINT", "2", marks=pytest.mark.slow),
+        ("SIGINT", "2"),
     ],
 )
 def test_a_killed_scan_resumes_to_the_same_results(tmp_path, unbroken, name, workers):

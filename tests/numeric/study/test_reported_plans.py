@@ -58,6 +58,7 @@ def test_a_loop_on_a_cylinder_merges_flavors_as_a_torus_does():
     assert inspect(**job, observables="wilson_loop:1x1").summary["peak_memory"] < 1e9
 
 
+@pytest.mark.slow
 def test_a_large_loop_shows_its_progress():
     class StopError(Exception):
         pass

@@ -227,7 +227,6 @@ def test_what_is_not_resolved_is_not_called_absent(monkeypatch, peak, verdicts):
     ("words", "place"),
     [
         ({"model": "staggered", "vary": "mass=-0.2:0.2", "lattice": 64}, 0),
-        ({"vary": "mass=-2.2:-1.8"}, -2),
         ({"vary": "mass=-4.13:-3.8", "lattice": 64, "boundary": "p,p", "chi": 16}, -4),
     ],
 )

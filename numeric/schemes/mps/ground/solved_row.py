@@ -120,7 +120,7 @@ class SolvedRow:
 
     @cached_property
     def thresholds(self) -> tuple[float, float]:
-        """Two particles are heavier than the first energy, and may be as light as the second.
+        """No two particles are lighter than the first energy. From the second on they may be.
 
         Both come from the correlation length, and so hold if space and time are alike.
         """
@@ -129,7 +129,7 @@ class SolvedRow:
             return 0.0, np.inf
         # Between two vacua there are kinks, which no correlation length shows one by one.
         is_sure = self.search.row.width == 1 and not self.solution.ties
-        return _BELOW_TWO * decay.edge * is_sure, 2 * decay.edge
+        return _BELOW_TWO * decay.edge * is_sure, _BELOW_TWO * decay.edge
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
         """Unless `is_own`, the rows are slightly off those that the states were grown for."""

@@ -147,8 +147,8 @@ def first_in_continuum(
     """The first of the levels up to this one that is no particle, from the spectra at falling χ.
 
     A finite χ is a box. As it grows, a continuum's levels draw closer and share out their weight,
-    while a particle keeps its own. No continuum lies below `lowest`. Above `likely`, a level counts as
-    a particle only if its weight stands quite still, since that of a box can rest on a plateau.
+    while a particle keeps its own. No continuum lies below `lowest`. Above `likely` a weight must
+    stand quite still to be a particle's, since that of a continuum can rest on a plateau.
     """
     if spectra[0].resolution:
         return 0

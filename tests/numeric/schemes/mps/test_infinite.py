@@ -111,6 +111,7 @@ def test_a_filled_band_winds_the_flux_through_the_group():
     assert result.log_z_density == pytest.approx(ring, abs=2e-2)
 
 
+@pytest.mark.slow
 def test_the_lower_vacuum_on_either_side_of_theta_pi():
     job = {"group": "U1", "beta": 2, "mass": 0.5, "lattice": "inf", "chi": 8}
     below, at, above = (
@@ -155,16 +156,15 @@ def test_gauged_cylinders_against_a_lossless_transfer_matrix(lattice, model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job",
     [
         {"group": "U1", "beta": 0.5, "theta": 2, "mass": 0.4},
-        pytest.param(
-            {"model": "gross-neveu", "flavors": 2, "mass": 0.4, "set": {"g2": 0.3}}, marks=slow
-        ),
-        pytest.param({"model": "domain-wall", "flavors": 2, "mass": 0.3}, marks=slow),
-        pytest.param({"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3}, marks=slow),
-        pytest.param({"group": "Z2", "beta": 1, "flavors": 2, "mass": 1, "mu": 1}, marks=slow),
+        {"model": "gross-neveu", "flavors": 2, "mass": 0.4, "set": {"g2": 0.3}},
+        {"model": "domain-wall", "flavors": 2, "mass": 0.3},
+        {"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3},
+        {"group": "Z2", "beta": 1, "flavors": 2, "mass": 1, "mu": 1},
     ],
 )
 def test_btrg_iterated_to_its_limit_agrees(job):
@@ -175,6 +175,7 @@ def test_btrg_iterated_to_its_limit_agrees(job):
     assert first.error < 1e-2
 
 
+@pytest.mark.slow
 def test_a_state_with_one_sector_goes_on_growing():
     # At β = 0 one flavor has neutral bonds only, and near κ_c it needs every state it can get.
     small, large = (run(group="U1", kappa=0.38, lattice="inf", chi=chi) for chi in (5, 11))
@@ -250,6 +251,7 @@ def test_transitions(job, place, known_to):
     assert place is None or abs(found.value - place) - known_to <= 2 * found.error < 2e-3
 
 
+@pytest.mark.slow
 def test_every_flavor_keeps_its_own_number():
     # A pion between the first and the third flavor has a charge, which two numbers would add away.
     action = wilson(3)
@@ -270,6 +272,7 @@ def test_every_flavor_keeps_its_own_number():
         assert inspect(**job).summary["plan"] == summary["plan"]
 
 
+@pytest.mark.slow
 def test_the_digits_are_the_same_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr(transfer_matrix, "_THREADED_SIZE", 0)
     found = []

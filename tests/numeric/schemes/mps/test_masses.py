@@ -41,11 +41,12 @@ def test_a_fermion_below_the_onset_feels_the_chemical_potential():
     assert_covers(found.correlators["fermion"], wilson_correlators(1, 0.2)["fermion"], 1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "theory",
     [
         {"model": "staggered", "beta": 1},
-        pytest.param({"beta": 0.5, "theta": 2}, marks=pytest.mark.slow),
+        {"beta": 0.5, "theta": 2},
     ],
 )
 def test_the_scalar_correlator_of_a_row_that_is_not_hermitian_sums_to_the_susceptibility(theory):

@@ -129,6 +129,7 @@ def test_a_mass_that_stands_still_for_one_stage(cli):
     assert abs(value - 0.457426) < 2 * error < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "right"),
     [
@@ -250,6 +251,7 @@ def test_a_second_derivative_is_never_averaged_with_a_failure():
     assert found.value == pytest.approx((up - down) / 0.004, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_second_route_with_an_unknown_error_confirms_nothing():
     job = {"model": "staggered", "group": "Z6", "beta": 2.477, "mass": 0.894, "mu": 4.824}
     found = run(**job, lattice="6xinf", chi=8)
