@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import tomllib
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import distributed
 import pytest
@@ -141,7 +142,14 @@ def test_a_point_that_kills_dask_workers_fails_alone(tmp_path):
     model.write_text(FATAL.format(os.getpid()))
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as local:
         where = {"out": tmp_path, "scheduler": local.scheduler_address}
-        done = scan(**JOB, model=model, vary="flavors=2,1,3", **where)
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(scan, **JOB, model=model, vary="flavors=2,1,3", **where)
+            alone = 0
+            while not wait([running], timeout=1).done:
+                # Now and then dask closes the successor of a dead worker, and starts no other.
+                if (alone := 0 if local.scheduler.workers else alone + 1) == 15:
+                    local.scale(len(local.worker_spec) + 1)
+        done = running.result()
     assert done.computed == 2
     assert [failure["point"] for failure in done.failures] == [{"flavors": 2}]
 

@@ -138,8 +138,9 @@ class _Measurer:
         sequence = self._sequence(np.array(masses[: [*masses, np.inf].index(np.inf)])[:, None])
         # A level that still moves may lie in a continuum, and falls with the spacing there.
         spacings = np.array([x[level + 1] - x[level] for x in energies[: len(sequence.chis)]])
-        measures = [*sequence.measures, TruncationMeasure(spacings, _IN_A_BOX)]
         least, likely = self.grounds[0].thresholds
+        in_a_box = [TruncationMeasure(spacings, _IN_A_BOX)] * bool(masses[0] >= least)
+        measures = [*sequence.measures, *in_a_box]
         first = first_in_continuum(spectra, least, np.hypot(likely, insertion.momentum), level)
         if first is not None:
             lowest, second = energies[0][first : first + 2]

@@ -76,8 +76,11 @@ def test_the_current_obeys_its_ward_identity(model, theory):
     assert abs(values[0]) > 0.1 * hop.value
 
 
-def by_wick(mass, mu, weights, size=(64, 48)):
-    """C(t) of O = Σ weights[a, b] χ̄(x + a) χ(x + b) for a free staggered field."""
+def by_wick(mass, mu, weights, size=(84, 400)):
+    """C(t) of O = Σ weights[a, b] χ̄(x + a) χ(x + b) for a free staggered field.
+
+    The lattice is cold, and the Fermi momentum of the test lies midway between two of its own.
+    """
     from scipy.sparse import diags, eye, kron
     from scipy.sparse.linalg import splu
 
@@ -92,20 +95,20 @@ def by_wick(mass, mu, weights, size=(64, 48)):
     steps = [np.linalg.matrix_power(ahead.toarray(), n) for n in range(3)]
     sink = sum(w * steps[a].T @ steps[b] for (a, b), w in weights.items())
     source = sum(w * (-1) ** (a + b) * steps[b].T @ steps[a] for (a, b), w in weights.items())
-    return -np.einsum("ab,tbc,cd,tad->t", sink, there, source, back) / lx
+    return -np.einsum("ab,tbc,cd,tad->t", sink, there, source, back, optimize=True) / lx
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("mass", "mu", "within"), [(0.9, 0.2, 2e-3), (0.3, 0.6, 2e-2)])
-def test_a_staggered_operator_on_three_sites_against_wicks_theorem(mass, mu, within):
+@pytest.mark.parametrize(("mass", "mu", "allowed"), [(0.9, 0.2, 2), (0.3, 0.6, 4)])
+def test_a_staggered_operator_on_three_sites_against_wicks_theorem(mass, mu, allowed):
     action, weights = BUILT_IN["staggered"](1), {(0, 1): 1, (1, 0): 0.5, (2, 0): 0.7, (1, 1): -0.3}
     (chi,) = action.flavors
     ends = ((chi.bar.at(*[1] * a) * w * chi.at(*[1] * b)) for (a, b), w in weights.items())
     action.operator("spread", sum(ends))
     found = plane("correlator:spread:3", model=action, mass=mass, mu=mu).correlators["spread"]
     errors = np.array(found.error)
-    assert all(abs(numbers(found) - by_wick(mass, mu, weights)[:4]) < 2 * errors)
-    assert errors.max() < within
+    assert all(abs(numbers(found) - by_wick(mass, mu, weights)[:4]) < allowed * errors)
+    assert errors.max() < 2e-3
 
 
 def test_an_operator_without_its_link_is_refused():
