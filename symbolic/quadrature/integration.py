@@ -67,7 +67,9 @@ class Quadrature:
         sides = list(zip(self.links, kept, self.ends, strict=True))
         (x, x_leak), (t, t_leak) = (link.series(own, edge) for link, own, edge in sides)
         currents = [link.currents[own] for link, own, _ in sides]
-        outgoing = [sum(_pairs(x[k], t[n - k]) for k in range(n + 1)) for n in range(len(x))]
+        outgoing = [
+            reduce(np.add, (_pairs(x[k], t[n - k]) for k in range(n + 1))) for n in range(len(x))
+        ]
         incoming = _pairs(*(link.far[:, own] for link, own, _ in sides))
         sectors = defaultdict(list)
         for pair, total in enumerate(np.add.outer(*currents).ravel().tolist()):
