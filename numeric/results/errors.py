@@ -64,7 +64,8 @@ def observable_estimate(
     floor = lost * gain(widest) + _sudden(reading, gain)
     # The step of a finite difference grows in the lower runs, and is no part of their losses.
     errors = over_runs(terms)[1] if reading.step else _OF_THE_RUNS * over_runs(terms, least)[1]
-    seen = lost * np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
+    ratio = np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
+    seen = np.where(np.isfinite(lost), lost, 0) * ratio
     values, own = own_limit(reading.values, reading.sequence)
     return values, own + np.maximum(errors + floor, seen) + known
 

@@ -53,3 +53,9 @@ def test_a_decayed_correlator_on_few_states():
     found = run(mass=1.097, lattice="8x6", chi=8, observables="correlator:scalar:2")
     value = found.correlators["scalar"][2]
     assert abs(value.value - 0.001282534389) < 3 * value.error < 1e-3
+
+
+def test_a_lower_run_that_finds_no_z_leaves_no_nan():
+    theory = {"model": "staggered", "group": "Z5", "beta": 2.191, "mass": 0.291, "mu": 4.729}
+    found = run(**theory, lattice="10xinf", chi=8, observables="density").observables["density"]
+    assert abs(found.value - 1) <= 2 * found.error
