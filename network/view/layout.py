@@ -173,7 +173,7 @@ def _edge_lines(
 
 
 def _chain(graph: Network) -> Scene:
-    scene = Scene(0.075)
+    scene, scalars = Scene(0.075), scalar_layers(graph)
     for node, data in graph.nodes(data=True):
         layer, centre = data["layer"], np.array([1.0 * data["layer"], 0.6 * (data["kind"] == "M")])
         scene.nodes[node] = centre
@@ -182,7 +182,7 @@ def _chain(graph: Network) -> Scene:
             scene.captions[layer] = centre + np.array([-0.15, 0.2]), name
             continue
         tensor = graph.graph["tensors"][data["tensor"]]
-        style = "scalar" if layer in scalar_layers(graph) else "fermionic"
+        style = "scalar" if layer in scalars else "fermionic"
         for axis, step in (("x", np.array([0.38, 0])), ("t", np.array([0.22, 0.27]))):
             size = str(tensor.leg(f"+{axis}").dimension or "∞")
             scene.lines.append(Stroke([centre, centre + step], style, (layer,), size, (node, axis)))
