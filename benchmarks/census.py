@@ -2,6 +2,7 @@
 
     python benchmarks/census.py --seed 7 --jobs 400
     python benchmarks/census.py --seed 7 --only 31 58
+    python benchmarks/census.py --seed 7 --jobs 50 --families free_actions
 
 It lists every job that breaks, is refused, is too slow or has a number over four errors off, with
 the command that repeats it. The exit status is 1 if one breaks, or is that far off and converged.
@@ -107,14 +108,14 @@ def _compare(outcome, result, truths):
             )
 
 
-def _within(seconds, seed, number):
+def _within(seconds, seed, families, number):
     def give_up(*_):
         raise TimeoutError(f"no end after {seconds} s")
 
     signal.signal(signal.SIGALRM, give_up)
     signal.alarm(seconds)
     try:
-        return judged(census_jobs.job(seed, number), number)
+        return judged(census_jobs.job(seed, number, families), number)
     finally:
         signal.alarm(0)
 
@@ -163,6 +164,8 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=400)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of the jobs to run")
+    families = census_jobs.FAMILIES
+    parser.add_argument("--families", nargs="+", choices=families, default=families)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--limit", type=int, default=300, help="seconds for a job and its truths")
     parser.add_argument("--log", help="a file that gets one line of JSON for each job")
@@ -170,7 +173,7 @@ def main():
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     outcomes = []
     with ProcessPoolExecutor(given.workers, get_context("spawn")) as pool:
-        task = partial(_within, given.limit, given.seed)
+        task = partial(_within, given.limit, given.seed, given.families)
         for outcome in pool.map(task, given.only or range(given.jobs)):
             outcomes.append(outcome)
             if given.only or outcome.verdict not in ("right", "flagged"):

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
 from ..inputs.observables.observable import InsertionValue, Observable
+from ..tensors import Array
 from .errors import own_limit
 from .estimate import Estimate
 from .lower_runs import over_runs
@@ -34,6 +35,7 @@ def answers(
             runs = [x.readings[observable.name].answer or answer for x in (main, *lower_runs)]
             lost = [x.lost for x in runs] if answer.lost else ()
             errors = errors + over_runs([x.values for x in runs], lost)[1]
+            errors = _pooled(values, errors)
         answer = replace(answer, values=values, errors=np.maximum(errors, answer.errors))
         found = _estimates(answer, has_error)
         warnings += answer.warnings
@@ -45,6 +47,15 @@ def answers(
         if any(abs(estimate.imaginary) > (estimate.error or 0) for estimate in found):
             warnings.append(f"The {observable.name} has an imaginary part; value is its real part.")
     return single, correlators, list(dict.fromkeys(warnings))
+
+
+def _pooled(values: Array, errors: Array) -> Array:
+    """One value can stand still in the lower runs by chance, but none is surer than the largest."""
+    sizes = abs(values)
+    if len(sizes) < 2 or not 0 < sizes.max() < inf:
+        return errors
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.fmax(errors, errors[sizes.argmax()] * sizes / sizes.max()))
 
 
 def _estimates(answer: InsertionValue, has_error: bool) -> list[Estimate]:

@@ -43,6 +43,8 @@ Impurities = dict[Hashable, GrassmannTensor]
 KeyProduct = Callable[[Hashable, Hashable, int], Hashable | None]
 #: What the impurities together weigh in a cut: less than the plain tensor, which most sites have.
 _IMPURITY_SHARE = 0.5
+#: An impurity that is this near to a multiple of the plain tensor adds only rounding to a cut.
+_PARALLEL = 1e-12
 #: A cut sees four tensors exactly. Once each holds a plaquette, a mean field beyond them does harm.
 _WEIGHED_BELOW = 4
 
@@ -240,6 +242,15 @@ def _gram(
     plain, *others = (
         weighed(x, weights, outer) if weights else x for x in _distinct(blocks).values()
     )
+    others = [rest for x in others if (rest := _beside(x, plain)).norm() > _PARALLEL * x.norm()]
     size = plain.norm() * (_IMPURITY_SHARE / len(others)) ** 0.5 if others else 1
     scaled = (tensor * (size / (tensor.norm() or 1)) for tensor in others)
     return reduce(add, (gram(x, "rulds"[: len(x.legs)], leg, inner) for x in (plain, *scaled)))
+
+
+def _beside(impurity: GrassmannTensor, plain: GrassmannTensor) -> GrassmannTensor:
+    """Less its part along the plain tensor, which can dwarf what a connected correlator needs."""
+    if impurity.legs != plain.legs or not (norm := plain.norm()):
+        return impurity
+    unit, own = plain / norm, impurity.blocks
+    return impurity - unit * sum(np.vdot(x, own[k]) for k, x in unit.blocks.items() if k in own)
