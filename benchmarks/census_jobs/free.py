@@ -120,7 +120,6 @@ def thermal_channels(dice, kind):
 def free_actions(dice, kind):
     """Other actions than the two plain ones: with more doublers, long hops, or several layers."""
     name = dice.pick(*determinants.ACTIONS)
-    is_staggered, is_wide = name == "naik", name in ("naik", "twisted_mass", "domain-wall")
     model = name if name in ("wilson", "domain-wall") else ACTIONS / f"{name}.py"
     options = {"model": model, "mass": dice.between(dice.pick(0.1, 0.1, -1.5), 1.2)}
     names = ["condensate", "susceptibility"]
@@ -130,8 +129,13 @@ def free_actions(dice, kind):
     if symbol := {"wilson": "r", "twisted_mass": "twist", "domain-wall": "M"}.get(name):
         options["set"] = {symbol: dice.between(0.2, 1.4)}
     options |= {"flavors": 2} if name == "domain-wall" else {}
-    where = dice.lattice(kind, is_staggered)
-    options |= where | dice.method(**where, largest=16 if is_wide else 24)
+    where = dice.lattice(kind, name == "naik")
+    options |= where | dice.method(**where, largest=16)
+    if name == "naik":
+        # Its bond of 64 states takes the other schemes minutes.
+        sides = tuple(x if isinf(x) else 1 << (x - 1).bit_length() for x in where["lattice"])
+        where["lattice"] = sides
+        options |= {"lattice": sides, "scheme": "btrg"}
     options["observables"] = dice.some(names, 1)
 
     def log_z(at):

@@ -101,7 +101,10 @@ def _sudden(reading: Reading, gain: Callable[[float], float]) -> Array:
 
 def _near_zero(done: Pass) -> Array:
     """A Z that is less than half of its terms is near a zero, which a cut can move or hide."""
-    return losses.closing_error(done) * [max(losses.cancellation(t) - 2, 0) for t in done.tori]
+    excess = np.array([max(losses.cancellation(torus) - 2, 0) for torus in done.tori])
+    lost = np.array([losses.closing_loss(done, torus) for torus in done.tori])
+    # If what was lost can outweigh Z, the zero may be here, and no derivative has a bound.
+    return np.where(lost * excess < 1, losses.closing_error(done) * excess, np.inf)
 
 
 def _late(done: Pass, gain: Callable[[float], float]) -> Array:

@@ -81,15 +81,19 @@ def closing_error(done: Pass, cancelling: bool = True) -> Array:
     errors = []
     for torus in done.tori:
         largest = max((loss.area for loss in torus.losses), default=1)
-        last = sum(x.times * x.discarded for x in torus.losses if 2 * x.area >= largest)
-        if min(torus.lattice) <= 2:
-            last += _before_the_plane(done)
-        if min(torus.lattice) == 1:
-            # A projector ranks a state by two tensors, and here one alone closes on it.
-            last = np.sqrt(last)
-        relative = min(last * (cancellation(torus) if cancelling else 1), 2)
+        relative = min(closing_loss(done, torus) * (cancellation(torus) if cancelling else 1), 2)
         errors.append(_CLOSING_SHARE * relative / (2 * largest))
     return np.array(errors)
+
+
+def closing_loss(done: Pass, torus: Torus) -> float:
+    """What the last tensors have lost, as a part of the terms of Z."""
+    largest = max((loss.area for loss in torus.losses), default=1)
+    last = sum(x.times * x.discarded for x in torus.losses if 2 * x.area >= largest)
+    if min(torus.lattice) <= 2:
+        last += _before_the_plane(done)
+    # A projector ranks a state by two tensors, and on one row a single one closes on it.
+    return float(np.sqrt(last) if min(torus.lattice) == 1 else last)
 
 
 def cancellation(torus: Torus) -> float:

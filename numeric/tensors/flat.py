@@ -274,8 +274,9 @@ class _Plan:
         return ranges(self.result.starts[self.empty], np.diff(self.result.starts)[self.empty])
 
     @cached_property
-    def largest(self) -> int:
-        return max(int(np.diff(x.target.starts).max(initial=0)) for x in self._changes)
+    def largest(self) -> list[int]:
+        """The entries in the largest matrix of each factor."""
+        return [int(np.diff(x.target.starts).max(initial=0)) for x in self._changes]
 
 
 _plan = cache(_Plan)
@@ -352,7 +353,9 @@ def _kernels() -> Any:
 def _by_kernel(plan: _Plan, a: Factor, b: FlatTensor | ScratchTensor, out: Array) -> bool:
     """False if there is none for these factors."""
     right = np.ascontiguousarray(b.data, out.dtype)
-    buffers = _scratch.data(_GATHERED, 2 * plan.largest, out.dtype).reshape(2, -1)
+    # A sparse operator is never gathered, and its matrices can be vast.
+    largest = max(plan.largest[isinstance(a, SparseOperator) :])
+    buffers = _scratch.data(_GATHERED, 2 * largest, out.dtype).reshape(2, -1)
     if not isinstance(a, SparseOperator):
         (table, a_runs, b_runs), left = plan.dense, np.ascontiguousarray(a.data, out.dtype)
         _kernels().dense_products(table, left, a_runs, right, b_runs, out, buffers)

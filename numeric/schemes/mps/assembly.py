@@ -12,6 +12,7 @@ from math import prod
 import numpy as np
 
 from ....network.graph import Site
+from ...machine.memory import require_memory
 from ...sites import Announce, Limits, SiteBuilder, UnitCell
 from ...sites.angles import AngleGrid
 from ...sites.builder import OpenPlaquettes, SideBySide
@@ -20,7 +21,7 @@ from ...sites.unit_cell import mirrored, state_norms
 from ...tensors import Array, Cut, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
 from ...tensors.flat import entries_of
 from ...tensors.joining import join_legs
-from ...tensors.legs import charge_table
+from ...tensors.legs import charge_table, stored_elements
 from ...tensors.linalg.truncation import select
 from ...tensors.tensor import identity
 from .mpo import FLUX, MPO, FluxFactor, MPOSite, flux_factors
@@ -197,7 +198,10 @@ def _column(cell: UnitCell, x: int) -> GrassmannTensor:
     """A layer's tensors at one x, over the unit cell's extent in t, as one tensor."""
     if cell.period[1] == 1:
         return cell.tensors[x, 0]
-    tensor = einsum("rkldba,RULkBA->rRUlLdbBaA", cell.tensors[x, 0], cell.tensors[x, 1])
+    lower, upper = cell.tensors[x, 0], cell.tensors[x, 1]
+    size = stored_elements(lower.legs, lower.modulus) * upper.shape[0] * upper.shape[2]
+    require_memory(16 * size, "the boundary scheme's operator for two rows", "use --scheme btrg")
+    tensor = einsum("rkldba,RULkBA->rRUlLdbBaA", lower, upper)
     for start in (8, 6, 3, 0):
         tensor = join_legs(tensor, start, start + 2)
     return tensor

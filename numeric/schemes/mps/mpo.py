@@ -196,6 +196,17 @@ class MPO:
 
         return self.changed(shifted) if filling.any() else self
 
+    def at_potentials(self, changes: Array) -> MPO:
+        """With the chemical potential of each conserved number raised by so much."""
+
+        def weighed(_: int, tensor: SparseOperator) -> SparseOperator:
+            (_, down, up, _), (_, d, u, _) = tensor.spaces, tensor.coordinates
+            numbers = (up.flows[u, NUMBERS] - down.flows[d, NUMBERS]) / 2
+            values = tensor.values * np.exp(self.height * numbers @ changes)
+            return SparseOperator(tensor.spaces, tensor.coordinates, values)
+
+        return self.changed(weighed)
+
     def twisted(self, bonds: Collection[int]) -> MPO:
         """With a sign for each fermion that crosses these bonds, which shifts its momentum by π."""
 

@@ -127,19 +127,33 @@ def expanded(
     )
 
 
+def settled(
+    row: MPO, denser: MPO, old: FixedPoint, chi: int, precision: float, random: np.random.Generator
+) -> FixedPoint:
+    """A gas again, cut from a wider state that has converged from a `denser` row's."""
+    wide = _widened_and_cut(denser, old, room_for(chi, 0), random, is_roomy=False)
+    for each, enough in ((denser, 100 * precision), (row, precision)):
+        wide = converged(each, replace(wide, value=-np.inf), enough, True)
+    # A gas has no gaps between multiplets that would be worth any states.
+    state, cut = wide.state.cut_to(chi, slack=0)
+    found = _pruned(converged(row, FixedPoint(state, -np.inf, cut=cut), precision, True), chi)
+    best = max(old, found, key=lambda x: x.value)
+    return replace(best, truncation_loss=max(best.truncation_loss, wide.value - best.value))
+
+
 def room_for(chi: int, sectors: int) -> int:
     """The states that a bond gets before it is cut to χ, if the row has so many sectors."""
     return max(round(ROOM * chi), chi + min(2 * sectors, _SPARE))
 
 
 def _widened_and_cut(
-    row: MPO, old: FixedPoint, chi: int, random: np.random.Generator
+    row: MPO, old: FixedPoint, chi: int, random: np.random.Generator, is_roomy: bool = True
 ) -> FixedPoint:
     """The `chi` heaviest states of a wider state, with the value of that."""
     lightest, state = min(old.lightest, 0.3), old.state
     accuracy, room = (
         min(1e-3, max(0.01 * lightest, 1e-12)),
-        room_for(chi, len(row.sites[0].steps.sectors)),
+        room_for(chi, len(row.sites[0].steps.sectors)) if is_roomy else chi,
     )
     environments = Environments(state, row, state, _ROUNDING if state.dimension == 1 else accuracy)
     for _ in range(_ROUNDS + 1):

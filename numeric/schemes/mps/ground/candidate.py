@@ -13,7 +13,7 @@ from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS
 from ..symmetries import is_parity_free
 from ..uniform_mps import UniformMPS, occupations
-from ..vumps import FixedPoint, converged, expanded, precision_of
+from ..vumps import FixedPoint, converged, expanded, precision_of, settled
 
 #: A theory's row, or with the argument True that of two rows at once.
 MPOSource = Callable[[bool], MPO]
@@ -89,6 +89,17 @@ class Candidate:
         below = expanded(row, self.below, states_at(row, chi), is_hermitian, random)
         return self._with(row, below, precision_of(below, self.below.value), is_hermitian)
 
+    def settled(
+        self, rows: MPOSource, chi: int, step: float, random: np.random.Generator
+    ) -> Candidate:
+        """A thin gas, approached from a chemical potential that is so much deeper in its band."""
+        row, whole = self.sector.row(rows), rows(self.sector.is_doubled)
+        denser = self.sector.fitted(whole.at_potentials(step * np.sign(self._gases(whole))))
+        precision = precision_of(self.below, self.value - self.gain)
+        below = settled(row, denser, self.below, states_at(row, chi), precision, random)
+        gain = self.gain + below.value - self.value
+        return replace(self, below=below, value=below.value, gain=gain)
+
     def cut_to(self, rows: MPOSource, states: int, is_hermitian: bool) -> Candidate:
         """The same vacuum on fewer states."""
         row, (state, cut) = self.sector.row(rows), self.below.state.cut_to(states)
@@ -137,6 +148,18 @@ class Candidate:
         pairs = zip(chances, row.physical * repeats, strict=True)
         total: Array = np.sum([p @ space.flows[:, NUMBERS] for p, space in pairs], axis=0)
         return total / (repeats * row.width)
+
+    def carriers(self, row: MPO) -> float:
+        """The particles or holes on a site, in the thinnest of its gases; infinite with none."""
+        is_open = np.array(self.sector.moduli[NUMBERS]) == 1
+        return float(abs(self._gases(row))[is_open].min(initial=np.inf))
+
+    def _gases(self, row: MPO) -> Array:
+        """By how much each number exceeds the nearest whole one, if it is open."""
+        numbers = self.numbers(row)
+        return np.asarray(
+            (numbers - numbers.round()) * (np.array(self.sector.moduli[NUMBERS]) == 1)
+        )
 
     def differs_from(self, other: Candidate, row: MPO) -> bool:
         """Whether the two are different vacua, and not two approximations of one."""

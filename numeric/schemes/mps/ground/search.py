@@ -37,6 +37,10 @@ _SEEDS = 4
 _EMPTY = 1e-3
 #: A gas that trails by more is not merely too thin for this χ.
 _HIDDEN = 1e-3
+#: A gas is thin with fewer particles on a site, if χ is worth this share of their energy.
+_THIN, _THIN_SHARE = 0.1, 0.02
+#: The stages below the last one that are not left out.
+_LAST = 1, 1
 #: Two states that are the same differ by so much after many sweeps.
 _ROUNDING = 1e-12
 
@@ -78,7 +82,7 @@ class Search:
         best, *others = (entry.candidate for entry in self._stage(chi, start=start))
         reach = best.floor + min(best.gain, 10 * best.floor) + _ROUNDING
         ties = tuple(other for other in others if best.value - other.value <= reach + other.floor)
-        found = best, ties, self._depth(chi), self._fermi_energy(chi)
+        found = best, ties, self._depth(chi), _fermi_energy(self._stage(chi)[0])
         return Solution(chi, self.row.fingerprint, *found)
 
     def _depth(self, chi: int) -> float:
@@ -104,12 +108,6 @@ class Search:
         ]
         return max([0.0, *depths])
 
-    def _fermi_energy(self, chi: int) -> float:
-        """By how much a particle lay below the state that the best one is a gas in."""
-        parent = self._stage(chi)[0].parent
-        depths = (-x.energy for x in parent.levels.values()) if parent else ()
-        return max((depth for depth in depths if depth > 0), default=np.inf)
-
     @property
     def holds_gas(self) -> bool:
         """Whether a partly filled band stands still under the row, or under two at once."""
@@ -126,7 +124,7 @@ class Search:
         return bool(abs(angles).max() > ON_THE_AXIS), bool(abs(np.sin(angles)).max() > ON_THE_AXIS)
 
     def _stage(
-        self, chi: int, strides: Sequence[int] = (1, 1), start: Solution | None = None
+        self, chi: int, strides: Sequence[int] = _LAST, start: Solution | None = None
     ) -> list[Entry]:
         """Far below the last χ a state is only a step, and every other stage is left out."""
         if chi not in self._stages:
@@ -143,10 +141,23 @@ class Search:
                 return before
             self.announce(f"boundary state at χ = {chi}")
             expanded = [part for entry in before for part in self._expanded(entry, chi)]
-            self._stages[chi] = self._stabilised(self._survivors(expanded, chi), chi)
+            entries = self._stabilised(self._survivors(expanded, chi), chi)
+            self._stages[chi] = self._settled(entries, chi) if strides == _LAST else entries
             if not start or chi >= start.chi:
                 self.keep(Solution(chi, self.row.fingerprint, self._stages[chi][0].candidate))
         return self._stages[chi]
+
+    def _settled(self, entries: list[Entry], chi: int) -> list[Entry]:
+        """A thin gas finds its density slowly, and its best states only on a wider bond."""
+        best, *others = entries
+        gas, carriers = best.candidate, best.candidate.carriers(self.row)
+        depth = _fermi_energy(best)
+        is_thin = carriers < _THIN and gas.gain > _THIN_SHARE * carriers * depth
+        if not (is_thin and self.is_hermitian and gas.below.lost and np.isfinite(gas.value)):
+            return entries
+        self.announce(f"settling a thin gas at χ = {chi}")
+        best = replace(best, candidate=gas.settled(self.rows, chi, 2 * depth, self._random))
+        return self._stabilised([best, *others], chi)
 
     def _with_start(self, start: Solution, chi: int, lower: int, first: int) -> list[Entry]:
         """The entries that grow to χ. A start takes the place of the one that it continues."""
@@ -295,6 +306,12 @@ class Search:
             loser = int(values[1] < values[0] + _ROUNDING)
             pair = [replace(entry, is_image=n == loser) for n, entry in enumerate(pair)]
         return sorted(pair, key=lambda entry: entry.is_image)
+
+
+def _fermi_energy(entry: Entry) -> float:
+    """By how much a particle lay below the state that it is a gas in."""
+    depths = (-x.energy for x in entry.parent.levels.values()) if entry.parent else ()
+    return max((depth for depth in depths if depth > 0), default=np.inf)
 
 
 def _surely(candidate: Candidate) -> float:

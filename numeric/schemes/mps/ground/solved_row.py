@@ -9,7 +9,7 @@ import numpy as np
 
 from ....tensors import Array, Label, label_of
 from ..environments import Environments
-from ..mpo import FLUX, MPO, NUMBERS
+from ..mpo import FLUX, MPO
 from ..result import STAGE, BoundaryResult, Decay
 from ..symmetries import is_hermitian, is_symmetric_in_charge
 from ..transfer_matrix import TransferMatrix
@@ -112,10 +112,8 @@ class SolvedRow:
     @property
     def edge_distance(self) -> float:
         """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
-        is_open = np.array(self.best.sector.moduli[NUMBERS]) == 1
-        numbers = self.best.numbers(self.search.row)[is_open]
-        nearest = abs(numbers - numbers.round()).min(initial=np.inf)
-        seen = self.solution.fermi_energy if is_open.any() else np.inf
+        nearest = self.best.carriers(self.search.row)
+        seen = self.solution.fermi_energy if np.isfinite(nearest) else np.inf
         return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
 
     @cached_property
