@@ -101,7 +101,8 @@ def thermal_channels(dice, kind):
     channel = dice.pick("fermion", "scalar", "pseudoscalar", *["vector"] * (model == "wilson"))
     x, t = dice.pick(2, 4, 6, 8, 12), dice.pick(4, 6, 8, 12)
     lattice = {"torus": (x, t), "cylinder": (inf, t), "ring": (x, inf)}[kind]
-    where = {"lattice": lattice, "boundary": dice.lattice("ring")["boundary"]}
+    side = dice.pick("periodic", "periodic" if channel == "fermion" else "antiperiodic")
+    where = {"lattice": lattice, "boundary": (side, "antiperiodic")}
     options = {"model": model, "mass": mass, "mu": mu, **where, "chi": dice.pick(8, 10, 12, 16)}
     options["observables"] = [f"correlator:{channel}:{dice.pick(3, t - 1)}"]
     correlators = known.wilson_correlators if model == "wilson" else known.staggered_correlators

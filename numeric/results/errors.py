@@ -35,10 +35,14 @@ def own_limit(values: Array, sequence: ChiSequence | None) -> tuple[Array, Array
 
 def log_z_estimate(main: Measurement, lower_runs: Sequence[Measurement]) -> tuple[Array, Array]:
     """On each torus. The error is infinite where a lower run found Z = 0."""
-    own = main.main.tori[-1].sequence
-    values, errors = own_limit(main.log_z.real, own and replace(own, values=own.values[:, :1].real))
+    values, errors = _own_log_z(main)
     known = losses.rounding(main.main) + [torus.errors[0] for torus in main.main.tori]
     return values, errors + _truncation_error(main, lower_runs) + known
+
+
+def _own_log_z(main: Measurement) -> tuple[Array, Array]:
+    own = main.main.tori[-1].sequence
+    return own_limit(main.log_z.real, own and replace(own, values=own.values[:, :1].real))
 
 
 def _truncation_error(main: Measurement, lower_runs: Sequence[Measurement]) -> Array:
@@ -58,7 +62,7 @@ def observable_estimate(
     least = [np.max([losses.least_error(done) for done in r.passes], axis=0) for r in readings]
     noise = np.max([losses.rounding(done) for done in reading.passes], axis=0)
     known = noise * gain((reading.step or _SCALE) / 4) + reading.errors + _kink(readings)
-    # An observable can stand still on the lower runs by chance, while ln Z moves.
+    # An observable can stand still at the lower χ by chance, while ln Z moves.
     widest = _WIDEST_SCALE * observable.natural_scale(main.values)
     lost = np.maximum(_truncation_error(main, lower_runs), least[0])
     floor = lost * gain(widest) + _sudden(reading, gain)
@@ -67,6 +71,7 @@ def observable_estimate(
     ratio = np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
     seen = np.where(np.isfinite(lost), lost, 0) * ratio
     values, own = own_limit(reading.values, reading.sequence)
+    own = np.maximum(own, _own_log_z(main)[1] * gain(widest))
     return values, own + np.maximum(errors + floor, seen) + known
 
 

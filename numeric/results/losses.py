@@ -17,6 +17,8 @@ _RESTORED_SHARE = 0.1
 _FEW_STATES = 6
 #: Ten times that of one operation, which covers exact contractions against determinants.
 _ROUNDING = 2e-15
+#: The square of a smaller loss is rounding, so that no lower run is sure to show it.
+_FAINT = _ROUNDING**0.5
 #: Discarded weights tell an error to within about this factor.
 _NEAR = 0.1
 
@@ -32,6 +34,7 @@ def rounding(done: Pass) -> Array:
 def least_error(done: Pass) -> Array:
     """All that the cuts account for."""
     small = closing_error(done) + winding_error(done) + background_error(done) + edge_error(done)
+    small += faint_error(done)
     return np.asarray(
         bulk_error(done) + _RESTORED_SHARE * summed(done, lambda x: x.restored) + small
     )
@@ -59,6 +62,12 @@ def _leading_loss(cut: Cut) -> float:
     kept = cut.spectrum[: cut.kept]
     others = np.linalg.norm(kept[1:]) / np.linalg.norm(kept)
     return float(cut.discarded**3 / (others**2 + cut.discarded**2 or 1))
+
+
+def faint_error(done: Pass) -> Array:
+    """A faint state can pair with a heavy one, as on a full lattice, and count at first order."""
+    lost = summed(done, lambda loss: loss.discarded) * any(cut.limited for cut in done.plane_cuts)
+    return np.asarray(_WINDING_SHARE * np.minimum(lost, _FAINT))
 
 
 def winding_error(done: Pass) -> Array:

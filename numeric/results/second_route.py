@@ -42,7 +42,9 @@ def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Res
         return _merged(first, other, False, False, f"{both}; the values are those of {names[1]}.")
     if not other.truncation["limited"] or not isfinite(first.log_z_density):
         reason = f"The {names[0]} scheme has missed the leading state, and the values are those of"
-        return _merged(first, other, False, other.converged, f"{reason} {names[1]}.")
+        # With so large an error the other route may have missed it too.
+        spans = (other.error or 0) > _WIDEST
+        return _merged(first, other, spans, other.converged, f"{reason} {names[1]}.")
     # A sector that is missed can only lower Z.
     better = max(first, other, key=lambda result: result.log_z_density)
     warning = (

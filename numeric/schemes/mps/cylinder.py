@@ -21,7 +21,7 @@ from .expansion import expanded_sizes
 from .ground.solved_row import OTHER_VACUA, TWO_PHASES
 from .mpo import FLUX, MPO, NUMBERS
 from .result import BoundaryResult, Decay
-from .symmetries import is_symmetric_in_charge
+from .symmetries import has_potential
 from .transfer_matrix import TransferMatrix
 from .uniform_mps import NEGLIGIBLE, UniformMPS
 from .vumps import room_for
@@ -64,7 +64,7 @@ def cylinder_result(
     for flux in (flux for flux in likely if flux in waiting):
         joined = [label for n, label in waiting.items() if plain.joins(n, flux)]
         unit, start = _unit_operator(row, joined), UniformMPS.product(row.physical, waiting[flux])
-        if plain.fluxes and row.moduli[FLUX] and not is_symmetric_in_charge(plain):
+        if plain.fluxes and row.moduli[FLUX] and has_potential(plain):
             # Matter may wind the flux through all of Z_K.
             start = UniformMPS(list(unit.centres), list(unit.bonds))
         result, held = _traced(plain, row, unit, start, rows, is_periodic, chi, announce)
@@ -152,6 +152,10 @@ def _traced(
         # Two errors then reach to where its edge would be.
         is_single = spacing * rows * row.height < 2 * np.pi
         doubt = max(cut.discarded**0.75, spacing / 6 * is_single)
+        is_dropped = found.rate * rows * row.height / 2 > -np.log(NEGLIGIBLE)
+        if len(rates) and is_dropped and has_potential(plain):
+            # A large μ hides the lines that go around, but leaves their band as wide as it was.
+            doubt = max(doubt, float(np.ptp(rates)) / 3)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = environments.slope(), _CROSS_SHARE * cut.discarded**1.5

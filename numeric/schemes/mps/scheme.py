@@ -26,7 +26,7 @@ from .ground.solved_row import SolvedRow
 from .insertions.measuring import cells_of, insertion_stage, method_of
 from .progress import solving
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
-from .symmetries import is_symmetric_in_charge
+from .symmetries import has_potential
 from .uniform_mps import NEGLIGIBLE
 from .vumps import room_for
 
@@ -38,6 +38,8 @@ _MAX_AROUND = 1024
 _STEP = 0.05
 #: On a cylinder the two slopes of that difference lose the same states, but for this part.
 _UNSHARED = 0.25
+#: Each derivative magnifies a loss of ln Z / V by about this factor.
+_GAIN = 5
 #: The terms of a sequence in the plane. On a cylinder each costs a whole run, and it has one less.
 _STAGES = 4
 #: The bytes that numba and its compiler take.
@@ -137,13 +139,16 @@ class _Chain:
         sequence = sequence_of(results, self.dimensions.chi, is_variational)
         best, left_out = results[0], self._left_out(results[0])
         values = sequence.values[:, : 1 + min(self.point.order, 1)]
-        floors = [best.floors[0] + left_out, best.floors[1] + 5 * left_out]
+        floors = [best.floors[0] + left_out, best.floors[1] + _GAIN * left_out]
+        if best.cut.limited and not isinf(self.around):
+            # A cylinder's trace is not variational, and its slopes can converge slowly.
+            floors[1] = max(floors[1], _GAIN * best.loss)
         if self.point.order > 1 and self.rows().moves:
             curvatures = [self._curvature(stage, best.cut.limited) for stage in range(count)]
             values = np.column_stack([values, [value for value, _ in curvatures]])
             edge = self.ground.edge_distance if isinf(self.around) else np.inf
             in_gas = self.ground.best.floor / edge**2 if np.isfinite(edge) else 0.0
-            floors.append(max(curvatures[0][1], in_gas) + 25 * left_out)
+            floors.append(max(curvatures[0][1], in_gas) + _GAIN**2 * left_out)
         decays = [result.decay() for result in results if np.isfinite(best.value)]
         doubts = list(best.doubts)
         if decays and decays[0].rate < -(NEGLIGIBLE**0.5):
@@ -157,7 +162,7 @@ class _Chain:
         # Only a Hermitian row in the plane has a variational bound, and a test of stability.
         record.is_unproven = not is_variational
         errors = np.array(floors[: values.shape[1]])
-        if self.along and decays and not is_symmetric_in_charge(self.rows()):
+        if self.along and decays and has_potential(self.rows()):
             least = self._ring_floors(errors[0], decays[0])
             errors[1:] = np.maximum(errors[1:], least[: len(errors) - 1])
         found = correlations(decays, sequence, best.cut.discarded <= NEGLIGIBLE) if decays else None

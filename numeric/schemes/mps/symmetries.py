@@ -39,9 +39,19 @@ def is_hermitian(row: MPO) -> bool:
 
 def is_symmetric_in_charge(row: MPO) -> bool:
     """Whether each layer weighs opposite numbers alike. Fermions that keep none are not."""
+    return _weighs_alike(row, 1, 2)
+
+
+def has_potential(row: MPO) -> bool:
+    """Across the chain or along it. On a ring time runs along it, and only those lines feel μ."""
+    return not (is_symmetric_in_charge(row) and _weighs_alike(row, 0, 3))
+
+
+def _weighs_alike(row: MPO, *legs: int) -> bool:
     has_numbers = False
     for local in row.sites:
-        (_, d, u, _), (_, down, up, _) = local.tensor.coordinates, local.tensor.spaces
+        d, u = local.tensor.coordinates[list(legs)]
+        down, up = (local.tensor.spaces[n] for n in legs)
         numbers = up.flows[:, None, NUMBERS] - down.flows[:, NUMBERS]
         numbers = numbers.reshape(-1, numbers.shape[2])
         levels, which = np.unique([*numbers, *-numbers], axis=0, return_inverse=True)
