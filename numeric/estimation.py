@@ -13,6 +13,7 @@ from .results.measure import Measurement, measure
 from .results.report import doubts_about, report
 from .results.result import Result
 from .results.second_route import confirmed
+from .results.thin_gas import witnesses
 from .results.tolerance import following, is_affordable, to_tolerance
 from .results.zeros import confirm_zero
 from .schemes import choose_scheme
@@ -63,7 +64,12 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     job, main = _measured(job, scheme, values, wanted)
     settings, dimensions = job.settings, scheme.dimensions(job.settings)
     confirm_zero(scheme, job, main, dimensions)
-    lower_runs = lower_runs_of(scheme, job, main, wanted, dimensions) if settings.error else []
+    lower_runs = []
+    if settings.error:
+        if more := witnesses(main, wanted):
+            readings = measure(scheme, job, values, more, dimensions).readings
+            main = replace(main, readings=main.readings | readings)
+        lower_runs = lower_runs_of(scheme, job, main, [*wanted, *more], dimensions)
     result = report(
         main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
     )

@@ -1,11 +1,14 @@
 """A small sample of the census, and the closed forms that it trusts."""
 
+from functools import partial
 from math import inf
 
 import census
 import census_jobs
 import closed_forms as known
+import determinants
 import pytest
+from census_jobs.dice import ACTIONS
 
 from flavortn import momentum_sum, reference
 
@@ -42,3 +45,28 @@ def test_the_closed_forms_of_gauge_fields_meet_the_direct_sum(group, theta):
     expected = reference(group=group, beta=1.3, theta=theta, flavors=0, lattice=1)
     found = known.gauge_log_z(group, 1.3, theta, (1, 1))
     assert found == pytest.approx(expected.real, abs=1e-12 + 4 * getattr(expected, "error", 0))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("wilson", {"set": {"r": 0.6}, "mu": 0.7}),
+        ("domain-wall", {"set": {"M": 0.7}, "mu": 0.7, "flavors": 2}),
+        ("twisted_mass", {"set": {"twist": 0.4}, "mu": 0.7}),
+        ("majorana_wilson", {}),
+        pytest.param("naik", {"mu": 0.7}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_determinants_meet_the_direct_one_and_their_own_limits(name, options):
+    determinant = partial(determinants.ACTIONS[name], 0.3, *options.get("set", {}).values())
+
+    def log_z(*lattice):
+        sides = "periodic", "antiperiodic"
+        return determinants.mean_log(determinant, options.get("mu", 0), lattice, sides)
+
+    model = ACTIONS / f"{name}.py" if (ACTIONS / f"{name}.py").exists() else name
+    direct = reference(model=model, mass=0.3, lattice=(4, 6), **options)
+    assert log_z(4, 6) == pytest.approx(direct.real, abs=1e-12)
+    assert log_z(inf, 4) == pytest.approx(log_z(1024, 4), abs=1e-9)
+    assert log_z(6, inf) == pytest.approx(log_z(6, 1024), abs=1e-9)
+    assert log_z(inf, inf) == pytest.approx(log_z(512, inf), abs=2e-5)

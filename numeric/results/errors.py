@@ -18,6 +18,7 @@ from . import losses
 from .extrapolation import limit_of
 from .lower_runs import over_runs
 from .measure import Measurement, Reading
+from .thin_gas import hidden_density
 
 #: The change of a parameter over which the error made on single sites is taken to change.
 _SCALE = 0.2
@@ -71,8 +72,10 @@ def observable_estimate(
     ratio = np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
     seen = np.where(np.isfinite(lost), lost, 0) * ratio
     values, own = own_limit(reading.values, reading.sequence)
+    hidden = zip(lost, hidden_density([main, *lower_runs], lost), strict=True)
+    in_gas = [x * gain(x / n) if n > 0 and 0 < x < np.inf else 0 for x, n in hidden]
     own = np.maximum(own, _own_log_z(main)[1] * gain(widest))
-    return values, own + np.maximum(errors + floor, seen) + known
+    return values, own + np.max([errors + floor, seen, in_gas], axis=0) + known
 
 
 def _seen_gain(

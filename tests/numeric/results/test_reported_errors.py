@@ -1,5 +1,6 @@
 """Error bars that were once too small or too large, each with the right value."""
 
+import closed_forms as known
 import pytest
 
 from flavortn import reference, run
@@ -49,10 +50,41 @@ def test_a_small_volume_on_the_way_owns_up_to_the_fluxes_that_were_cut():
     assert 1e-2 < abs(first.log_z_density - reference(**job, lattice=2).real) <= 2 * first.error
 
 
-def test_a_decayed_correlator_on_few_states():
-    found = run(mass=1.097, lattice="8x6", chi=8, observables="correlator:scalar:2")
-    value = found.correlators["scalar"][2]
-    assert abs(value.value - 0.001282534389) < 3 * value.error < 1e-3
+@pytest.mark.parametrize(
+    ("mass", "chi", "t"), [(1.097, 8, 2), pytest.param(1.395, 16, 3, marks=pytest.mark.slow)]
+)
+def test_a_decayed_correlator_beside_a_large_disconnected_part(mass, chi, t):
+    found = run(mass=mass, lattice="8x6", chi=chi, observables=f"correlator:scalar:{t}")
+    right = known.wilson_correlators(mass, 0, (8, 6), ("periodic", "antiperiodic"))["scalar"][t]
+    value = found.correlators["scalar"][t]
+    assert abs(value.value - right) < 2 * value.error < abs(right)
+
+
+@pytest.mark.slow
+def test_one_value_of_a_correlator_that_stands_still(cli):
+    line = "--model staggered --group SU2 --beta 0.825 --mass 0.826 --lattice 2 --boundary p,open"
+    method = "--scheme hotrg --chi 8 --chi-compress 12 --observables correlator:scalar"
+    found = cli(f"run {line} {method} --json").json["correlators"]["scalar"]
+    assert abs(found["value"][1] - 0.1189363736) < 2 * found["error"][1]
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    [("condensate", 0.064126), pytest.param("density", -0.846201, marks=pytest.mark.slow)],
+)
+def test_a_gas_of_holes_that_is_smeared_out(name, right):
+    job = {"model": "staggered", "mass": 1.151, "mu": -1.198, "lattice": 256}
+    result = run(**job, scheme="trg", chi=8, observables=name)
+    assert list(result.observables) == [name]
+    assert abs(result.observables[name].value - right) < 2 * result.observables[name].error
+    assert not result.converged
+
+
+@pytest.mark.slow
+def test_a_faint_state_of_a_full_lattice():
+    result = run(mass=-3.177, mu=8, lattice="inf", scheme="btrg", chi=12)
+    right = known.free_log_z("wilson", -3.177, 8)
+    assert abs(result.log_z_density - right) < 2 * result.error < 1e-7
 
 
 def test_a_lower_run_that_finds_no_z_leaves_no_nan():

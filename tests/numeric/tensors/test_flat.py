@@ -35,3 +35,13 @@ def test_flat_contractions_against_numpy(seed, is_compiled, monkeypatch):
     closed = dot("xuy,uvxb->yvb", top := tensor(x.dual, s.dual, a), found)
     assert closed.dense() == pytest.approx(np.einsum("xuy,uvxb->yvb", top.dense(), dense))
     flat.forget_plans()
+
+
+def test_a_sparse_operator_takes_no_room_for_its_zeros(monkeypatch):
+    monkeypatch.setattr(flat, "_scratch", flat._Scratch())
+    wide, thin = (Space(np.zeros((n, 1), int), (2,)) for n in (3000, 5))
+    diagonal = np.arange(3000)
+    operator = SparseOperator((wide, wide.dual), np.array([diagonal, diagonal]), diagonal * 1.0)
+    ones = FlatTensor.from_dense(np.ones((3000, 5)), (wide, thin), 1)
+    assert dot("ab,bc->ac", operator, ones).dense()[:, 0] == pytest.approx(diagonal)
+    assert 0 < sum(map(len, flat._scratch.memory)) < 10**5

@@ -8,6 +8,13 @@ import pytest
 from helpers import CHECKOUT
 
 from flavortn import run
+from flavortn.numeric.inputs.options import Options
+from flavortn.numeric.inputs.theory import build_theory
+from flavortn.numeric.schemes.job import Job
+from flavortn.numeric.schemes.mps import SCHEMES
+from flavortn.numeric.schemes.mps.assembly import MPOBuilder
+from flavortn.numeric.schemes.mps.symmetries import has_potential
+from flavortn.numeric.sites import Point
 
 ACTIONS = CHECKOUT / "tests" / "actions"
 LOG_Z, LENGTH = "log_z_density", "correlation_length"
@@ -61,6 +68,7 @@ def covers(value, error, right):
         ("--mass 0.5 --lattice inf --chi 12 --observables mass:pseudoscalar",
          "mass:pseudoscalar", "0.81093", 0.05),
         slow("--mass 1 --lattice infx64 --chi 12", LENGTH, "1.43978", 0.2),
+        ("--model staggered --mass=-0.397 --mu 8 --lattice 6xinf", LENGTH, "0.139812", 0.01),
         ("--mass 20 --lattice infx8", LENGTH, "0.328033", 0.03),
         ("--group U1 --beta 2 --flavors 0 --lattice 4xinf", LENGTH, "0.6947", 1e-4),
         ("--group SU2 --beta 5.941 --flavors 0 --lattice infx3", LENGTH, "1.217703", 1e-8),
@@ -88,6 +96,12 @@ def test_the_right_value_with_an_error_of_use(cli, line, name, right, within):
         slow("--group Z8 --beta 4 --mass 1 --mu 4 --lattice 8xinf", LOG_Z, "2.88116"),
         slow("--model staggered --group SU2 --beta 1 --mass 0.5 --lattice inf --chi 8 "
              "--chi-compress 10 --observables mass:diquark", "mass:diquark", "1.298"),
+        slow("--model staggered --mass 1.198,0.416 --mu 0,0.733 --no-factorise --lattice 6xinf "
+             "--chi 16 --observables density", "density", "0.333333"),
+        slow("--model staggered --mass 0.204,0.252 --mu=-0.819,-0.5 --no-factorise --lattice infx8 "
+             "--chi 24 --observables density", "density", "-1.03357"),
+        slow("--group Z12 --beta 11.3 --mass 0.236 --mu 4.99 --lattice 12xinf --chi 8",
+             LOG_Z, "3.20358"),
         ("--group U1 --beta 2 --mass 0.3 --lattice 4 --chi 1 --observables polyakov_loop",
          "polyakov_loop", "0.078"),
     ],
@@ -164,7 +178,12 @@ def test_a_full_lattice_winds_through_any_group(group, beta, mass, mu, model):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "mass", "edge", "offset"),
-    [("staggered", 0.2, 0, 0.01), ("staggered", 0.7, 1, -0.01), ("wilson", -1.4, 1, 0.01)],
+    [
+        ("staggered", 0.2, 0, 0.01),
+        ("staggered", 0.03, 0, 0.01),
+        ("staggered", 0.7, 1, -0.01),
+        ("wilson", -1.4, 1, 0.01),
+    ],
 )
 def test_the_density_just_beside_a_threshold(model, mass, edge, offset):
     mu = float(known.thresholds(model, mass)[edge]) + offset
@@ -277,3 +296,14 @@ def test_a_mass_on_few_states_has_the_error_of_those_that_are_missing():
     found = run(**job, mass=0.716, lattice="inf", chi=6, observables="mass:pseudoscalar")
     mass = found.observables["mass:pseudoscalar"]
     assert abs(mass.value - 1.40235) < 2 * mass.error < 1e-2
+
+
+@pytest.mark.parametrize("along", [0, 1])
+@pytest.mark.parametrize("mu", [0, 0.3])
+def test_a_row_along_either_axis_shows_a_potential(along, mu):
+    settings = Options.parse({"mass": 0.4, "mu": mu, "lattice": "inf"})
+    theory = build_theory(settings)
+    job = Job(theory.network, settings, lambda _: None)
+    ((builder, _),) = job.builders(Point(theory.network.graph["values"]))
+    row = MPOBuilder(builder, SCHEMES[0].dimensions(settings).limits, along, job.announce)()
+    assert has_potential(row) == bool(mu)
