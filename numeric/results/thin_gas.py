@@ -37,8 +37,9 @@ def hidden_density(runs: Sequence[Measurement], error: Array) -> Array:
     own, *lower = abs(densities - densities[-1].round())
     # A gas that still grows with χ has several seas, and each hides a share of its own.
     growth = np.maximum(own - np.min(lower, axis=0), 0) / np.where(own > 0, own, 1)
-    densest = np.fmin(np.cbrt(own**3 + (1 + 2 * growth) ** 3 * error), own / _LEAST_SEEN)
-    return np.where(list(map(_is_gapless, runs[0].main.tori)), densest - own, 0)
+    densest = np.fmin((1 + 2 * growth) * np.cbrt(error), own / _LEAST_SEEN)
+    # A denser one is resolved, and the lower runs tell its error.
+    return np.asarray(np.maximum(densest - own, 0) * list(map(_is_gapless, runs[0].main.tori)))
 
 
 def _is_gapless(torus: Torus) -> bool:

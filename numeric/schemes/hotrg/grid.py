@@ -43,7 +43,7 @@ Impurities = dict[Hashable, GrassmannTensor]
 KeyProduct = Callable[[Hashable, Hashable, int], Hashable | None]
 #: What the impurities together weigh in a cut: less than the plain tensor, which most sites have.
 _IMPURITY_SHARE = 0.5
-#: An impurity that is this near to a multiple of the plain tensor adds only rounding to a cut.
+#: An impurity that is this near to a multiple of the plain tensor has only rounding beside it.
 _PARALLEL = 1e-12
 #: A cut sees four tensors exactly. Once each holds a plaquette, a mean field beyond them does harm.
 _WEIGHED_BELOW = 4
@@ -59,6 +59,8 @@ class BlockGrid:
     chi: int
     mean_field: MeanField | None
     product: KeyProduct = lambda a, b, _: a if a == b else None
+    #: Whether an impurity counts only by what it has beside the plain tensor.
+    is_connected: Callable[[Hashable], bool] = lambda _: False
     axis: int = 0
     #: The logarithm of the factor that each block's tensors leave out, if any.
     log_scales: dict[tuple[Stripe, Stripe], Array] = field(default_factory=dict)
@@ -128,12 +130,12 @@ class BlockGrid:
         for (a, b), row in product(pairs, rows):
             for side in zip(self._bonds(a, b, row), "ud", strict=True):
                 sides.setdefault(side, {}).setdefault(row.shape, []).append((a, b, row))
-        weights = cache(self._weights)
+        weights, needed = cache(self._weights), self._needed()
 
         def seen(bond: Hashable, leg: str) -> GrassmannTensor:
             grams = []
             for alike in sides[bond, leg].values():
-                blocks = ([self.blocks[x[n], x[2]] for x in alike] for n in (0, 1))
+                blocks = ([needed[x[n], x[2]] for x in alike] for n in (0, 1))
                 felt = (weights(alike[0][n], alike[0][2]) for n in (0, 1))
                 halves = map(_gram, blocks, (leg, leg), "rl", felt)
                 grams.append(einsum("KIik,KJjk->JIij", *halves))
@@ -143,6 +145,18 @@ class BlockGrid:
         maps = {bond: projectors(seen(bond, "u"), seen(bond, "d"), self.chi) for bond in bonds}
         self.cuts += [found.cut for found in maps.values()]
         return maps
+
+    def _needed(self) -> dict[tuple[Stripe, Stripe], Impurities]:
+        """The blocks as a cut should see them. Equal tensors stay one."""
+        rests: dict[int, GrassmannTensor] = {}
+        for block in self.blocks.values():
+            for key, tensor in block.items():
+                if self.is_connected(key) and id(tensor) not in rests:
+                    rests[id(tensor)] = _beside(tensor, block[PLAIN])
+        return {
+            kinds: {key: rests.get(id(x), x) if key != PLAIN else x for key, x in block.items()}
+            for kinds, block in self.blocks.items()
+        }
 
     def _weights(self, *own: Stripe) -> list[LegWeights] | None:
         """As if the whole lattice were made of this block, or of the cell that it is part of."""
@@ -242,7 +256,6 @@ def _gram(
     plain, *others = (
         weighed(x, weights, outer) if weights else x for x in _distinct(blocks).values()
     )
-    others = [rest for x in others if (rest := _beside(x, plain)).norm() > _PARALLEL * x.norm()]
     size = plain.norm() * (_IMPURITY_SHARE / len(others)) ** 0.5 if others else 1
     scaled = (tensor * (size / (tensor.norm() or 1)) for tensor in others)
     return reduce(add, (gram(x, "rulds"[: len(x.legs)], leg, inner) for x in (plain, *scaled)))
@@ -253,4 +266,5 @@ def _beside(impurity: GrassmannTensor, plain: GrassmannTensor) -> GrassmannTenso
     if impurity.legs != plain.legs or not (norm := plain.norm()):
         return impurity
     unit, own = plain / norm, impurity.blocks
-    return impurity - unit * sum(np.vdot(x, own[k]) for k, x in unit.blocks.items() if k in own)
+    rest = impurity - unit * sum(np.vdot(x, own[k]) for k, x in unit.blocks.items() if k in own)
+    return rest if rest.norm() > _PARALLEL * impurity.norm() else impurity

@@ -92,6 +92,10 @@ class _Impurity(NamedTuple):
     source: bool
 
 
+def _is_one_end(key: Hashable) -> bool:
+    return isinstance(key, _Impurity) and key.source == (key.sink is None)
+
+
 @dataclass
 class _Run:
     job: Job
@@ -150,7 +154,9 @@ class _Run:
                 return None
             return PLAIN if one == other else _Impurity(sink, a.source or b.source)
 
-        found = self._quotients(({}, {0: True}), impurities, product=joined)
+        found = self._quotients(
+            ({}, {0: True}), impurities, product=joined, is_connected=_is_one_end
+        )
         whole = np.array([found[_Impurity(t, True)] for t in range(count)])
         means = np.array([found.get(_Impurity(t, False), 0) for t in range(count)])
         return np.asarray(whole - means * found.get(_Impurity(None, True), 0))

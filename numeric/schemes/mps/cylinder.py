@@ -152,10 +152,11 @@ def _traced(
         # Two errors then reach to where its edge would be.
         is_single = spacing * rows * row.height < 2 * np.pi
         doubt = max(cut.discarded**0.75, spacing / 6 * is_single)
-        is_dropped = found.rate * rows * row.height / 2 > -np.log(NEGLIGIBLE)
-        if len(rates) and is_dropped and has_potential(plain):
-            # A large μ hides the lines that go around, but leaves their band as wide as it was.
-            doubt = max(doubt, float(np.ptp(rates)) / 3)
+        if len(rates) and has_potential(plain):
+            # μ shifts a band and leaves its width, so the next level may be another particle's.
+            # A large one also hides the lines that go around, which tell the momenta apart.
+            is_hidden = found.rate * rows * row.height / 2 > -np.log(NEGLIGIBLE)
+            doubt = max(doubt, spacing / 6, float(np.ptp(rates)) / 3 * is_hidden)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
     slope, crossed = environments.slope(), _CROSS_SHARE * cut.discarded**1.5

@@ -69,6 +69,7 @@ def covers(value, error, right):
          "mass:pseudoscalar", "0.81093", 0.05),
         slow("--mass 1 --lattice infx64 --chi 12", LENGTH, "1.43978", 0.2),
         ("--model staggered --mass=-0.397 --mu 8 --lattice 6xinf", LENGTH, "0.139812", 0.01),
+        ("--mass 1000 --mu 7.494 --lattice 12xinf --chi 20", LENGTH, "1.714533", 1),
         ("--mass 20 --lattice infx8", LENGTH, "0.328033", 0.03),
         ("--group U1 --beta 2 --flavors 0 --lattice 4xinf", LENGTH, "0.6947", 1e-4),
         ("--group SU2 --beta 5.941 --flavors 0 --lattice infx3", LENGTH, "1.217703", 1e-8),
