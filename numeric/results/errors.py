@@ -72,10 +72,15 @@ def observable_estimate(
     ratio = np.minimum(_seen_gain(terms, main, lower_runs), gain(_SCALE / 2))
     seen = np.where(np.isfinite(lost), lost, 0) * ratio
     values, own = own_limit(reading.values, reading.sequence)
-    hidden = zip(lost, hidden_density([main, *lower_runs], lost), strict=True)
-    in_gas = [x * gain(x / n) if n > 0 and 0 < x < np.inf else 0 for x, n in hidden]
     own = np.maximum(own, _own_log_z(main)[1] * gain(widest))
+    in_gas = _in_thin_gas([main, *lower_runs], lost, gain)
     return values, own + np.max([errors + floor, seen, in_gas], axis=0) + known
+
+
+def _in_thin_gas(runs: Sequence[Measurement], lost: Array, gain: Callable[[float], float]) -> Array:
+    """The error of ln Z / V builds up over the Fermi energy of the gas that it may hide."""
+    pairs = zip(lost, hidden_density(runs, lost), strict=True)
+    return np.array([x * gain(x / n) if n > 0 and 0 < x < np.inf else 0.0 for x, n in pairs])
 
 
 def _seen_gain(

@@ -1,26 +1,13 @@
 """Arithmetic on truncated Taylor series, as lists of coefficients. A constant has length one."""
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...symbolic.leibniz import product as product
 from .legs import Array
-
-
-def product(
-    a: Sequence[Any],
-    b: Sequence[Any],
-    multiply: Callable[[Any, Any], Any] = operator.matmul,
-    add: Callable[[Iterable[Any]], Any] = lambda terms: reduce(operator.add, terms),
-) -> list[Any]:
-    """Leibniz's rule for any bilinear product."""
-    return [
-        add(multiply(a[i], b[n - i]) for i in range(n + 1) if i < len(a) and n - i < len(b))
-        for n in range(max(len(a), len(b)))
-    ]
 
 
 def _composed(

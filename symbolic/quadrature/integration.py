@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ..compiled import evaluate
+from ..leibniz import product
 from ..site_integral import ScalarAction, SiteIntegral
 from ..tensor import State, SymbolicLeg, SymbolicTensor
 from .landscape import Array, Landscape
@@ -67,9 +68,7 @@ class Quadrature:
         sides = list(zip(self.links, kept, self.ends, strict=True))
         (x, x_leak), (t, t_leak) = (link.series(own, edge) for link, own, edge in sides)
         currents = [link.currents[own] for link, own, _ in sides]
-        outgoing = [
-            reduce(np.add, (_pairs(x[k], t[n - k]) for k in range(n + 1))) for n in range(len(x))
-        ]
+        outgoing = product(x, t, _pairs)
         incoming = _pairs(*(link.far[:, own] for link, own, _ in sides))
         sectors = defaultdict(list)
         for pair, total in enumerate(np.add.outer(*currents).ravel().tolist()):
@@ -83,10 +82,7 @@ class Quadrature:
                     for x in np.meshgrid(rows, columns, indexing="ij")
                 ]
                 places.append([*pairs[0], *pairs[1], np.full(len(pairs[0][0]), state)])
-                near = (
-                    reduce(np.add, (outgoing[k][:, rows].T * weights[n - k] for k in range(n + 1)))
-                    for n in range(len(weights))
-                )
+                near = product([term[:, rows].T for term in outgoing], weights, np.multiply)
                 parts.append([(term @ incoming[:, columns]).ravel() for term in near])
         is_conserved = integral.action.is_conserved
         states = [
@@ -118,9 +114,7 @@ class Quadrature:
                 at = {**landscape.values, **landscape.at(points, 0, phases)}
                 weights = weight_series(integral.potential, at, offset, motion)
                 own = [evaluate((function,), at, motion.moving, n)[0] for n in range(len(weights))]
-                terms = (
-                    sum(weights[k] * own[n - k] for k in range(n + 1)) for n in range(len(own))
-                )
+                terms = product(weights, own, np.multiply)
                 return [term / self.nodes.measure[:, None] for term in terms]
 
             if not step:

@@ -266,5 +266,6 @@ def _beside(impurity: GrassmannTensor, plain: GrassmannTensor) -> GrassmannTenso
     if impurity.legs != plain.legs or not (norm := plain.norm()):
         return impurity
     unit, own = plain / norm, impurity.blocks
-    rest = impurity - unit * sum(np.vdot(x, own[k]) for k, x in unit.blocks.items() if k in own)
+    along: Any = sum(np.vdot(x, own[k]) for k, x in unit.blocks.items() if k in own)
+    rest = impurity - unit * along
     return rest if rest.norm() > _PARALLEL * impurity.norm() else impurity

@@ -199,7 +199,7 @@ class MPO:
     def at_potentials(self, changes: Array) -> MPO:
         """With the chemical potential of each conserved number raised by so much."""
 
-        def weighed(_: int, tensor: SparseOperator) -> SparseOperator:
+        def weighed(_site: int, tensor: SparseOperator) -> SparseOperator:
             (_, down, up, _), (_, d, u, _) = tensor.spaces, tensor.coordinates
             numbers = (up.flows[u, NUMBERS] - down.flows[d, NUMBERS]) / 2
             values = tensor.values * np.exp(self.height * numbers @ changes)
