@@ -56,7 +56,7 @@ def free_fermions():
 def thresholds():
     """The density of one free flavor at χ = 32, beside each threshold in μ and between them."""
     worst = {}
-    for model, masses in (("wilson", (-1.6, 0.05, 1)), ("staggered", (0.03, 0.3, 1))):
+    for model, masses in (("wilson", (-1.6, 0.05, 1)), ("staggered", (0.03, 0.06, 0.3, 1))):
         for mass in masses:
             low, high = sorted(closed_forms.thresholds(model, mass))
             for mu in (low + 0.01, (low + high) / 2, high - 0.01, high + 0.01):

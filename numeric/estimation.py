@@ -12,7 +12,7 @@ from .results.lower_runs import lower_runs_of
 from .results.measure import Measurement, measure
 from .results.report import doubts_about, report
 from .results.result import Result
-from .results.second_route import confirmed
+from .results.second_route import confirmed, held_to
 from .results.thin_gas import witnesses
 from .results.tolerance import following, is_affordable, to_tolerance
 from .results.zeros import confirm_zero
@@ -79,6 +79,7 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     if settings.error and any(record.is_unproven for record in records):
         is_doubted = any(record.doubts for record in records) or result.error == inf
         checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
+        checked = held_to(checked, sum(record.least_log_z for record in records))
         if checked is not result:
             doubts = doubts_about(
                 checked.volumes[-1], checked.correlators, settings, checked.truncation["limiting"]

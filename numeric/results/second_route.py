@@ -54,6 +54,20 @@ def confirmed(first: Result, is_doubted: bool, second: Callable[[int, bool], Res
     return _merged(first, other, True, False, warning, better is first)
 
 
+def held_to(result: Result, least: float) -> Result:
+    """With unknown errors, if a state is known whose ln Z / V is larger than the result's."""
+    if not result.log_z_density + _ERRORS * (result.error or 0) < least:
+        return result
+    own = result.volumes[-1]
+    observables = {name: replace(x, error=inf) for name, x in own.observables.items()}
+    warning = (
+        "The leading state was missed: one that winds the flux around the ring has ln Z / V above "
+        f"{least:.3g}. Use --lattice inf, which finds it."
+    )
+    unbounded = replace(result, volumes=[replace(own, error=inf, observables=observables)])
+    return _merged(unbounded, unbounded, False, False, warning)
+
+
 def _agree(a: Result, b: Result) -> bool:
     distance = abs(a.log_z_density - b.log_z_density)
     errors = (a.error or 0) + min(b.error or 0, _WIDEST)

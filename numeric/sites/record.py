@@ -51,6 +51,8 @@ class Record:
     flux_error: float = 0.0
     #: What the states that the bond of a row has no room for would add to ln Z / V.
     row_error: float = 0.0
+    #: ln Z / V of a state that is known, and that a scheme may miss.
+    least_log_z: float = float("-inf")
     #: What a plaquette weighs with each flux, over the largest, and the number of sites by which
     #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
     backgrounds: list[float] = field(default_factory=list)

@@ -23,7 +23,9 @@ from .assembly import MPOBuilder
 from .cylinder import cylinder_result
 from .ground.sharing import ground_for
 from .ground.solved_row import SolvedRow
+from .ground.starts import best_product
 from .insertions.measuring import cells_of, insertion_stage, method_of
+from .mpo import FLUX
 from .progress import solving
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
 from .symmetries import has_potential
@@ -162,9 +164,11 @@ class _Chain:
         # Only a Hermitian row in the plane has a variational bound, and a test of stability.
         record.is_unproven = not is_variational
         errors = np.array(floors[: values.shape[1]])
-        if self.along and decays and has_potential(self.rows()):
+        if self.along and decays and best.cut.limited and has_potential(self.rows()):
             least = self._ring_floors(errors[0], decays[0])
             errors[1:] = np.maximum(errors[1:], least[: len(errors) - 1])
+        if self.along and self.rows().fluxes and has_potential(self.rows()):
+            record.least_log_z = self.count * self._least_log_z()
         found = correlations(decays, sequence, best.cut.discarded <= NEGLIGIBLE) if decays else None
         if found and record.runner_up and not isinf(self.around):
             found = with_flux_loop(found, -self.around * np.log(record.runner_up))
@@ -182,6 +186,14 @@ class _Chain:
         # The error hides which is the lowest. A further n of density costs about n² for each site.
         layers = self.rows().layers
         return [layers * (1 / self.around + error**0.5), np.inf]
+
+    def _least_log_z(self) -> float:
+        """Of a filling that winds the flux through Z_K, which a ring's two halves may lack."""
+        if not self.rows().moduli[FLUX]:
+            return -np.inf
+        row = MPOBuilder(self.rows.builder, self.dimensions.limits, 0, self.job.announce)().frozen
+        # The lines that go around the ring change a row's weight by a factor of order one.
+        return best_product(row, self.around) - row.layers / self.around
 
     def _at(self, point: Point) -> _Chain:
         return _Chain(self.job, point, self.number, self.dimensions)

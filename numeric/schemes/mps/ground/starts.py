@@ -13,6 +13,7 @@ import numpy as np
 
 from ....sites.plaquette import PEAKS
 from ....tensors import Array, Space, label_of
+from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS, MPOSite
 from ..uniform_mps import UniformMPS
 from ..vumps import FixedPoint
@@ -46,6 +47,16 @@ def product_starts(row: MPO) -> list[Candidate]:
             edges = [edge for edge in edges if edge.start not in used]
     starts = list(filter(None, (_start(row, *product) for product in dict.fromkeys(found))))
     return [*_pushed(row, starts[0]), *_in_wells(row, starts[0]), *starts[1:]]
+
+
+def best_product(row: MPO, around: int) -> float:
+    """ln Z / V of the best start whose period fits a ring of so many sites."""
+    values = [-np.inf]
+    for start in product_starts(row):
+        fitted, state = start.sector.fitted(row), start.below.state
+        if around % fitted.width == 0:
+            values.append(Environments(state, fitted, state, 1e-6).log_value())
+    return max(values)
 
 
 def fermions_of(row: MPO, current: int, changes: Array) -> list[int]:

@@ -103,6 +103,8 @@ def test_the_right_value_with_an_error_of_use(cli, line, name, right, within):
              "--chi 24 --observables density", "density", "-1.03357"),
         slow("--group Z12 --beta 11.3 --mass 0.236 --mu 4.99 --lattice 12xinf --chi 8",
              LOG_Z, "3.20358"),
+        slow("--group Z12 --beta 11.947 --mass 0.323 --mu 4.258 --lattice 12xinf --chi 8 "
+             "--observables density", "density", "1.00000"),
         ("--group U1 --beta 2 --mass 0.3 --lattice 4 --chi 1 --observables polyakov_loop",
          "polyakov_loop", "0.078"),
     ],
@@ -308,3 +310,9 @@ def test_a_row_along_either_axis_shows_a_potential(along, mu):
     ((builder, _),) = job.builders(Point(theory.network.graph["values"]))
     row = MPOBuilder(builder, SCHEMES[0].dimensions(settings).limits, along, job.announce)()
     assert has_potential(row) == bool(mu)
+
+
+def test_a_full_ring_with_two_equal_windings_has_a_sharp_density():
+    job = {"model": "staggered", "group": "Z2", "beta": 0.5, "mass": 0.2, "mu": 2, "chi": 8}
+    density = run(**job, lattice="2xinf", observables="density").observables["density"]
+    assert abs(density.value - 1) < 2 * density.error < 1e-6
