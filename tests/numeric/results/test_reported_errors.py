@@ -91,3 +91,10 @@ def test_a_lower_run_that_finds_no_z_leaves_no_nan():
     theory = {"model": "staggered", "group": "Z5", "beta": 2.191, "mass": 0.291, "mu": 4.729}
     found = run(**theory, lattice="10xinf", chi=8, observables="density").observables["density"]
     assert abs(found.value - 1) <= 2 * found.error
+
+
+def test_a_derivative_has_no_bound_if_the_loss_can_outweigh_z():
+    job = {"mass": -2.227, "mu": -0.309, "lattice": 4, "boundary": "p,p", "chi": 16}
+    result = run(**job, observables="condensate")
+    assert result.observables["condensate"].error == float("inf")
+    assert not result.converged
