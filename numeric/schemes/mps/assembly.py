@@ -7,7 +7,8 @@ one last, so that after all layers the order is as before. `einsum` gives the si
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import prod
+from itertools import product
+from math import lcm, prod
 
 import numpy as np
 
@@ -55,23 +56,25 @@ class BondBasis:
 
 
 class MPOBuilder:
-    """The row of a stack along one axis, and that of two rows at once. Each is made when needed."""
+    """The operator of one row of a stack, or of several at once. Each is made when needed."""
 
     def __init__(
         self, builder: SiteBuilder, limits: Limits, along: int, announce: Announce
     ) -> None:
         self.layers, self._along = _oriented(builder.side_by_side(limits, announce), along), along
         self.builder, self.record, self._limit = builder, self.layers.record, limits.flavor
-        self._made: dict[bool, tuple[MPO, list[BondBasis]]] = {}
+        self._made: dict[int, tuple[MPO, list[BondBasis]]] = {}
 
-    def assembled(self, is_doubled: bool = False) -> tuple[MPO, list[BondBasis]]:
-        if is_doubled not in self._made:
-            layers = _doubled(self.layers) if is_doubled else self.layers
-            self._made[is_doubled] = _assemble(layers, self._limit, 1 - 2 * self._along)
-        return self._made[is_doubled]
+    def assembled(self, height: int = 1) -> tuple[MPO, list[BondBasis]]:
+        """For the fewest unit cells whose rows are a multiple of `height`."""
+        height = lcm(height, self.layers.cells[0].period[1])
+        if height not in self._made:
+            layers = _stacked(self.layers, height)
+            self._made[height] = _assemble(layers, self._limit, 1 - 2 * self._along)
+        return self._made[height]
 
-    def __call__(self, is_doubled: bool = False) -> MPO:
-        return self.assembled(is_doubled)[0]
+    def __call__(self, height: int = 1) -> MPO:
+        return self.assembled(height)[0]
 
     @property
     def cuts(self) -> list[Cut]:
@@ -128,14 +131,15 @@ def _with_modes(cell: UnitCell, sense: int) -> tuple[UnitCell, dict[Site, Array]
     return replace(cell, tensors=tensors), modes
 
 
-def _doubled(layers: SideBySide) -> SideBySide:
-    """With a unit cell of two rows, if it has only one."""
+def _stacked(layers: SideBySide, height: int) -> SideBySide:
+    """With a unit cell of so many rows."""
 
-    def twice(cell: UnitCell) -> UnitCell:
-        above = {(x, 1): tensor for (x, _), tensor in cell.tensors.items()}
-        return replace(cell, tensors=above | cell.tensors)
+    def repeated(cell: UnitCell) -> UnitCell:
+        width, period = cell.period
+        sites = product(range(width), range(height))
+        return replace(cell, tensors={(x, t): cell.tensors[x, t % period] for x, t in sites})
 
-    return replace(layers, cells=list(map(twice, layers.cells)))
+    return replace(layers, cells=list(map(repeated, layers.cells)))
 
 
 def _assemble(layers: SideBySide, limit: int, sense: int) -> tuple[MPO, list[BondBasis]]:
@@ -196,14 +200,14 @@ def _assemble(layers: SideBySide, limit: int, sense: int) -> tuple[MPO, list[Bon
 
 def _column(cell: UnitCell, x: int) -> GrassmannTensor:
     """A layer's tensors at one x, over the unit cell's extent in t, as one tensor."""
-    if cell.period[1] == 1:
-        return cell.tensors[x, 0]
-    lower, upper = cell.tensors[x, 0], cell.tensors[x, 1]
-    size = stored_elements(lower.legs, lower.modulus) * upper.shape[0] * upper.shape[2]
-    require_memory(16 * size, "the boundary scheme's operator for two rows", "use --scheme btrg")
-    tensor = einsum("rkldba,RULkBA->rRUlLdbBaA", lower, upper)
-    for start in (8, 6, 3, 0):
-        tensor = join_legs(tensor, start, start + 2)
+    tensor = cell.tensors[x, 0]
+    for upper in (cell.tensors[x, t] for t in range(1, cell.period[1])):
+        size = stored_elements(tensor.legs, tensor.modulus) * upper.shape[0] * upper.shape[2]
+        what = f"the boundary scheme's operator for {cell.period[1]} rows"
+        require_memory(16 * size, what, "use --scheme btrg")
+        tensor = einsum("rkldba,RULkBA->rRUlLdbBaA", tensor, upper)
+        for start in (8, 6, 3, 0):
+            tensor = join_legs(tensor, start, start + 2)
     return tensor
 
 

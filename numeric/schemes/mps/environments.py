@@ -30,7 +30,10 @@ class GaugedMPS(Protocol):
 
 
 class Environments:
-    """Solves both environments. `like` is an earlier one on the same spaces, to start from."""
+    """Solves both environments. `like` is an earlier one on the same spaces, to start from.
+
+    Of several eigenvalues with about the largest modulus, `near` picks that in its direction.
+    """
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class Environments:
         tolerance: float,
         like: Environments | None = None,
         total: Label | None = None,
+        near: complex = 0,
     ) -> None:
         self.top, self.row, self.bottom, self.tolerance = top, row, bottom, tolerance
         self.left = TransferMatrix(top.left, row, bottom.left, True, total)
@@ -48,7 +52,7 @@ class Environments:
             (x.environments[0].data for x in (like.left, like.right)) if like else (None, None)
         )
         tasks = list(zip((self.left, self.right), guesses, strict=True))
-        parallel_map(lambda task: task[0].solve(task[1], tolerance), tasks, self.left.is_large)
+        parallel_map(lambda x: x[0].solve(x[1], tolerance, near), tasks, self.left.is_large)
 
     @property
     def is_ambiguous(self) -> bool:
@@ -106,11 +110,15 @@ class Environments:
 
     def applied(self) -> UniformMPS:
         """A better `top` for the row times `bottom`: one step of the power method."""
-        sites = range(len(self.row.sites))
-        return UniformMPS(
-            [unit(self._on_site(site, self.bottom.centres[site])) for site in sites],
-            [unit(self._on_bond(site, self.bottom.bonds[site])) for site in sites],
-        )
+        return self.powered(1)
+
+    def powered(self, steps: int) -> UniformMPS:
+        """Each tensor after so many steps of the row between these environments."""
+        centres, bonds = self.bottom.centres, self.bottom.bonds
+        for _ in range(steps):
+            centres = [unit(self._on_site(*pair)) for pair in enumerate(centres)]
+            bonds = [unit(self._on_bond(*pair)) for pair in enumerate(bonds)]
+        return UniformMPS(list(centres), list(bonds))
 
     def optimised(self, tolerance: float) -> UniformMPS:
         """Each tensor as the leading eigenvector of the row between these environments."""

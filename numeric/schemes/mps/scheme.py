@@ -137,7 +137,7 @@ class _Chain:
         """The result at χ, and at the stages below it."""
         count = (_STAGES if isinf(self.around) else _STAGES - 1) if self.job.settings.error else 1
         results, record = [self._result(stage) for stage in range(count)], self.rows.record
-        is_variational = isinf(self.around) and self.ground.search.is_hermitian
+        is_variational = isinf(self.around) and self.ground.rows.is_hermitian
         sequence = sequence_of(results, self.dimensions.chi, is_variational)
         best, left_out = results[0], self._left_out(results[0])
         values = sequence.values[:, : 1 + min(self.point.order, 1)]
@@ -254,7 +254,7 @@ class _Chain:
     def _left_out(self, result: BoundaryResult) -> float:
         """What the states that the row's bond has no room for would add to ln Z / V."""
         _, (basis, *_) = self.rows.assembled(
-            isinf(self.around) and self.ground.best.sector.is_doubled
+            self.ground.best.sector.height if isinf(self.around) else 1
         )
         if basis.is_whole or not np.isfinite(result.value):
             return 0.0

@@ -129,7 +129,7 @@ class TransferMatrix:
         shift = near if near.imag else near.real
         shifted = (lambda data: apply(data) + shift * data) if near else apply
         start = start.astype(complex) if self.dtype is complex else start.real
-        value, vector = leading(shifted, start, tolerance)
+        value, vector = leading(shifted, start, tolerance, near)
         self.value = value - near
         *found, self.advanced = self.across(FlatTensor(self.layouts[0], vector))
         self.environments = found if self.is_left else [found[0], *found[:0:-1]]

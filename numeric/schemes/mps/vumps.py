@@ -9,13 +9,14 @@ from itertools import islice
 
 import numpy as np
 
-from ...tensors import Cut
-from ...tensors.flat import forget_plans
+from ...tensors import Cut, FlatTensor
+from ...tensors.flat import dot, forget_plans
 from .environments import Environments
 from .expansion import widened
 from .mpo import MPO
 from .progress import count_sweep
-from .uniform_mps import NEGLIGIBLE, UniformMPS
+from .transfer_matrix import TransferMatrix
+from .uniform_mps import NEGLIGIBLE, UniformMPS, unit
 
 #: A state grows to this multiple of χ first, so that the cut chooses the sizes of its sectors.
 ROOM = 1.25
@@ -25,6 +26,8 @@ _SPARE = 8
 _ROUNDS, _TRIAL_SWEEPS, _MAX_POWERS, _MAX_SWEEPS = 2, 4, 20, 60
 #: A gapped state gains a digit of mismatch in two sweeps; a gapless one gains little in any.
 _POLISHING_SWEEPS = 25
+#: The steps of the power method in a sweep, and how much more mismatch than theirs is a jump.
+_POWERS, _JUMP = 3, 4
 #: New states start this far below the lightest old one.
 _NOISE = 1e-2
 #: That of ln Z / V in one contraction.
@@ -63,16 +66,54 @@ class FixedPoint:
 def vumps(
     row: MPO, state: UniformMPS, accuracy: float
 ) -> Iterator[tuple[UniformMPS, Environments]]:
-    """Ever better states. A step that lowers the eigenvalue has overshot, and shortens the next."""
+    """Ever better states. A step that lowers the eigenvalue has overshot, and shortens the next.
+
+    Near a crystal, the parts of a state hardly mix, and the best tensor between fixed environments
+    jumps to one of them. The power method then takes over, on states in exactly canonical form.
+    """
     environments, stride, last, tolerance = None, 1.0, -np.inf, accuracy
+    mismatch, near = state.mismatch(), 0.0
     while True:
-        environments = Environments(state, row, state, tolerance, environments)
+        environments = Environments(state, row, state, tolerance, environments, near=near)
         count_sweep()
         yield state, environments
         value = environments.log_value()
         stride = max(0.1, stride / 2) if value < last - _ROUNDING else min(1.0, 1.2 * stride)
-        state, last = state.blended(environments.optimised(tolerance), stride), value
-        tolerance = float(np.clip(0.03 * state.mismatch(), _ROUNDING, accuracy))
+        better = environments.powered(_POWERS) if near else environments.optimised(tolerance)
+        if near or _has_jumped(better, mismatch, environments):
+            better = better if near else environments.powered(_POWERS)
+            near = float(np.copysign(abs(environments.left.value), environments.left.value.real))
+        state, last = state.blended(better, stride), value
+        mismatch = state.mismatch()
+        tolerance = float(np.clip(0.03 * mismatch, _ROUNDING, accuracy))
+        if near:
+            state = _canonical(state, row.unit(), tolerance)
+
+
+def _has_jumped(new: UniformMPS, before: float, environments: Environments) -> bool:
+    """Only real tensors tell the direction of their eigenvalue from those of a crystal's shifts."""
+    mismatch = new.mismatch()
+    if environments.left.dtype is complex or mismatch <= max(before, NEGLIGIBLE):
+        return False
+    return mismatch > _JUMP * environments.powered(_POWERS).mismatch()
+
+
+def _canonical(state: UniformMPS, one: MPO, tolerance: float) -> UniformMPS:
+    """The state that its left tensors make, with the Schmidt matrices that belong to those."""
+    left = state.left
+    for _ in range(_TRIAL_SWEEPS):
+        transfer, old = TransferMatrix(state.right, one, left, False), state.bonds[0]
+        top, _, bottom = transfer.layouts[0].coordinates
+        transfer.solve(old.dense()[bottom, top].astype(transfer.dtype), tolerance, 1)
+        bonds = [
+            unit(FlatTensor.from_dense(found.dense()[:, 0].T, bond.spaces, 1))
+            for found, bond in zip(transfer.environments, state.bonds, strict=True)
+        ]
+        pairs = zip(left, [*bonds[1:], bonds[0]], strict=True)
+        state = UniformMPS([unit(dot("asc,cb->asb", *pair)) for pair in pairs], bonds)
+        if np.linalg.norm(bonds[0].data - old.data) < 10 * tolerance:
+            break
+    return state
 
 
 def converged(row: MPO, start: FixedPoint, precision: float, is_hermitian: bool) -> FixedPoint:

@@ -20,15 +20,18 @@ _EQUAL = 1e-12
 _WARM_BASIS, _RESTARTS = 16, 12
 
 
-def leading(apply: LinearMap, guess: Array, tolerance: float) -> tuple[complex, Array]:
+def leading(
+    apply: LinearMap, guess: Array, tolerance: float, towards: complex = 0
+) -> tuple[complex, Array]:
     """The eigenvalue of largest modulus, and its unit vector with the type and phase of `guess`.
 
+    With a direction `towards` in the complex plane, it is the one that lies furthest that way.
     It stops at the first step that is good enough, which ARPACK cannot.
     """
     value, vector = 0j, guess
     for _ in range(_RESTARTS if len(guess) else 0):
         for ritz in islice(arnoldi(apply, vector, min(tolerance, _EQUAL)), _WARM_BASIS):
-            best = abs(ritz.values).argmax()
+            best = ((ritz.values / towards).real if towards else abs(ritz.values)).argmax()
             if is_done := ritz.residuals[best] <= tolerance * abs(value := ritz.values[best]):
                 break
         weights = ritz.coordinates[:, best]

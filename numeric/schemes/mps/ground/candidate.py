@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,11 +13,10 @@ from ..mpo import FLUX, MPO, NUMBERS
 from ..symmetries import is_parity_free
 from ..uniform_mps import UniformMPS, occupations
 from ..vumps import FixedPoint, converged, expanded, precision_of, settled
+from .rows import MPOSource, Rows
 
-#: A theory's row, or with the argument True that of two rows at once.
-MPOSource = Callable[[bool], MPO]
 #: States whose probabilities of fluxes and of t bonds differ by more are different vacua.
-_DISTINCT = 0.05
+DISTINCT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +29,12 @@ class Sector:
     #: The product state that it began as: the flux on its first bond, and each t bond's state.
     flux: int
     states: tuple[int, ...]
-    is_doubled: bool = False
+    #: The rows that act on it at once: its period in time, or two that are positive together.
+    height: int = 1
     #: The bonds of the cell on which the row is twisted, so that a sea at π needs no longer cell.
     twists: frozenset[int] = frozenset()
+    #: Whether its period in time would need too wide an operator, so that it is no fixed point.
+    is_too_high: bool = False
 
     def fitted(self, row: MPO) -> MPO:
         repeats = len(self.filling) // len(row.sites)
@@ -42,7 +43,7 @@ class Sector:
         return row.conserving(self.moduli).repeated(repeats).counted_from(self.filling)
 
     def row(self, rows: MPOSource) -> MPO:
-        return self.fitted(rows(self.is_doubled))
+        return self.fitted(rows(self.height))
 
     def repeated(self, times: int) -> Sector:
         twists = frozenset(
@@ -82,39 +83,33 @@ class Candidate:
     #: What its last stage changed of that.
     gain: float = np.inf
 
-    def expanded(
-        self, rows: MPOSource, chi: int, is_hermitian: bool, random: np.random.Generator
-    ) -> Candidate:
+    def expanded(self, rows: Rows, chi: int, random: np.random.Generator) -> Candidate:
         row = self.sector.row(rows)
-        below = expanded(row, self.below, states_at(row, chi), is_hermitian, random)
-        return self._with(row, below, precision_of(below, self.below.value), is_hermitian)
+        below = expanded(row, self.below, states_at(row, chi), rows.is_hermitian, random)
+        return self._with(row, below, precision_of(below, self.below.value), rows.is_hermitian)
 
-    def settled(
-        self, rows: MPOSource, chi: int, step: float, random: np.random.Generator
-    ) -> Candidate:
+    def settled(self, rows: Rows, chi: int, step: float, random: np.random.Generator) -> Candidate:
         """A thin gas, approached from a chemical potential that is so much deeper in its band."""
-        row, whole = self.sector.row(rows), rows(self.sector.is_doubled)
+        row, whole = self.sector.row(rows), rows(self.sector.height)
         denser = self.sector.fitted(whole.at_potentials(step * np.sign(self._gases(whole))))
         precision = precision_of(self.below, self.value - self.gain)
         below = settled(row, denser, self.below, states_at(row, chi), precision, random)
         gain = self.gain + below.value - self.value
         return replace(self, below=below, value=below.value, gain=gain)
 
-    def cut_to(self, rows: MPOSource, states: int, is_hermitian: bool) -> Candidate:
+    def cut_to(self, rows: Rows, states: int) -> Candidate:
         """The same vacuum on fewer states."""
-        row, (state, cut) = self.sector.row(rows), self.below.state.cut_to(states)
+        state, cut = self.below.state.cut_to(states)
         start = FixedPoint(state, self.below.value, cut=cut)
-        precision = 0.1 * min(start.lightest, 0.1) * start.lightest**2
-        return self._with(
-            row, converged(row, start, precision, is_hermitian), precision, is_hermitian
-        )
+        return self._converged(rows, start, 0.1 * min(start.lightest, 0.1) * start.lightest**2)
 
-    def polished(self, rows: MPOSource, precision: float, is_hermitian: bool) -> Candidate:
+    def polished(self, rows: Rows, precision: float) -> Candidate:
+        return replace(self._converged(rows, self.below, precision), gain=self.gain)
+
+    def _converged(self, rows: Rows, start: FixedPoint, precision: float) -> Candidate:
         row = self.sector.row(rows)
-        found = self._with(
-            row, converged(row, self.below, precision, is_hermitian), precision, is_hermitian
-        )
-        return replace(found, gain=self.gain)
+        below = converged(row, start, precision, rows.is_hermitian)
+        return self._with(row, below, precision, rows.is_hermitian)
 
     def _with(self, row: MPO, below: FixedPoint, precision: float, is_hermitian: bool) -> Candidate:
         above, value = None, below.value
@@ -141,6 +136,23 @@ class Candidate:
         """About how far its value is off: `loss` is a third of an error that falls as 1/χ²."""
         return 3 * self.loss + self.drift
 
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Where its value would end up. The last gain and the lightest state bound further ones."""
+        if self.sector.is_too_high:
+            return np.inf, np.inf
+        further = min(self.gain, self.below.lost**2)
+        # With no Hermiticity a value is no lower bound.
+        fall = self.drift if not self.above else np.inf if self.below.is_sum else self.floor
+        return self.value - fall, self.value + self.floor + further
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether a wider state would be the same, or of no more use."""
+        below = self.below
+        is_exact = below.cut and not below.cut.limited and np.isfinite(below.value)
+        return bool(is_exact or self.sector.is_too_high)
+
     def numbers(self, row: MPO) -> Array:
         """The conserved numbers of the theory's own row, for each lattice site."""
         chances = occupations(self.below.state.centres)
@@ -163,22 +175,21 @@ class Candidate:
 
     def differs_from(self, other: Candidate, row: MPO) -> bool:
         """Whether the two are different vacua, and not two approximations of one."""
-        if abs(self._signature(row) - other._signature(row)).max() >= _DISTINCT:
+        if abs(self._signature(row) - other._signature(row)).max() >= DISTINCT:
             return True
-        # Two vacua can differ in signs alone, and only their overlap shows that.
-        cells = {len(x.sector.filling) for x in (self, other)}
-        if self.sector.twists != other.sector.twists or cells != {len(row.sites)}:
+        # Two vacua can differ in signs alone. For a gas those are the phase of its broken number.
+        mine, its = self.sector, other.sector
+        cells = {len(mine.filling), len(its.filling)}
+        if mine.broken or its.broken or mine.twists != its.twists or cells != {len(row.sites)}:
             return False
-        unit = row.conserving(row.without_numbers(1)).unit()
-        top, bottom = (x.below.state.on(unit.physical) for x in (self, other))
-        loss = -Environments(top, unit, bottom, 1e-6).log_value()
-        return loss > _DISTINCT**2 + max(self.below.lightest, other.below.lightest)
+        apart = distance(self.below.state, other.below.state, row)
+        return apart > DISTINCT**2 + max(self.below.lightest, other.below.lightest)
 
     def continues(self, other: Candidate, row: MPO) -> bool:
         """Whether it is what a smaller state would grow into."""
         mine, its = self.sector, other.sector
         return (
-            (mine.moduli, mine.is_doubled, mine.twists) == (its.moduli, its.is_doubled, its.twists)
+            (mine.moduli, mine.height, mine.twists) == (its.moduli, its.height, its.twists)
             and np.array_equal(mine.filling, its.filling)
             and self.value >= other.value - other.drift - other.floor * bool(other.above)
             and not self.below.is_sum
@@ -188,7 +199,7 @@ class Candidate:
     def mirrors(self, other: Candidate) -> bool:
         """Whether both have the same entanglement, as two vacua that a symmetry exchanges have."""
         count = min(len(self._spectrum), len(other._spectrum))
-        return bool(np.allclose(self._spectrum[:count], other._spectrum[:count], 0, _DISTINCT / 10))
+        return bool(np.allclose(self._spectrum[:count], other._spectrum[:count], 0, DISTINCT / 10))
 
     @cached_property
     def _spectrum(self) -> Array:
@@ -207,6 +218,13 @@ class Candidate:
                 )
         occupied = np.concatenate(occupations(state.centres)).reshape(repeats, -1).sum(0)
         return np.concatenate([fluxes, occupied]) / repeats
+
+
+def distance(one: UniformMPS, other: UniformMPS, row: MPO) -> float:
+    """Minus the logarithm of their overlap for each site, on the cell of this row."""
+    unit = row.conserving(row.without_numbers(1)).unit()
+    top, bottom = (state.on(unit.physical) for state in (one, other))
+    return -Environments(top, unit, bottom, 1e-6).log_value()
 
 
 def states_at(row: MPO, chi: int) -> int:

@@ -11,22 +11,22 @@ from ..mpo import MPO
 from ..transfer_matrix import TransferMatrix
 from ..uniform_mps import NEGLIGIBLE, UniformMPS
 from ..vumps import FixedPoint
-from .candidate import Candidate, MPOSource
+from .candidate import Candidate
+from .rows import Rows
+from .settings import SearchSettings
 
 #: A level of the overlap that is this close to the first is taken for another vacuum.
 DEGENERATE = 1e-4
-#: Longer periods come from the product states, which find any.
-_LONGEST_PERIOD = 4
 
 
-def parts_of(candidate: Candidate, rows: MPOSource) -> list[Candidate]:
+def parts_of(candidate: Candidate, rows: Rows, settings: SearchSettings) -> list[Candidate]:
     """Nothing for a pure state. A sum of shifted copies gives one of them, on a longer cell."""
     sector, state = candidate.sector, candidate.below.state
     level, _ = _second_level(state, sector.row(rows).unit())
     if abs(abs(level) - 1) > DEGENERATE:
         return []
     angle = abs(np.angle(level)) / (2 * np.pi)
-    turn = Fraction(angle).limit_denominator(_LONGEST_PERIOD)
+    turn = Fraction(angle).limit_denominator(settings.longest_period)
     if abs(angle - turn) > DEGENERATE / (2 * np.pi):
         # Copies of one state that turn into each other from site to site waste half of the bond.
         cuts = [state.cut_to(max(1, state.dimension // 2))]

@@ -7,6 +7,7 @@ parity. A second sea is a gas of walls between that state and its image, and res
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from math import lcm
 
 import numpy as np
 
@@ -16,24 +17,40 @@ from ..symmetries import is_parity_free
 from ..uniform_mps import UniformMPS
 from ..vumps import FixedPoint
 from .candidate import Candidate, Sector, states_at
+from .rows import Rows
+from .settings import SearchSettings
 from .stability import Excitation, ExcitationKind
 from .starts import baryon_crystal, baryon_fluid, fermions_of, with_wall
 
-#: ε, which makes a gas of about one particle in ten cells.
-_AMPLITUDE = 0.3
 _HADAMARD = np.array([[1, 1], [1, -1]]) / 2**0.5
 
 
 def seeds_of(
-    parent: FixedPoint, sector: Sector, row: MPO, mode: ExcitationKind, level: Excitation, chi: int
+    parent: Candidate,
+    state: UniformMPS,
+    rows: Rows,
+    mode: ExcitationKind,
+    level: Excitation,
+    chi: int,
+    settings: SearchSettings,
+) -> list[Candidate]:
+    """The starts that an unstable excitation leads to. Its tensors are those of `state`."""
+    sector, row = parent.sector.opened(level.changes), rows.single
+    if level.changes.any():
+        if not rows.may_seed_gas:
+            return []
+        sector = replace(sector, height=lcm(sector.height, rows.gas_height))
+    if mode.current or mode.shift:
+        return list(filter(None, _baryons(sector, row, mode, level, chi)))
+    sector, start = _dilute_gas(state, sector, row, mode, level, settings.seed_amplitude)
+    start = start.cut_to(states_at(sector.fitted(row), chi))[0]
+    return [Candidate(sector, replace(parent.below, state=start, value=-np.inf))]
+
+
+def _baryons(
+    sector: Sector, row: MPO, mode: ExcitationKind, level: Excitation, chi: int
 ) -> Iterator[Candidate | None]:
-    """The starts that an unstable excitation leads to, in a sector whose numbers are open."""
-    if not (mode.current or mode.shift):
-        sector, start = _dilute_gas(parent.state, sector, row, mode, level)
-        start = start.cut_to(states_at(sector.fitted(row), chi))[0]
-        yield Candidate(sector, replace(parent, state=start, value=-np.inf))
-        return
-    # Z_K baryons make a crystal if they are heavy, and a fluid if they are light.
+    """Z_K baryons make a crystal if they are heavy, and a fluid if they are light."""
     sites = len(row.sites)
     if mode.shift:
         fermions = np.reshape(sector.states, (-1, sites)).max(0).tolist()
@@ -41,7 +58,7 @@ def seeds_of(
     else:
         fermions = fermions_of(row, mode.current, level.changes)
         yield baryon_crystal(row, fermions)
-    empty = 0 * sector.filling[:sites], sector.flux, (0,) * sites, sector.is_doubled
+    empty = 0 * sector.filling[:sites], sector.flux, (0,) * sites, sector.height
     sector = Sector(row.without_numbers(sector.moduli[0]), *empty)
     if is_parity_free(sector.fitted(row)):
         sector = replace(sector, moduli=row.without_numbers(1))
@@ -50,7 +67,12 @@ def seeds_of(
 
 
 def _dilute_gas(
-    state: UniformMPS, sector: Sector, row: MPO, mode: ExcitationKind, level: Excitation
+    state: UniformMPS,
+    sector: Sector,
+    row: MPO,
+    mode: ExcitationKind,
+    level: Excitation,
+    amplitude: float,
 ) -> tuple[Sector, UniformMPS]:
     """In `sector`, with the parity that it needs, and on as many cells as its momentum takes."""
     is_wall = mode.parity == sector.moduli[0]
@@ -66,7 +88,7 @@ def _dilute_gas(
     sector = sector.repeated((turns * (1 + is_wall)).denominator)
     count, sites = len(state.centres), range(len(sector.filling))
     waves = (np.exp(2j * np.pi * float(turns) * (n // count)) for n in sites)
-    added = [_AMPLITUDE * tensors[n % count] * wave for n, wave in enumerate(waves)]
+    added = [amplitude * tensors[n % count] * wave for n, wave in enumerate(waves)]
     added = [tensor.real for tensor in added] if row.is_real() else added
     if mode.parity:
         sector = replace(sector, moduli=(1, *sector.moduli[1:]))

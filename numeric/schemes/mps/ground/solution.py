@@ -11,7 +11,8 @@ from ....tensors import Array
 from ..environments import Environments
 from ..mpo import FLUX
 from ..vumps import FixedPoint
-from .candidate import Candidate, MPOSource
+from .candidate import Candidate
+from .rows import MPOSource, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,13 @@ class Solution:
     fermi_energy: float = np.inf
 
     def belongs_to(self, rows: MPOSource) -> bool:
-        return rows(False).matches(self.fingerprint) and self.fits(rows)
+        return rows(1).matches(self.fingerprint) and self.fits(rows)
 
     def fits(self, rows: MPOSource) -> bool:
         """Whether a row can act on its states."""
         return all(_fits(candidate, rows) for candidate in (self.best, *self.ties))
 
-    def moved_to(self, rows: MPOSource, chi: int, is_hermitian: bool) -> list[Candidate]:
+    def moved_to(self, rows: Rows, chi: int) -> list[Candidate]:
         """Its vacua, converged for another row, which may have a use for more states."""
         found = []
         for old in (self.best, *self.ties):
@@ -43,7 +44,7 @@ class Solution:
                 state, cut = state.cut_to(max(1, state.dimension * chi // self.chi))
             assert cut
             below = FixedPoint(state, -np.inf, cut=replace(cut, limited=True))
-            found.append(replace(old, below=below).polished(rows, 0.1 * old.floor, is_hermitian))
+            found.append(replace(old, below=below).polished(rows, 0.1 * old.floor))
         return [candidate for candidate in found if np.isfinite(candidate.value)]
 
     @property
@@ -64,7 +65,7 @@ class Solution:
 
 
 def _fits(candidate: Candidate, rows: MPOSource) -> bool:
-    row, sector, state = rows(False), candidate.sector, candidate.below.state
+    row, sector, state = rows(1), candidate.sector, candidate.below.state
     if len(sector.moduli) != len(row.moduli) or len(sector.filling) % len(row.sites):
         return False
     fluxes = {label[FLUX] for label in state.spaces[0].sectors}

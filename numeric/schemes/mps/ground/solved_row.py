@@ -15,9 +15,9 @@ from ..symmetries import is_hermitian, is_symmetric_in_charge
 from ..transfer_matrix import TransferMatrix
 from ..uniform_mps import UniformMPS
 from ..vumps import converged, precision_of
-from .candidate import Candidate, MPOSource, two_sided
+from .candidate import Candidate, two_sided
 from .purity import DEGENERATE
-from .search import Search
+from .rows import MPOSource, Rows
 from .solution import Solution
 
 #: The slowest decay lies among the heaviest sectors; a few levels give its distance to the next.
@@ -43,6 +43,10 @@ _NO_PERIOD = (
     "The boundary state has not settled: the ground state may repeat over more sites than were "
     "tried. Compare with --scheme btrg."
 )
+TOO_HIGH = (
+    "The ground state has a period in time, and the operator of so many rows is too wide for a "
+    "boundary state. A lower --chi-compress narrows it."
+)
 _UNSTABLE = (
     "The boundary state may not be the ground state: adding or removing fermions may lower its "
     "energy, by up to {:.1e} for each, and no better state was found. That happens just beside a "
@@ -58,7 +62,7 @@ _NOT_POSITIVE = (
 class SolvedRow:
     """The best state at one χ, and what the search could not rule out."""
 
-    search: Search
+    rows: Rows
     solution: Solution
     _stages: dict[int, Candidate] = field(default_factory=dict)
 
@@ -68,21 +72,22 @@ class SolvedRow:
 
     def can_follow(self, row: MPO) -> bool:
         """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
-        was_tested = not self.search.is_symmetric or is_symmetric_in_charge(row)
-        return was_tested and row.physical == self.search.row.physical
+        was_tested = not self.rows.is_symmetric or is_symmetric_in_charge(row)
+        return was_tested and row.physical == self.rows.single.physical
 
-    def followed(self, search: Search, chi: int) -> SolvedRow:
+    def followed(self, rows: Rows, chi: int) -> SolvedRow:
         """The same vacuum for a row that is slightly off, on the same t bonds."""
-        best = self.best.expanded(search.rows, chi, search.is_hermitian, np.random.default_rng(0))
-        return SolvedRow(search, replace(self.solution, best=best, ties=()))
+        best = self.best.expanded(rows, chi, np.random.default_rng(0))
+        return SolvedRow(rows, replace(self.solution, best=best, ties=()))
 
     def stage(self, number: int) -> Candidate:
         """The same vacuum on ever fewer states. The errors follow from the first few."""
         if number not in self._stages:
             states = max(1, round(self.best.below.state.dimension * STAGE**number))
             is_whole = states == self.best.below.state.dimension or not np.isfinite(self.best.value)
-            where = self.search.rows, states, self.search.is_hermitian
-            self._stages[number] = self.best if is_whole else self.stage(number - 1).cut_to(*where)
+            if is_whole or self.best.sector.is_too_high:
+                return self.best
+            self._stages[number] = self.stage(number - 1).cut_to(self.rows, states)
         return self._stages[number]
 
     @property
@@ -98,21 +103,23 @@ class SolvedRow:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        others = (x for x in self.solution.ties if x.differs_from(self.best, self.search.row))
+        others = (x for x in self.solution.ties if x.differs_from(self.best, self.rows.single))
         return tuple(TWO_PHASES if other in self.phases else OTHER_VACUA for other in others)
 
     @property
     def doubts(self) -> tuple[str, ...]:
         depth = self.solution.depth or 0.0
         found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(depth)] * bool(depth)
+        if self.best.sector.is_too_high:
+            found.append(TOO_HIGH)
         if depth or self.best.sector.broken:
-            found += [_NOT_POSITIVE] * (not self.search.holds_gas)
+            found += [_NOT_POSITIVE] * (not self.rows.holds_gas)
         return tuple(found)
 
     @property
     def edge_distance(self) -> float:
         """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
-        nearest = self.best.carriers(self.search.row)
+        nearest = self.best.carriers(self.rows.single)
         seen = self.solution.fermi_energy if np.isfinite(nearest) else np.inf
         return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
 
@@ -122,11 +129,11 @@ class SolvedRow:
 
         Both come from the correlation length, and so hold if space and time are alike.
         """
-        decay = self.result(self.search.rows).decay()
-        if not self.search.is_symmetric or decay.may_vanish:
+        decay = self.result(self.rows).decay()
+        if not self.rows.is_symmetric or decay.may_vanish:
             return 0.0, np.inf
         # Between two vacua there are kinks, which no correlation length shows one by one.
-        is_sure = self.search.row.width == 1 and not self.solution.ties
+        is_sure = self.rows.single.width == 1 and not self.solution.ties
         return _BELOW_TWO * decay.edge * is_sure, _BELOW_TWO * decay.edge
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
@@ -138,7 +145,7 @@ class SolvedRow:
         slope = max(slope, self.best.floor / self.edge_distance)
         for other in self.phases:
             slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
-        value += (self.solution.depth or 0.0) * self.search.row.layers
+        value += (self.solution.depth or 0.0) * self.rows.single.layers
         value += _UNSEEN * found.cut.limited
         floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
         return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
@@ -151,7 +158,7 @@ def _read(
     value, slope, drift = candidate.value, 0j, 0.0
     if row.moves and np.isfinite(value):
         # A state that is close enough for ln Z is not yet close enough for a derivative.
-        one_sided = above is None and (is_own or is_hermitian(rows(False)))
+        one_sided = above is None and (is_own or is_hermitian(rows(1)))
         scale = candidate.gain / 10 if below.lost and np.isfinite(candidate.gain) else 0.0
         precision = (0.03 if is_own else 1e-3) * max(candidate.floor, scale) + 1e-13
         if is_own and below.lost:

@@ -19,9 +19,11 @@ from ....tensors.spaces import layout_of
 from ..defects import DefectSums
 from ..excitations import Excitations
 from ..mpo import FLUX, MPO, NUMBERS
+from ..result import STAGE
 from ..uniform_mps import UniformMPS
 from ..vumps import polished
-from .candidate import Candidate, MPOSource, Sector
+from .candidate import Candidate, Sector
+from .rows import Rows
 
 #: The tolerance of the sums over the chain. An energy is not told from zero more finely.
 RESOLUTION = 2e-4
@@ -55,6 +57,8 @@ class Excitation:
     #: Which conserved numbers it changes, and its tensors.
     changes: Array
     tensors: Sequence[Array]
+    #: The state above which it was found.
+    state: UniformMPS | None = None
 
 
 def modes_of(candidate: Candidate, row: MPO, is_symmetric: bool) -> list[ExcitationKind]:
@@ -73,9 +77,45 @@ def modes_of(candidate: Candidate, row: MPO, is_symmetric: bool) -> list[Excitat
     return modes
 
 
-def lowest_levels(
+def tested(
     candidate: Candidate,
-    rows: MPOSource,
+    rows: Rows,
+    modes: Sequence[ExcitationKind],
+    known: Mapping[ExcitationKind, Excitation],
+) -> tuple[UniformMPS, dict[ExcitationKind, Excitation]]:
+    """As `_lowest_levels`, and in a first test also where a band dips between the modes."""
+    state, levels = _lowest_levels(candidate, rows, modes, known)
+    if not known and (more := list(_between(levels))):
+        levels |= _lowest_levels(candidate, rows, more, {})[1]
+    # A mode that the state has no room for is safe, and is not tried again.
+    levels = dict.fromkeys(modes, Excitation(np.inf, 0.0, np.zeros(0, bool), ())) | levels
+    return state, {mode: replace(x, state=candidate.below.state) for mode, x in levels.items()}
+
+
+def depth_of(
+    candidate: Candidate, rows: Rows, levels: Mapping[ExcitationKind, Excitation]
+) -> float:
+    """How far below a state an excitation may still lie. It is 0 if the state is stable."""
+    # These would change a conserved number, so that no sweep can have found them.
+    barred = [mode for mode, x in levels.items() if x.changes.any() or mode.current or mode.shift]
+    errors = {mode: levels[mode].error for mode in barred}
+    if new := [mode for mode in barred if np.isinf(errors[mode])]:
+        errors |= dict.fromkeys(new, RESOLUTION + candidate.below.lost)
+        if candidate.below.lost:
+            smaller = candidate.cut_to(rows, max(1, round(STAGE * candidate.below.state.dimension)))
+            again = _lowest_levels(smaller, rows, new, levels)[1]
+            errors |= {mode: level.error for mode, level in again.items()}
+    depths = [errors[mode] - levels[mode].energy for mode in barred]
+    # A gas has levels down to zero of itself, so of the others only a negative one counts.
+    depths += [
+        -2 * x.energy for mode, x in levels.items() if mode.parity and x.energy < -RESOLUTION
+    ]
+    return max([0.0, *depths])
+
+
+def _lowest_levels(
+    candidate: Candidate,
+    rows: Rows,
     modes: Sequence[ExcitationKind],
     known: Mapping[ExcitationKind, Excitation],
 ) -> tuple[UniformMPS, dict[ExcitationKind, Excitation]]:
@@ -111,7 +151,7 @@ def lowest_levels(
     return state, levels
 
 
-def between(levels: Mapping[ExcitationKind, Excitation]) -> Iterator[ExcitationKind]:
+def _between(levels: Mapping[ExcitationKind, Excitation]) -> Iterator[ExcitationKind]:
     """Where a band may have its minimum, if that is at none of the momenta that were tried."""
     for parity, sign in product((0, 1), (1, -1)):
         modes = [ExcitationKind(parity, k) for k in (0, sign / 2, 1)]

@@ -6,6 +6,7 @@ weight is close to its ln Z / V. Karp's algorithm finds the best.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import gcd
 from typing import NamedTuple
 
@@ -15,13 +16,14 @@ from ....sites.plaquette import PEAKS
 from ....tensors import Array, Space, label_of
 from ..environments import Environments
 from ..mpo import FLUX, MPO, NUMBERS, MPOSite
+from ..symmetries import is_parity_free
 from ..uniform_mps import UniformMPS
 from ..vumps import FixedPoint
 from .candidate import Candidate, Sector
+from .rows import Rows
+from .settings import SearchSettings
 from .wells import wells_of
 
-#: The size of the perturbation, of either sign, that lets a start fall into either of two vacua.
-_PUSH = 0.2
 #: The amplitude of a fermion in a fluid that starts a third full, far from empty and from full.
 _FLUID = 0.7
 
@@ -35,7 +37,7 @@ class _Edge(NamedTuple):
     states: tuple[int, ...]
 
 
-def product_starts(row: MPO) -> list[Candidate]:
+def product_starts(row: MPO, settings: SearchSettings) -> list[Candidate]:
     """The empty lattice on each likely flux, the wells beside it, and the best cycles."""
     empty = (0,) * len(row.sites)
     found = [(flux, empty) for flux in (row.fluxes.backgrounds if row.fluxes else [0])]
@@ -46,17 +48,55 @@ def product_starts(row: MPO) -> list[Candidate]:
             used = {edge.start for edge in cycle}
             edges = [edge for edge in edges if edge.start not in used]
     starts = list(filter(None, (_start(row, *product) for product in dict.fromkeys(found))))
-    return [*_pushed(row, starts[0]), *_in_wells(row, starts[0]), *starts[1:]]
+    return [*_pushed(starts[0], settings.push), *_in_wells(row, starts[0]), *starts[1:]]
 
 
 def best_product(row: MPO, around: int) -> float:
     """ln Z / V of the best start whose period fits a ring of so many sites."""
     values = [-np.inf]
-    for start in product_starts(row):
+    for start in product_starts(row, SearchSettings()):
         fitted, state = start.sector.fitted(row), start.below.state
         if around % fitted.width == 0:
             values.append(Environments(state, fitted, state, 1e-6).log_value())
     return max(values)
+
+
+def empty_start(row: MPO, flux: int) -> Candidate | None:
+    """The heaviest state of every bond, which has all symmetries."""
+    return _start(row, flux, (0,) * len(row.sites))
+
+
+def melt(rows: Rows, chi: int) -> Candidate | None:
+    """Every state of a site with the same amplitude, on the likeliest fluxes, and no number kept.
+
+    It holds every bound state that χ has room for. A product state holds none, since its bond has
+    no flux for the string between two particles.
+    """
+    row = rows.single
+    numbers = np.vstack([space.flows[:, NUMBERS] for space in row.physical]).any(0)
+    if rows.is_symmetric or not numbers.any() or not rows.may_seed_gas:
+        return None
+    fluxes = [0]
+    if row.fluxes:
+        likeliest = row.fluxes.likeliest
+        order = np.argsort(-row.fluxes.relative, kind="stable")
+        fluxes = [n for n in row.fluxes.values[order].tolist() if row.joins(n, likeliest)][:chi]
+    sites = len(row.sites)
+    empty = np.zeros((sites, len(row.moduli)), int)
+    sector = Sector(row.moduli, empty, fluxes[0], (0,) * sites, rows.gas_height).opened(numbers)
+    if is_parity_free(sector.fitted(row)):
+        sector = replace(sector, moduli=(1, *sector.moduli[1:]))
+    physical = sector.fitted(row).physical
+    steps = np.vstack([space.flows for space in physical])
+    labels = {label_of(row.label(fluxes[0]), sector.moduli)}
+    allowed = {label_of(row.label(flux), sector.moduli)[FLUX] for flux in fluxes}
+    for _ in range(chi):
+        reached = (label_of(label + step, sector.moduli) for label in labels for step in steps)
+        labels |= {label for label in reached if label[FLUX] in allowed}
+    spaces = [Space(sorted(labels), sector.moduli)] * sites
+    centres = [np.ones((len(labels), space.dimension, len(labels))) for space in physical]
+    state = UniformMPS.from_dense(centres, [np.eye(len(labels))] * sites, spaces, physical)
+    return Candidate(sector, FixedPoint(state, -np.inf))
 
 
 def fermions_of(row: MPO, current: int, changes: Array) -> list[int]:
@@ -126,9 +166,9 @@ def _start(row: MPO, flux: int, states: Sequence[int]) -> Candidate | None:
     return Candidate(sector, FixedPoint(state, -np.inf))
 
 
-def _pushed(row: MPO, start: Candidate) -> Iterator[Candidate]:
+def _pushed(start: Candidate, size: float) -> Iterator[Candidate]:
     state = start.below.state
-    for push in (_PUSH, -_PUSH):
+    for push in (size, -size):
         moved = state.resized(state.sizes, push, np.random.default_rng(0))
         yield Candidate(start.sector, FixedPoint(moved, -np.inf))
 

@@ -10,6 +10,7 @@ from ....tensors import Array, Cut, Space
 from ..uniform_mps import UniformMPS
 from ..vumps import FixedPoint
 from .candidate import Candidate, Sector
+from .settings import SearchSettings
 from .solution import Solution
 
 Data = dict[str, Any]
@@ -42,7 +43,9 @@ def _candidate_data(candidate: Candidate, put: Put) -> Data:
         "filling": put(sector.filling),
         "flux": int(sector.flux),
         "product": list(map(int, sector.states)),
-        "is_doubled": bool(sector.is_doubled),
+        "is_doubled": sector.height == 2,
+        "height": int(sector.height),
+        "is_too_high": sector.is_too_high,
         "twists": sorted(map(int, sector.twists)),
         "sides": [_side_data(x, put) for x in (candidate.below, candidate.above) if x],
         "value": float(candidate.value),
@@ -53,7 +56,12 @@ def _candidate_data(candidate: Candidate, put: Put) -> Data:
 def _candidate_from(data: Data, get: Get) -> Candidate:
     moduli, product, twists = (tuple(map(int, data[x])) for x in ("moduli", "product", "twists"))
     sector = Sector(moduli, get(data["filling"]).astype(int), int(data["flux"]), product)
-    sector = replace(sector, is_doubled=bool(data["is_doubled"]), twists=frozenset(twists))
+    # A file from before any other period in time knows only one row or two.
+    height = int(data.get("height", 2 if data["is_doubled"] else 1))
+    if not 1 <= height <= 2 * SearchSettings.longest_period:
+        raise ValueError(f"a state cannot repeat after {height} rows")
+    is_too_high = bool(data.get("is_too_high"))
+    sector = replace(sector, height=height, twists=frozenset(twists), is_too_high=is_too_high)
     below, *above = (_side_from(x, moduli, get) for x in data["sides"])
     if sector.filling.shape != (len(below.state.centres), len(moduli)):
         raise ValueError("the cell and its state differ in length")

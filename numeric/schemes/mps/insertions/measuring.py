@@ -209,8 +209,8 @@ class _Measurer:
         return _value(sequence, error + sum(ground.best.floor for ground in self.grounds))
 
     def _log_z(self, ground: SolvedRow) -> ChiSequence:
-        results = [ground.result(ground.search.rows, stage) for stage in self._stages]
-        return sequence_of(results, self.dimensions.chi, ground.search.is_hermitian)
+        results = [ground.result(ground.rows, stage) for stage in self._stages]
+        return sequence_of(results, self.dimensions.chi, ground.rows.is_hermitian)
 
     def _sequence(self, values: Array) -> ChiSequence:
         return self._log_z(self.grounds[0]).holding(values)
@@ -227,15 +227,13 @@ class _Measurer:
     def _vacua(self, rows: MPOBuilder, is_odd: bool) -> list[tuple[Vacuum, SourcedMPO]]:
         """For each stage, with the row that it is a fixed point of."""
         sourced, found = cache(partial(SourcedMPO.of, rows)), []
-        ground = ground_for(
-            self.job, lambda is_doubled: sourced(is_doubled).plain, self.dimensions.chi
-        )
+        ground = ground_for(self.job, lambda height: sourced(height).plain, self.dimensions.chi)
         self.grounds.append(ground)
         for stage in self._stages:
             if (key := (Vacuum, id(ground), stage, is_odd)) not in self.job.memo:
                 self.job.memo[key] = Vacuum.of(ground, stage, is_odd)
             vacuum = self.job.memo[key]
-            found.append((vacuum, sourced(vacuum.sector.is_doubled).fitted(vacuum.sector)))
+            found.append((vacuum, sourced(vacuum.sector.height).fitted(vacuum.sector)))
         return found
 
     def _spectra(
@@ -244,7 +242,7 @@ class _Measurer:
         """One for each stage, and the vacuum of the first."""
         channel = insertion.tensors(self.job.graph.graph)
         rows, found = self._rows(insertion.inserted(self.job.cell)), []
-        vacua = self._vacua(rows, bool(SourcedMPO.of(rows, False).sources[:, 0].any()))
+        vacua = self._vacua(rows, bool(SourcedMPO.of(rows, 1).sources[:, 0].any()))
         for vacuum, row in vacua:
             self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
             spectrum = spectral_function(vacuum, row, channel, reach, count, momentum)

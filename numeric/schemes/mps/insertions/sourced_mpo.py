@@ -44,8 +44,8 @@ class SourcedMPO:
     is_mirrored: bool = False
 
     @staticmethod
-    def of(rows: MPOBuilder, is_doubled: bool) -> SourcedMPO:
-        (whole, bases), first = rows.assembled(is_doubled), rows.layers.cells[0].tensors[0, 0]
+    def of(rows: MPOBuilder, height: int) -> SourcedMPO:
+        (whole, bases), first = rows.assembled(height), rows.layers.cells[0].tensors[0, 0]
         sources = charge_table(first.legs[4].charges, 2)
         return SourcedMPO(whole, [len(basis.states) for basis in bases], sources)
 

@@ -34,7 +34,7 @@ class Vacuum:
         """For an odd operator, with the fermion parity as a label."""
         forget_plans()
         candidate, found, mismatch = ground.stage(stage), list[UniformMPS](), 0.0
-        own, row = candidate.sector, candidate.sector.row(ground.search.rows)
+        own, row = candidate.sector, candidate.sector.row(ground.rows)
         for fixed, mpo in ((candidate.below, row), (candidate.above, row.adjoint())):
             if fixed:
                 # A tenth of the weight that the cut has lost, were all its states the lightest.
@@ -45,10 +45,10 @@ class Vacuum:
         lightest, sector = _lightest(found[0]) * bool(candidate.below.lost), own
         if is_odd:
             if own.moduli[0] == 1:
-                found = [with_parity(state, own, ground.search.row)[1] for state in found]
+                found = [with_parity(state, own, ground.rows.single)[1] for state in found]
             sector = own.with_parity.with_true_parity
-            found = [state.on(sector.row(ground.search.rows).physical) for state in found]
-        gap = ground.result(ground.search.rows, stage).decay().rate if own.broken else 0.0
+            found = [state.on(sector.row(ground.rows).physical) for state in found]
+        gap = ground.result(ground.rows, stage).decay().rate if own.broken else 0.0
         return Vacuum(
             sector, found[0], found[-1], mismatch, lightest, gap if np.isfinite(gap) else 0.0
         )
