@@ -20,7 +20,7 @@ QUICK = 2, 3, 6
     "number", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in range(10)]
 )
 def test_a_sample(number):
-    outcome = census.judged(census_jobs.job(SEED, number), number)
+    outcome = census.judged(census_jobs.job(SEED, number, census_jobs.OLD_FAMILIES), number)
     assert outcome.verdict not in (*census.FAILURES, "refused"), outcome
 
 
