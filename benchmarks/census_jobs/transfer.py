@@ -29,6 +29,18 @@ class Logs(NamedTuple):
     def exchanged(self):
         return Logs(self.site, self.t, self.x)
 
+    def balanced(self):
+        """The same periodic lattice with symmetric links, split so that no weight underflows.
+
+        The links take over the site's weight, in shares with which both favour the same values.
+        """
+        x, t = (link + np.add.outer(self.site, self.site) / 4 for link in (self.x, self.t))
+        for _ in range(30):
+            excess = (x.max(1) - t.max(1)) / 4
+            shift = np.add.outer(excess, excess)
+            x, t = x - shift, t + shift
+        return Logs(np.zeros_like(self.site), x, t)
+
 
 def row_logs(logs, width, is_open=False):
     """Of every state of one row, with an axis for each site."""
@@ -102,6 +114,8 @@ def _leading(operator):
     if (size := operator.shape[0]) <= 32:
         values, vectors = np.linalg.eig(np.transpose([operator @ unit for unit in np.eye(size)]))
         return abs(vectors[:, values.real.argmax()])
+    # ARPACK would take any vector for converged if all eigenvalues are tiny.
+    operator = operator / (operator @ np.ones(size)).max()
     return abs(eigs(operator, 1, which="LR", v0=np.ones(size), tol=1e-12)[1][:, 0])
 
 

@@ -67,7 +67,8 @@ class Scalar(NamedTuple):
             if len(f) > most:
                 return
             measure = np.log(spacing * self.scale / np.sqrt(2 * np.pi)) - self.constant
-            yield f, Logs(measure - self.potential(f), *(-x for x in self.hops(f[:, None], f)))
+            links = (-hop for hop in self.hops(f[:, None], f))
+            yield f, Logs(measure - self.potential(f), *links).balanced()
 
 
 def drawn_scalar(dice, is_mild=False):
