@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from .slopes import slopes
 
 _Binary = Callable[[Any, Any], "Estimate"]
 
@@ -59,12 +60,26 @@ class Estimate:
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
+    @property
+    def real(self) -> Estimate:
+        return _linear(self.value, [(self, 1, 0)])
+
+    @property
+    def imag(self) -> Estimate:
+        return _linear(self.imaginary, [(self, 0, 1)])
+
     @cached_property
-    def _variable(self) -> Any:
-        """It remembers what it was computed from, so that a shared error counts once."""
+    def _deviations(self) -> tuple[Any, Any]:
+        """How far its two parts are off, as numbers of `uncertainties`, or 0.
+
+        Those remember their sources, so a shared error counts once. Each source has the size 1.
+        """
         from uncertainties import ufloat
 
-        return ufloat(self.value, self.error) if self.error else self.value
+        if not self.error:
+            return 0.0, 0.0
+        error = float(self.error)
+        return error * ufloat(0, 1), error * ufloat(0, 1) if self.imaginary else 0.0
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout > 1:
@@ -95,33 +110,64 @@ class Estimate:
             return partial(ufunc, self)
 
 
-def _propagated(function: Callable[..., Any], *inputs: Any) -> Any:
-    """A function of numbers and estimates. It has no error if one of those has none."""
-    from uncertainties import std_dev, wrap
+def as_estimate(number: Any) -> Estimate:
+    """A plain number is exact."""
+    return number if isinstance(number, Estimate) else Estimate(number.real, 0.0, number.imag)
 
-    parts = [x if isinstance(x, Estimate) else Estimate(x.real, 0.0, x.imag) for x in inputs]
-    shifts = [1j * x.imaginary if x.imaginary else 0.0 for x in parts]
 
-    def evaluated(*values: float) -> Any:
-        return function(*map(operator.add, values, shifts))
+def error_sources(estimate: Estimate) -> dict[Hashable, complex]:
+    """By how much each independent source moves an estimate whose error is finite."""
+    return _sources(*estimate._deviations)
 
-    if isinstance(value := evaluated(*(x.value for x in parts)), np.bool_):
-        return bool(value)
-    errors = [x.error for x in parts]
+
+def joint_error(shifts: Iterable[complex]) -> float:
+    """Of independent shifts, in the direction of the complex plane in which it is largest."""
+    found = np.array([*shifts, 0], complex)
+    if not np.isfinite(found).all():
+        return math.inf
+    if not found.imag.any():
+        return math.hypot(*found.real)
+    return float(np.linalg.norm([found.real, found.imag], 2))
+
+
+def _sources(real: Any, imaginary: Any) -> dict[Hashable, complex]:
+    first, second = (getattr(part, "derivatives", {}) for part in (real, imaginary))
+    return {key: complex(first.get(key, 0), second.get(key, 0)) for key in {**first, **second}}
+
+
+def _linear(value: complex, terms: list[tuple[Estimate, complex, complex]]) -> Estimate:
+    """A value that moves with the real and the imaginary part of each estimate, by these slopes."""
+    errors, parts = [x.error for x, _, _ in terms], (float(value.real), float(value.imag))
     if None in errors or math.inf in errors or not np.isfinite(value):
-        return Estimate(float(value.real), None if None in errors else math.inf, float(value.imag))
-    variables = [x._variable for x in parts]
-    real, imaginary = (
-        wrap(lambda *x, part=part: float(part(evaluated(*x))))(*variables)
-        for part in (np.real, np.imag)
-    )
-    error = math.hypot(std_dev(real), std_dev(imaginary))
-    found = Estimate(
-        float(value.real), error if math.isfinite(error) else math.inf, float(value.imag)
-    )
-    if not any(shifts):
-        vars(found)["_variable"] = real
+        return Estimate(parts[0], None if None in errors else math.inf, parts[1])
+    real = imaginary = 0.0
+    for estimate, *along in terms:
+        for slope, deviation in zip(map(complex, along), estimate._deviations, strict=True):
+            if isinstance(deviation, float):
+                continue
+            real += slope.real * deviation
+            if slope.imag:
+                imaginary += slope.imag * deviation
+    found = Estimate(parts[0], joint_error(_sources(real, imaginary).values()), parts[1])
+    vars(found)["_deviations"] = real, imaginary
     return found
+
+
+def _propagated(function: np.ufunc, *inputs: Any) -> Any:
+    """A function of numbers and estimates. It has no error if one of those has none."""
+    parts = [*map(as_estimate, inputs)]
+    point = [np.complex128(complex(x)) if x.imaginary else np.float64(x.value) for x in parts]
+    if isinstance(value := function(*point), np.bool_):
+        return bool(value)
+    if function is np.absolute and not value:
+        # At its kink it grows in every direction, as no linear function does.
+        return Estimate(0.0, parts[0].error)
+    with np.errstate(all="ignore"):
+        terms = [
+            (x, *(slopes(function, point, n, x.error) if x.error else (0, 0)))
+            for n, x in enumerate(parts)
+        ]
+    return _linear(value, terms)
 
 
 def with_error(value: float, error: float | None) -> str:
