@@ -112,7 +112,10 @@ class Estimate:
 
 def as_estimate(number: Any) -> Estimate:
     """A plain number is exact."""
-    return number if isinstance(number, Estimate) else Estimate(number.real, 0.0, number.imag)
+    if isinstance(number, Estimate):
+        return number
+    value = complex(number)
+    return Estimate(value.real, 0.0, value.imag)
 
 
 def error_sources(estimate: Estimate) -> dict[Hashable, complex]:
@@ -162,11 +165,11 @@ def _propagated(function: np.ufunc, *inputs: Any) -> Any:
     if function is np.absolute and not value:
         # At its kink it grows in every direction, as no linear function does.
         return Estimate(0.0, parts[0].error)
-    with np.errstate(all="ignore"):
-        terms = [
-            (x, *(slopes(function, point, n, x.error) if x.error else (0, 0)))
-            for n, x in enumerate(parts)
-        ]
+    terms = []
+    for n, x in enumerate(parts):
+        with np.errstate(all="ignore"):
+            along_real, along_imaginary = slopes(function, point, n, x.error) if x.error else (0, 0)
+        terms.append((x, along_real, along_imaginary))
     return _linear(value, terms)
 
 

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 import pytest
 from scipy.special import erfc
+from xarray import DataArray
 
 from flavortn import Estimate, InputError, extrapolate
 from flavortn.numeric.results import slopes
@@ -90,6 +91,7 @@ def test_an_extrapolation_with_the_right_powers_is_exact():
     found = extrapolate(x, 3 + 2j * x**2 - x**4, powers=(2, 4))
     assert abs(complex(found) - 3) < 1e-12 > found.error
     assert extrapolate(x, [Estimate(1.0, None)] * 4).error is None
+    assert extrapolate(DataArray(x), DataArray(1 + x)).value == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
