@@ -93,7 +93,9 @@ def _dataset(table: Table, all_volumes: bool) -> xarray.Dataset:
 def _array(values: list[Any]) -> Any:
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values], dtype=object)
-    return np.array([np.nan if value is None else value for value in values])
+    found = np.array([np.nan if value is None else value for value in values])
+    # NumPy keeps whole numbers beyond 64 bits as objects.
+    return found.astype(float) if found.dtype == object else found
 
 
 def export(
@@ -118,6 +120,11 @@ def export(
     return text
 
 
+def _is_too_wide(values: Any) -> bool:
+    """Whether there is a whole number beyond the 32 bits that netCDF 3 has for one."""
+    return any(isinstance(x, int) and abs(x) >= 2**31 for x in np.ravel(values).tolist())
+
+
 def _netcdf(dataset: xarray.Dataset) -> bytes:
     """netCDF allows few names, so `long_name` keeps the real one."""
     from scipy.io import netcdf_file
@@ -130,6 +137,9 @@ def _netcdf(dataset: xarray.Dataset) -> bytes:
         used.add(plain)
         return plain
 
+    wide = {name: x.astype(float) for name, x in dataset.coords.items() if _is_too_wide(x.values)}
+    dataset = dataset.assign_coords({name: x.variable for name, x in wide.items()})
+    dataset.attrs = {k: float(v) if _is_too_wide(v) else v for k, v in dataset.attrs.items()}
     used = {*dataset.variables, *dataset.attrs}
     for name, variable in dataset.variables.items():
         variable.attrs["long_name"] = name

@@ -242,6 +242,9 @@ def _inputs(record: StoredPoint) -> tuple[dict[str, Any], list[str]]:
 
 
 def _cell(value: Any) -> Any:
+    """A number or text, as it would be typed."""
+    if isinstance(value, dict):
+        value = [f"{name}={item}" for name, item in sorted(value.items())]
     return ",".join(map(str, value)) if isinstance(value, list) else value
 
 

@@ -234,3 +234,36 @@ def test_the_massless_points_of_free_fermions(words, place):
     found = critical(**words)
     assert abs(found.value - place) < min(found.error, 0.02 if "chi" in words else 0.01)
     assert found.error < 0.05
+
+
+def test_a_store_with_a_tolerance_for_an_observable_opens(tmp_path):
+    job = {"vary": "mass=0.5,1", "lattice": 1, "observables": "condensate", "out": tmp_path}
+    scan(**job, tolerance="condensate=1e-6")
+    assert {row["tolerance"] for row in rows_of(export(tmp_path))} == {"condensate=1e-06"}
+    assert open_store(tmp_path).condensate.sel(mass=1) == pytest.approx(2 / 3)
+    scan(**job, tolerance=1e-3)
+    export(tmp_path, out=tmp_path / "all.nc")
+    assert xarray.load_dataset(tmp_path / "all.nc").condensate.shape == (2, 2)
+
+
+@pytest.mark.slow
+def test_a_store_with_several_tolerances_is_plotted(tmp_path):
+    for tolerance in ("condensate=1e-6", 1e-3):
+        scan(
+            vary="mass=0.5,1",
+            lattice=1,
+            observables="condensate",
+            tolerance=tolerance,
+            out=tmp_path,
+        )
+        plot(tmp_path, x="mass", out=(picture := tmp_path / f"{tolerance}.png"))
+        assert picture.stat().st_size
+
+
+@pytest.mark.parametrize(("lx", "lt"), [(4, 2**31), (2**32, 8)])
+def test_whole_numbers_beyond_32_bits_go_into_netcdf(tmp_path, lx, lt):
+    scan(vary={"lt": [4, lt]}, mass=1, lattice=(lx, 4), chi=2, error=False, out=tmp_path)
+    export(tmp_path, out=tmp_path / "long.nc")
+    found = xarray.load_dataset(tmp_path / "long.nc")
+    assert found["lt"].values.tolist() == [4, lt] and found.attrs["lx"] == lx
+    assert found.log_z_density.equals(open_store(tmp_path).log_z_density)
