@@ -6,19 +6,46 @@ Runs with no lengths are single entries.
 Indices are unsigned, since a test for a negative one would keep a loop from being vectorised.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from .legs import Array
 
 
+class _OptionalCache(FunctionCache):  # type: ignore[misc]
+    """It only saves time, so a damaged file or a full disk must not end a run.
+
+    Unpickling a damaged file can raise anything. An emptied index lets the next save mend the
+    cache, and points at no old file that a failed save did not replace.
+    """
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            self._forget()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
 def _compiled(function: Any) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True, fastmath={"contract"})(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(nogil=True, fastmath={"contract"})(function)
+    kernel = numba.njit(nogil=True, fastmath={"contract"})(function)
+    with suppress(RuntimeError, OSError):  # No folder for the cache is writable.
+        kernel._cache = _OptionalCache(function)
+    return kernel
 
 
 @_compiled
