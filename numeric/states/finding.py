@@ -66,7 +66,6 @@ def find(
         starts += [solution for solution, _ in given.stacks]
     theory, stacks = build_theory(options), dict[int, tuple[Solution, int]]()
     own = {"model": resolve(options.model), "start": None, "save_state": None, "tolerance": None}
-    contents = Contents(options.model_copy(update=own), *theory_of(options), [])
 
     def keep(point: Point, number: int, count: int, solution: Solution) -> None:
         is_new = number not in stacks or stacks[number][0] is not solution
@@ -76,6 +75,7 @@ def find(
                 write_state(target, replace(contents, stacks=[*stacks.values()]))
 
     job = Job(theory.network, options, progress or (lambda _: None), {}, starts, keep)
+    contents = Contents(options.model_copy(update=own), *theory_of(options), [], len(job.stacks))
     result = result_of(theory, job)
     limits = {name: result.parameters[name] for name in ("chi", "chi_flavor", "chi_compress")}
     contents = replace(

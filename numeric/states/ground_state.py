@@ -1,9 +1,12 @@
 """`GroundState`: a solved theory, which answers further questions without solving again."""
 
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from ...symbolic import InputError
 from ..estimation import Progress, result_of
 from ..inputs.options import Options
 from ..inputs.theory import build_theory
@@ -13,6 +16,8 @@ from ..schemes.job import Job
 from ..schemes.mps.ground.solution import Solution
 from .entanglement import Charges, entanglement_levels
 from .state_file import Contents, state_path, write_state
+
+_UNFINISHED = "was saved by a run that had not finished"
 
 
 class GroundState:
@@ -44,10 +49,24 @@ class GroundState:
         options = self.contents.checked_options().model_copy(update={"observables": asked})
         theory = build_theory(options)
         job = Job(theory.network, options, progress or (lambda _: None), self._memo, self.solutions)
-        return result_of(theory, job)
+        result = result_of(theory, job)
+        if replace(self.contents, stack_count=len(job.stacks)).is_unfinished:
+            remark = f"This state {_UNFINISHED}. It was completed at χ = {options.chi}."
+            return replace(result, warnings=[*result.warnings, remark])
+        return result
 
     def entanglement_spectrum(self) -> dict[Charges, list[Estimate]]:
         """−ln λ² for the Schmidt values λ of half of space, by charge. They have no errors."""
+        try:
+            self.contents = self.contents.counted()
+        except InputError as error:
+            message = f"This older file does not say whether it holds every flavor, and {error}"
+            warnings.warn(message, stacklevel=2)
+        if self.contents.is_unfinished:
+            raise InputError(
+                f"entanglement_spectrum: this state {_UNFINISHED}; "
+                "run the same job with this state as --start, which goes on from it"
+            )
         return entanglement_levels(self.contents.stacks)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -56,4 +75,6 @@ class GroundState:
 
     def __repr__(self) -> str:
         head = f"Ground state of {self.contents.name} at χ = {self.contents.options.chi}"
+        if self.contents.is_unfinished:
+            head += f", which {_UNFINISHED}"
         return head + f"\n{self._result}" * bool(self._result)

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import prod
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,9 @@ from ...symbolic.files import user_path, write_atomically
 from ...symbolic.loader import ActionFile, Model, load_action
 from ...symbolic.terms import read_action
 from ..inputs.options import Options
-from ..inputs.theory import flavor_count
+from ..inputs.theory import build_theory, flavor_count
 from ..results.result import package_version
+from ..schemes.job import Job
 from ..schemes.mps.ground.solution import Solution
 from ..schemes.mps.ground.storage import solution_data, solution_from
 from ..tensors import Array
@@ -40,6 +42,22 @@ class Contents:
     theory: dict[str, Any]
     #: Each distinct stack of layers, and how many there are like it.
     stacks: Sequence[tuple[Solution, int]]
+    #: How many stacks the theory has. Older files do not say.
+    stack_count: int | None = None
+
+    def counted(self) -> "Contents":
+        """With the number of stacks, for which an older file needs its action."""
+        if self.stack_count is not None:
+            return self
+        options = self.checked_options()
+        return replace(self, stack_count=len(Job(build_theory(options).network, options).stacks))
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether it is known to be what an interrupted run had found so far."""
+        solutions, held = [x for x, _ in self.stacks], sum(count for _, count in self.stacks)
+        is_growing = any(x.depth is None or x.chi != solutions[0].chi for x in solutions)
+        return is_growing or self.stack_count not in (None, held)
 
     def require_theory(self, options: Options, option: str) -> None:
         """Refuse options that differ in more than the values of symbols."""
@@ -121,6 +139,7 @@ def write_state(path: Path, contents: Contents) -> None:
         "options": words,
         "name": contents.name,
         "theory": contents.theory,
+        "stack_count": contents.stack_count,
         "stacks": [{"count": n, **solution_data(x, put)} for x, n in contents.stacks],
     }
     stream = io.BytesIO()
@@ -138,8 +157,9 @@ def read_state(path: str | PathLike[str], option: str, model: Model | None = Non
     if not data.startswith(b"PK"):
         raise foreign
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            has_header = "header.npy" in archive.namelist()
+            header = json.loads(_array(archive, "header").tobytes()) if has_header else {}
             if header.get("format") != FORMAT:
                 raise foreign
             if header["format_version"] != FORMAT_VERSION:
@@ -147,7 +167,7 @@ def read_state(path: str | PathLike[str], option: str, model: Model | None = Non
                     f"{option}: {source} has format version {header['format_version']!r}, and "
                     f"this flavortn reads version {FORMAT_VERSION}; upgrade flavortn"
                 )
-            return _contents(header, arrays, model)
+            return _contents(header, archive, model)
     except InputError:
         raise
     except (*_DAMAGE, *_NONSENSE) as error:
@@ -156,9 +176,23 @@ def read_state(path: str | PathLike[str], option: str, model: Model | None = Non
         ) from error
 
 
-def _contents(header: dict[str, Any], arrays: Any, model: Model | None) -> Contents:
+def _array(archive: zipfile.ZipFile, name: str) -> Array:
+    """NumPy would ask for the memory that an array claims, before it has seen any entry."""
+    data, npy = archive.read(f"{name}.npy"), np.lib.format
+    stream = io.BytesIO(data)
+    if npy.read_magic(stream) != (1, 0):
+        raise ValueError("an array is in a foreign format")
+    shape, _, kind = npy.read_array_header_1_0(stream)
+    size = prod(shape) * kind.itemsize
+    if size != len(data) - stream.tell() or (not size and any(shape)):
+        raise ValueError("an array is not as long as it claims")
+    array: Array = np.load(io.BytesIO(data), allow_pickle=False)
+    return array
+
+
+def _contents(header: dict[str, Any], archive: zipfile.ZipFile, model: Model | None) -> Contents:
     def get(name: str) -> Array:
-        array: Array = arrays[name]
+        array = _array(archive, name)
         if not np.isfinite(array).all():
             raise ValueError("a tensor is not finite")
         return array
@@ -166,4 +200,5 @@ def _contents(header: dict[str, Any], arrays: Any, model: Model | None) -> Conte
     stacks = [(solution_from(x, get), int(x["count"])) for x in header["stacks"]]
     words = {"model": model or header["options"]["model"], "chi": max(x.chi for x, _ in stacks)}
     options = Options.parse(header["options"] | words).model_copy(update=words)
-    return Contents(options, str(header["name"]), dict(header["theory"]), stacks)
+    count = None if header.get("stack_count") is None else int(header["stack_count"])
+    return Contents(options, str(header["name"]), dict(header["theory"]), stacks, count)

@@ -3,6 +3,7 @@
 import io
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -46,7 +47,9 @@ def test_a_state_answers_without_solving_again_also_from_a_file(state, saved, no
 
 def test_a_state_of_format_version_1_opens(no_search):
     no_search()
-    found = load_state(CHECKOUT / "tests/data/wilson_v1.state").result
+    old = load_state(CHECKOUT / "tests/data/wilson_v1.state")
+    found = old.result
+    assert old.entanglement_spectrum() and not found.warnings
     assert found.log_z_density == pytest.approx(free_log_z("wilson", 1, 0.2), abs=1e-8)
 
 
@@ -72,9 +75,24 @@ def rewritten(path, change):
     return stream.getvalue()
 
 
+def claiming(path, member, shape):
+    """With an array whose header gives this shape, in an archive that is whole."""
+    stream, head = io.BytesIO(), io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        head, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, head.getvalue() if name == f"{member}.npy" else old.read(name))
+    return stream.getvalue()
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
+        (lambda path: claiming(path, "header", (10**15,)), "damaged .* as long as it claims"),
+        (lambda path: claiming(path, "array2", (10**15,)), "damaged .* as long as it claims"),
+        (lambda path: claiming(path, "array1", (10**15, 0)), "damaged .* as long as it claims"),
         (lambda path: path.read_bytes()[:900], "damaged or cut short"),
         (lambda path: path.read_bytes()[:99] + b"xx" + path.read_bytes()[101:], "damaged"),
         (lambda _: b"mass = 1", "no flavortn state"),
@@ -132,10 +150,43 @@ def test_a_run_that_is_killed_leaves_its_last_stage(cli, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         ground_state(mass=0.3, chi=16, save_state=tmp_path / "part", progress=kill)
     assert load_state(tmp_path / "part").contents.options.chi == 11
+    with pytest.raises(InputError, match="had not finished"):
+        load_state(tmp_path / "part").entanglement_spectrum()
     found = cli("run --mass 0.3 --chi 16 --lattice inf --start part --save-state part --json").json
     assert abs(found["log_z_density"] - free_log_z("wilson", 0.3, 0)) < 2 * found["error"] < 1e-7
     assert not {"start", "save_state"} & found["parameters"].keys()
     assert load_state(tmp_path / "part").contents.options.chi == 16
+
+
+def test_a_file_that_lacks_a_flavor_says_so_and_serves_as_a_start(tmp_path):
+    path, old, job = tmp_path / "part", tmp_path / "old", {"mass": [1, 2], "chi": 4}
+
+    def kill(_):
+        if path.exists() and load_state(path).solutions[0].depth is not None:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ground_state(**job, save_state=path, progress=kill)
+    assert len(load_state(path).solutions) == 1 and "not finished" in repr(load_state(path))
+    old.write_bytes(rewritten(path, lambda header, _: header.pop("stack_count")))
+    for file in (path, old):
+        with pytest.raises(InputError, match=r"had not finished.*--start"):
+            load_state(file).entanglement_spectrum()
+    assert "had not finished" in (found := load_state(old).result).warnings[-1]
+    right = sum(free_log_z("wilson", mass, 0) for mass in job["mass"])
+    assert abs(found.log_z_density - right) < 2 * found.error
+    ground_state(**job, start=path, save_state=path)
+    assert (0, 0, (0, 0)) in load_state(path).entanglement_spectrum()
+
+
+def test_an_older_file_without_its_action_cannot_vouch_for_its_flavors(saved):
+    def as_released(header, _):
+        del header["stack_count"]
+        header["options"]["model"] = None
+
+    saved.write_bytes(rewritten(saved, as_released))
+    with pytest.warns(UserWarning, match="whether it holds every flavor"):
+        assert load_state(saved).entanglement_spectrum()
 
 
 @pytest.mark.slow
