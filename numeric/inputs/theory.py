@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from os import PathLike, fspath
 from typing import Any
 
@@ -43,7 +44,7 @@ def build_theory(options: Options, need_values: bool = True) -> Theory:
     lists = {name: _for_each_flavor(options, name, count) for name in LISTS}
     built = unit_cell(derivation, group, lists["charge"])
     values, warnings = _values(options, derivation.lagrangian, lists, group, need_values)
-    warnings += _comma_warnings(options)
+    warnings += _comma_warnings(options) + _boundary_warnings(options, derivation.lagrangian)
     built.graph["values"] = values
     basis = options.basis
 
@@ -90,6 +91,19 @@ def _comma_warnings(options: Options) -> list[str]:
         f"--{name} {text} is read as two flavors. If that is a decimal comma, write "
         f"{text.replace(',', '.')}; if two are meant, --flavors 2 says so."
         for name, text in options.commas.items()
+    ]
+
+
+def _boundary_warnings(options: Options, lagrangian: Lagrangian) -> list[str]:
+    """The default is worth a word only if it was typed, for a time that is finite."""
+    if any(lagrangian.components) or lagrangian.majorana or "antiperiodic" not in options.boundary:
+        return []
+    is_typed = "boundary" in options.model_fields_set and options.lattice[1] < inf
+    if options.boundary == Options.model_fields["boundary"].default and not is_typed:
+        return []
+    return [
+        "--boundary antiperiodic acts only on fermions, and this theory has none. Its fields are "
+        "periodic there."
     ]
 
 

@@ -3,9 +3,12 @@
 import math
 
 import pytest
+from helpers import CHECKOUT
 
 from flavortn import InputError, momentum_sum, run, scan
 
+ACTIONS = CHECKOUT / "examples" / "actions"
+ISING = {"model": ACTIONS / "ising.py", "set": {"J": 0.3}}
 TINY = "--lattice 2 --json"
 STUDY = 'out = "points"\nlattice = 1\n{}\n[vary]\nmu = [0, 0.5]\n'
 TWO_FLAVORS = "from flavortn.symbolic.models import wilson\naction = wilson(2)\n"
@@ -152,3 +155,19 @@ def test_a_study_file_reads_switches_and_says_what_it_overrules(study):
     assert scan(study('mass = "2/2"\nno_error = "false"')).computed == 2
     assert scan(study("mass = 1\nmu = 3"), notify=heard.append).skipped == 2
     assert "both sets and varies mu" in heard[0]
+
+
+@pytest.mark.parametrize(
+    ("theory", "boundary", "warns"),
+    [
+        (ISING, "antiperiodic,periodic", True),
+        (ISING, "periodic,antiperiodic", True),
+        ({"group": "Z2", "beta": 1, "flavors": 0}, "antiperiodic", True),
+        (ISING, "periodic", False),
+        (ISING, None, False),
+        ({"model": ACTIONS / "majorana_wilson.py", "mass": 1}, "antiperiodic", False),
+    ],
+)
+def test_an_antiperiodic_boundary_with_no_fermion_gets_a_warning(theory, boundary, warns):
+    result = run(**theory, lattice=2, scheme="exact", boundary=boundary)
+    assert any("acts only on fermions" in warning for warning in result.warnings) == warns
