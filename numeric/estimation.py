@@ -19,7 +19,7 @@ from .results.zeros import confirm_zero
 from .schemes import choose_scheme
 from .schemes.base import PlaneScheme, Scheme
 from .schemes.job import Job
-from .schemes.plan import plan, require_room
+from .schemes.plan import forecast, plan, require_room
 from .sites import Point
 
 Progress = Callable[[str], None]
@@ -43,6 +43,7 @@ def _measured(
     """The main run, and the job with the limits that it has come to."""
     given, first = job.settings, plan(scheme, job, Point(values), wanted)
     require_room(first)
+    forecast(first, job.announce)
     while True:
         dimensions = scheme.dimensions(job.settings)
         main = measure(scheme, job, values, wanted, dimensions)

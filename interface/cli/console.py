@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from ..numeric import Scan
+from ..numeric.schemes.plan import FORECAST
 
 #: Often enough to show that a job lives, and seldom enough for a batch log.
 _LOG_SECONDS = 10
@@ -56,9 +57,16 @@ def _bar() -> Iterator[Callable[[str, int, int | None], None]]:
 @contextmanager
 def steps() -> Iterator[Callable[[str], None]]:
     """Progress of one run. The bar follows a message that ends in "3 of 14"."""
+    said = set()
     with _bar() as update:
 
         def announce(text: str) -> None:
+            if FORECAST in text:
+                # The next step would replace it on a terminal, and a log would skip it.
+                if (forecast := text[text.index(FORECAST) :]) not in said:
+                    note(forecast)
+                said.add(forecast)
+                return
             counted = re.search(r"(\d+) of (\d+)$", text)
             update(text, *((int(counted[1]) - 1, int(counted[2])) if counted else (0, None)))
 

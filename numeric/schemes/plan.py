@@ -1,6 +1,6 @@
 """The plan of a run, before any work. Each stage states its own cost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from ...network.graph import gauge_fields, nodes_of
@@ -11,6 +11,13 @@ from ..sites import Point, Stage
 from .base import Method, Scheme
 from .hotrg.insertions import by_impurities, impurity_cost
 from .job import Job
+
+#: The words by which the forecast of a long run is told from its steps.
+FORECAST = "This run will take roughly"
+#: The order of magnitude of what one core does in a second.
+_OPERATIONS_A_SECOND = 1e10
+_LONG_SECONDS = 600
+_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
 def plan(scheme: Scheme, job: Job, point: Point, wanted: Sequence[Observable] = ()) -> list[Stage]:
@@ -51,3 +58,15 @@ def require_room(stages: Sequence[Stage]) -> None:
     """Refuse a run whose costliest stage does not fit."""
     worst = max(stages, key=lambda stage: stage.memory)
     require_memory(worst.memory, f"this run, to {worst.name},", worst.remedy)
+
+
+def forecast(stages: Sequence[Stage], announce: Callable[[str], None]) -> None:
+    """Say how long a run will take, if that is long."""
+    seconds = sum(stage.operations for stage in stages) / _OPERATIONS_A_SECOND
+    if seconds > _LONG_SECONDS:
+        unit = next(unit for unit, size in _UNITS.items() if seconds >= 2 * size)
+        longest = max(stages, key=lambda stage: stage.operations)
+        announce(
+            f"{FORECAST} {seconds / _UNITS[unit]:,.0f} {unit} of one core, as an order of "
+            f"magnitude. Its longest stage is to {longest.name}."
+        )

@@ -55,6 +55,13 @@ _ABOVE_THRESHOLD = 1 / 6
 _IN_A_BOX = 0.2
 #: That of a difference of two ln Z / V.
 _ROUNDING = 1e-13
+#: The bond dimensions at which an insertion is measured, for its error.
+_STAGES = 3
+#: The contractions of each site that the cost of solving counts, and that a loop's fit takes at
+#: least: two sweeps, there and back, each with a new tensor and a new environment.
+_IN_SOLVING, _IN_A_FIT = 500, 8
+#: The operations that a core could do while Python sets up a contraction, however small that is.
+_OF_A_CALL = 1e6
 
 
 def method_of(job: Job, insertion: Insertion) -> Method | None:
@@ -99,11 +106,26 @@ def insertion_stage(solving: Stage, insertion: Insertion, chi: int) -> Stage:
         width, height = insertion.rectangle
         sites, wider = width + 2 * height + chi // 2, 1 + min(abs(insertion.charge), width, height)
         memory = own + 16 * sites * wider * solving.elements
-        operations, bond = sites * height * wider * solving.operations / 100, chi * wider
+        operations, bond = _loop_operations(solving, width, height, chi, wider), chi * wider
     name = f"measure {insertion.name}"
     return replace(
         solving, name=name, bond=bond, memory=BASE_MEMORY + memory, operations=operations
     )
+
+
+def _loop_operations(solving: Stage, width: int, height: int, chi: int, wider: int) -> float:
+    """Each stage fits every site of its window in every row."""
+    total = 0.0
+    for stage in range(_STAGES):
+        sites = (width + 2 * _margin(height, chi, stage)) * (height + 1)
+        contraction = wider * STAGE ** (3 * stage) * solving.operations / _IN_SOLVING
+        total += sites * _IN_A_FIT * (contraction + _OF_A_CALL)
+    return total
+
+
+def _margin(height: int, chi: int, stage: int) -> int:
+    """The sites beside a loop. They get fewer with χ, so that the stages show their effect."""
+    return 1 + round(STAGE**stage * (height + chi / 4))
 
 
 @dataclass(frozen=True)
@@ -174,8 +196,7 @@ class _Measurer:
         for stage, (vacuum, row) in enumerate(vacua):
             below = vacuum.sums(vacuum.below, row.plain, vacuum.below)
             both = vacuum.sums(vacuum.above, row.plain, vacuum.below)
-            # The margin shrinks with χ, so that the stages show its effect too.
-            margin = 1 + round(STAGE**stage * (loop.rectangle[1] + self.dimensions.chi / 4))
+            margin = _margin(loop.rectangle[1], self.dimensions.chi, stage)
             starts = product(range(margin, margin + row.whole.width), range(rows.builder.period[1]))
             places = (LoopRows(row, rows.builder, start) for start in starts)
             value, doubt = np.mean(
@@ -217,7 +238,7 @@ class _Measurer:
 
     @property
     def _stages(self) -> range:
-        return range(3 if self.job.settings.error else 1)
+        return range(_STAGES if self.job.settings.error else 1)
 
     def _rows(self, cell: Network) -> MPOBuilder:
         builder = self.job.builder_of(cell, self.point)
