@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from math import inf
+from math import inf, isinf, lcm
 
 from ..symbolic import TooLargeError
 from .inputs.observables import Insertion, Observable, observables
 from .inputs.theory import Theory
+from .results.errors import evidence_of
+from .results.findings import Findings
 from .results.lower_runs import lower_runs_of
 from .results.measure import Measurement, measure
-from .results.report import doubts_about, report
+from .results.report import report
 from .results.result import Result
-from .results.second_route import confirmed, held_to
-from .results.thin_gas import witnesses
+from .results.second_route import Effort, against_a_bound, against_all_sectors, held_to_bound
+from .results.thin_gas import is_gapless, witnesses
 from .results.tolerance import following, is_affordable, to_tolerance
 from .results.zeros import confirm_zero
 from .schemes import choose_scheme
@@ -21,6 +23,13 @@ from .schemes.base import PlaneScheme, Scheme
 from .schemes.job import Job
 from .schemes.plan import forecast, plan, require_room
 from .sites import Point
+
+#: A torus with a shorter side differs from the plane by more than a lost phase would.
+_LARGE_SIDE = 128
+#: The side of the torus on which a glance at the plane ends, and that which stands for the plane.
+_GLANCE_SIDE, _PLANE_SIDE = 256, 4096
+#: A precaution may take so many operations, or as many as the run itself.
+_PRECAUTION = 1e10
 
 Progress = Callable[[str], None]
 
@@ -60,47 +69,92 @@ def _measured(
 
 
 def _estimated(job: Job, values: Mapping[str, float]) -> Result:
-    facts, wanted = job.graph.graph, observables(job.settings.observables, values)
-    scheme = choose_scheme(job.settings, facts["period"])
+    scheme = choose_scheme(job.settings, job.graph.graph["period"])
+    found = _found(job, scheme, values, observables(job.settings.observables, values))
+    if job.settings.error and scheme.picks_a_state:
+        found = held_to_bound(against_all_sectors(found, partial(_coarse_grained, job, found)))
+    elif job.settings.error and _may_have_lost_a_phase(found):
+        found = against_a_bound(found, partial(_by_boundary, job, scheme, found))
+    return report(found)
+
+
+def _found(
+    job: Job, scheme: Scheme, values: Mapping[str, float], wanted: Sequence[Observable]
+) -> Findings:
     job, main = _measured(job, scheme, values, wanted)
     settings, dimensions = job.settings, scheme.dimensions(job.settings)
-    confirm_zero(scheme, job, main, dimensions)
+    if not isinf(min(settings.lattice)) or not settings.error:
+        confirm_zero(scheme, job, main, dimensions)
     lower_runs = []
     if settings.error:
         if more := witnesses(main, wanted):
             readings = measure(scheme, job, values, more, dimensions).readings
             main = replace(main, readings=main.readings | readings)
         lower_runs = lower_runs_of(scheme, job, main, [*wanted, *more], dimensions)
-    result = report(
-        main, lower_runs, wanted, settings.model_copy(update={"scheme": scheme.name}), dimensions
-    )
-    remarks = (observable.remark({**facts, "boundary": settings.boundary}) for observable in wanted)
-    result.warnings.extend(filter(None, remarks))
-    records = main.main.records
-    if settings.error and any(record.is_unproven for record in records):
-        is_doubted = any(record.doubts for record in records) or result.error == inf
-        checked = confirmed(result, is_doubted, partial(_second_route, job, values, wanted))
-        checked = held_to(checked, sum(record.least_log_z for record in records))
-        if checked is not result:
-            doubts = doubts_about(
-                checked.volumes[-1], checked.correlators, settings, checked.truncation["limiting"]
-            )
-            converged = checked.converged and not doubts
-            warnings = list(dict.fromkeys(checked.warnings + doubts))
-            return replace(checked, converged=converged, warnings=warnings)
-    return result
+    records = [record for done in main.passes for record in done.records]
+    facts = {**job.graph.graph, "boundary": settings.boundary}
+    warnings = [warning for record in records for warning in record.warnings]
+    warnings += filter(None, (observable.remark(facts) for observable in wanted))
+    doubts = [doubt for record in records for doubt in record.doubts]
+    runs, settings = [main, *lower_runs], settings.model_copy(update={"scheme": scheme.name})
+    return Findings(runs, wanted, settings, dimensions, evidence_of(runs, wanted), warnings, doubts)
 
 
-def _second_route(
-    job: Job, values: Mapping[str, float], wanted: Sequence[Observable], chi: int, observes: bool
-) -> Result:
-    """By the best scheme that coarse-grains the plane."""
-    others = tuple(o for o in wanted if observes and not isinstance(o, Insertion))
-    changes = {"chi": chi, "chi_flavor": None, "chi_compress": None, "cuts": "weighted"}
-    settings = job.settings.model_copy(
-        update=changes | {"observables": others, "scheme": None, "tolerance": None}
+def _may_have_lost_a_phase(found: Findings) -> bool:
+    """In the plane, or on a large torus where μ has made no gas or a gas of merged flavors."""
+    done, lattice = found.main.main, found.settings.lattice
+    if isinf(min(lattice)):
+        return done.truncated or isinf(found.last().value)
+    is_large = (
+        _LARGE_SIDE <= min(lattice) <= max(lattice) < inf and "open" not in found.settings.boundary
     )
-    scheme = choose_scheme(settings, job.graph.graph["period"], PlaneScheme)
+    if not (is_large and done.truncated and any(x.has_potential for x in done.records)):
+        return False
+    return not is_gapless(done.tori[-1]) or bool(found.wanted and done.flavor_cuts)
+
+
+def _coarse_grained(job: Job, first: Findings, effort: Effort) -> Findings:
+    """By the best scheme of the plane. A period that is no power of two needs a torus that fits."""
+    changes: dict[str, object] = {}
+    period = lcm(2, *first.main.main.tori[-1].period)
+    if isinf(min(job.settings.lattice)) and (period & (period - 1) or not effort.has_lower_runs):
+        least = _PLANE_SIDE if effort.has_lower_runs else _GLANCE_SIDE
+        side = period << max((least - 1) // period, 0).bit_length()
+        changes = {"lattice": (side, side), "boundary": ("antiperiodic", "antiperiodic")}
+    if not effort.has_lower_runs:
+        changes |= {"chi_flavor": 2 * effort.chi, "chi_compress": 2 * effort.chi}
+    other = _for_second_route(job, first, effort, changes)
+    return _second_route(
+        other, choose_scheme(other.settings, job.graph.graph["period"], PlaneScheme), first
+    )
+
+
+def _by_boundary(job: Job, scheme: Scheme, first: Findings, effort: Effort) -> Findings:
+    other = _for_second_route(job, first, effort, {"lattice": (inf, inf)})
+    boundary, point = (
+        choose_scheme(other.settings, job.graph.graph["period"]),
+        Point(first.main.values),
+    )
+    work, own = (
+        sum(x.operations for x in plan(*pair, point)) for pair in ((boundary, other), (scheme, job))
+    )
+    if not effort.has_observables and work > max(own, _PRECAUTION):
+        raise TooLargeError("a boundary state would take longer than the run itself")
+    return _second_route(other, boundary, first)
+
+
+def _for_second_route(
+    job: Job, first: Findings, effort: Effort, changes: Mapping[str, object]
+) -> Job:
+    wanted = [x for x in first.wanted if effort.has_observables and not isinstance(x, Insertion)]
+    plain = {"chi_flavor": None, "chi_compress": None, "scheme": None, "tolerance": None}
+    own = {"chi": effort.chi, "error": effort.has_lower_runs, "observables": tuple(wanted)}
+    settings = job.settings.model_copy(update={**plain, "cuts": "weighted", **own, **changes})
+    return replace(job, settings=settings, starts=(), keep=lambda *_: None)
+
+
+def _second_route(job: Job, scheme: Scheme, first: Findings) -> Findings:
+    job = replace(job, settings=job.settings.model_copy(update={"scheme": scheme.name}))
+    values = first.main.values
     with job.announcing(f"check by {scheme.name}: "):
-        settings = settings.model_copy(update={"scheme": scheme.name})
-        return _estimated(replace(job, settings=settings), values)
+        return _found(job, scheme, values, observables(job.settings.observables, values))

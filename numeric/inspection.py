@@ -23,7 +23,7 @@ from .inputs.options import Options, Settings
 from .inputs.theory import build_theory
 from .schemes import choose_scheme
 from .schemes.job import Job
-from .schemes.mps.scheme import ASSEMBLING
+from .schemes.mps.stages import ASSEMBLING
 from .schemes.plan import plan
 from .sites import Point, Stage
 

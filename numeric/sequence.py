@@ -40,6 +40,14 @@ class ChiSequence:
         measures = [x._replace(amounts=x.amounts[:count]) for x in self.measures]
         return ChiSequence(self.chis[:count], np.asarray(values), measures)
 
+    def at(self, index: int) -> ChiSequence:
+        """That of one of several numbers, which lie along the second axis."""
+        measures = [
+            x._replace(amounts=x.amounts[:, [index]]) if x.amounts.ndim > 1 else x
+            for x in self.measures
+        ]
+        return replace(self, values=self.values[:, [index]], measures=measures)
+
     @staticmethod
     def total(parts: Sequence[tuple[int, ChiSequence]]) -> ChiSequence:
         """A sum of multiples. Their measures must be alike in kind and in units."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..schemes.torus import Correlations
 from .estimate import Estimate
 from .extrapolation import limit_of
-from .lower_runs import over_runs
+from .lower_runs import spread_over_runs
 
 #: What the solvers leave of a rate or an entropy, for each unit of it.
 _SOLVED = 1e-9
@@ -28,7 +28,7 @@ def length_and_entropy(
     errors += [x.doubt for x in stacks]
     rate, error = rates.min(), errors[rates.argmin()]
     if np.isfinite(rate):
-        lower = over_runs([min(x.rates.values[0] for x in run) for run in others])[1]
+        lower = spread_over_runs([min(x.rates.values[0] for x in run) for run in others])
         error = (errors - rates + rate).max() + lower + _SOLVED * rate
     is_bounded = error < rate / 2 and len(others) == len(runs)
     if not is_bounded:
@@ -38,7 +38,7 @@ def length_and_entropy(
     if sequences := [x.entropies for x in stacks if x.entropies]:
         entropy, error = np.sum([limit_of(x) for x in sequences], axis=0)
         sums = [sum(x.entropies.values[0] for x in run if x.entropies) for run in others]
-        error += over_runs(sums)[1] + _SOLVED
+        error += spread_over_runs(sums) + _SOLVED
         found.append((entropy, error) if is_bounded else (sums[0], inf))
     first, *rest = (Estimate(float(x), float(e) if has_error else None) for x, e in found)
     return first, next(iter(rest), None)

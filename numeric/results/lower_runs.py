@@ -59,15 +59,21 @@ def lowered(dimensions: BondDimensions, kept: Mapping[str, int], fraction: float
     return BondDimensions(lower("chi", dimensions.chi), limits, length)
 
 
-def over_runs(values: Sequence[Any], lost: Sequence[Any] = ()) -> tuple[Array, Array]:
-    """The limit and the error of a number from the main run and the lower ones.
+def across_runs(values: Sequence[Any], lost: Sequence[Any] = ()) -> ChiSequence:
+    """A number in the main run and in the lower ones.
 
     `lost` is what each has truncated. Where the main run has lost nothing, it is exact.
     """
-    terms, measures = np.array(values), [TruncationMeasure(np.array(lost))] * bool(len(lost))
+    terms, measures = np.array(values), []
     if len(lost):
         terms = np.where(lost[0] < _WHOLE, terms[0], terms)
-    return limit_of(ChiSequence((1, *LOWER_RUNS)[: len(terms)], terms, measures))
+        measures = [TruncationMeasure(np.array(lost))]
+    return ChiSequence((1, *LOWER_RUNS)[: len(terms)], terms, measures)
+
+
+def spread_over_runs(values: Sequence[Any]) -> Array:
+    """The error that the lower runs tell, for a number that has no budget."""
+    return limit_of(across_runs(values))[1]
 
 
 def convergence(

@@ -33,8 +33,8 @@ class Reading:
     steep: bool = False
     #: Half the change of slope across that step. At a kink it does not shrink with the step.
     bend: Array | float = 0.0
-    #: What the errors that the scheme knows itself come to in this observable.
-    errors: Array | float = 0.0
+    #: What each of the scheme's own terms comes to in this observable.
+    errors: dict[str, Array] = field(default_factory=dict)
     #: That of an insertion, which comes with errors of its own.
     answer: InsertionValue | None = None
     #: Its values at each χ, if the scheme goes through lower ones by itself.
@@ -129,8 +129,9 @@ def measure(
             reading.values = np.asarray(observable.read(probe), dtype=complex)
             for doubted in probe.uncertain:
                 again = replace(probe, reading=Reading(step=reading.step), doubted=doubted)
-                change = abs(observable.read(again) - reading.values)
-                reading.errors += np.nan_to_num(change, nan=np.inf, posinf=np.inf)
+                change, name = abs(observable.read(again) - reading.values), doubted[-1]
+                change = np.nan_to_num(change, nan=np.inf, posinf=np.inf)
+                reading.errors[name] = change + reading.errors.get(name, 0.0)
             reading.sequence = (
                 reading.answer.sequence if reading.answer else probe.by_chi(observable)
             )
@@ -150,9 +151,9 @@ class _NotingProbe:
     reading: Reading
     #: Whether passes may carry derivatives.
     may_carry: bool
-    #: The terms (pass, order) that had errors of their own, and one to answer with its error added.
-    uncertain: dict[tuple[int, int], None] = field(default_factory=dict)
-    doubted: tuple[int, int] | None = None
+    #: The errors (pass, order, name) that the answers had, and one to answer with added.
+    uncertain: dict[tuple[int, int, str], None] = field(default_factory=dict)
+    doubted: tuple[int, int, str] | None = None
     #: The term of the scheme's own sequence to answer at.
     stage: int = 0
 
@@ -235,11 +236,15 @@ class _NotingProbe:
                 replace(t, log_z=t.sequence.values[self.stage]) for t in done.tori if t.sequence
             ]
             return _coefficients(replace(done, tori=tori), order)
-        errors = np.array([t.errors[order] if order < len(t.errors) else 0.0 for t in done.tori])
-        if errors.any() and self.doubted is None:
-            self.uncertain[id(done), order] = None
-        shift = errors if self.doubted == (id(done), order) else 0.0
-        return _coefficients(done, order) + shift
+        found = _coefficients(done, order)
+        for name in dict.fromkeys(name for torus in done.tori for name in torus.errors):
+            sizes = (torus.errors.get(name, ())[order : order + 1] for torus in done.tori)
+            errors = np.array([sum(size) for size in sizes], float)
+            if errors.any() and self.doubted is None:
+                self.uncertain[id(done), order, name] = None
+            elif self.doubted == (id(done), order, name):
+                found = found + errors
+        return found
 
     def _change(self, moving: frozenset[str], step: complex) -> Array:
         """A difference of ln Z / V, with the phase followed through its cut."""

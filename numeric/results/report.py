@@ -1,31 +1,29 @@
-"""Putting a measurement and its lower runs together into a result, with warnings in words."""
+"""Putting the findings of a run into a result, with warnings in words."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from math import isfinite, isinf
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import numpy as np
 
 from ..inputs.kinds import LOG_Z
-from ..inputs.observables import Observable, parsed
 from ..inputs.options import Settings
-from ..schemes.job import BondDimensions, Pass
+from ..schemes import losses
+from ..schemes.job import Pass
 from ..tensors import Array, Cut
-from . import losses, spectrum
+from . import spectrum
+from .budget import Assessment
 from .correlations import length_and_entropy
-from .errors import log_z_estimate, observable_estimate
 from .estimate import Estimate
-from .insertions import NOT_CONVERGED, answers, correlator_doubts, error_text
-from .lower_runs import convergence, over_runs
+from .findings import Findings
+from .lower_runs import convergence, spread_over_runs
 from .measure import Measurement
 from .result import Correlator, Level, Result, Volume
 from .spectrum import Found, ResolvedLevels
-from .tolerance import targets_of
+from .verdict import doubts_about
 
-#: Errors above these, relative to the value or to 1, count as not converged.
-LOG_Z_TARGET = 1e-3
-OBSERVABLE_TARGET = 2e-2
+#: An imaginary part that is smaller than this part of a number is rounding.
+_REAL = 1e-9
 #: Enough for a plot of any merge that is affordable, and it keeps the JSON small.
 _SPECTRUM_LENGTH = 256
 #: A truncated Z that vanishes exactly still leaves about this part of its terms.
@@ -36,82 +34,34 @@ _SMALL_VOLUMES = (
 )
 
 
-def report(
-    main: Measurement,
-    lower_runs: Sequence[Measurement],
-    wanted: Sequence[Observable],
-    settings: Settings,
-    dimensions: BondDimensions,
-) -> Result:
-    tori, floor = main.main.tori, losses.rounding(main.main)
-    sizes = np.array([float(t.lattice[0]) * t.lattice[1] for t in tori])
-    # The phase of Z grows with the volume, and has no limit.
-    is_finite, sizes = np.isfinite(sizes), np.nan_to_num(sizes, posinf=1)
-
-    def stated(values: Any, errors: Array) -> list[Estimate]:
-        return [
-            Estimate(
-                float(value.real),
-                float(error) if settings.error and np.isfinite(value.real) else None,
-                float(value.imag) if abs(value.imag) > 1e-9 * max(1, abs(value.real)) else 0.0,
-            )
-            for value, error in zip(np.asarray(values, dtype=complex), errors, strict=True)
-        ]
-
-    def phases(measurement: Measurement) -> Array:
-        return np.asarray(np.angle(np.exp(1j * measurement.log_z.imag * sizes)))
-
-    def turned(measurement: Measurement) -> Array:
-        return np.asarray(np.angle(np.exp(1j * (phases(measurement) - phases(main)))))
-
-    log_z = stated(*log_z_estimate(main, lower_runs))
-    # Rounding turns the phase of a complex tensor a little at every site.
-    is_real = abs(np.sin(phases(main))) < 1e-15
-    phase_errors = stated(
-        turned(main),
-        over_runs([turned(x) for x in (main, *lower_runs)])[1]
-        + np.where(is_real, 0, np.minimum(floor * sizes, np.pi)),
-    )
-    measured = {}
-    single, correlators, remarks = answers(main, lower_runs, wanted, settings.error)
-    for o in (o for o in wanted if not main.readings[o.name].answer):
-        measured[o.name] = stated(*observable_estimate(main, lower_runs, o))
-    spectra = spectrum.spectra(main.main, [other.main for other in lower_runs], floor)
-    volumes = [
-        Volume(
-            lattice=torus.lattice,
-            log_z_density=log_z[n].value,
-            error=log_z[n].error,
-            phase=_principal(phases(main)[n]) if is_finite[n] else None,
-            phase_error=phase_errors[n].error if is_finite[n] else None,
-            observables={name: values[n] for name, values in measured.items()}
-            | (single if n + 1 == len(tori) else {}),
-            **_spectrum_fields(spectra[n], settings.error),
-        )
-        for n, torus in enumerate(tori)
-    ]
-    gap, width = spectrum.mass_gap(tori, spectra) or (None, None)
-    records = [record for done in main.passes for record in done.records]
-    doubts = [doubt for record in records for doubt in record.doubts]
-    limits = _limiting(main)
-    doubts += doubts_about(volumes[-1], correlators, settings, limits)
+def report(found: Findings) -> Result:
+    main, settings, limits = found.main, found.settings, _limiting(found.main)
+    spectra = spectrum.spectra(main.main, [x.main for x in found.runs[1:]], losses.noise(main.main))
+    volumes, correlators = _volumes(found, spectra), _correlators(found)
+    gap, width = spectrum.mass_gap(main.main.tori, spectra) or (None, None)
     length, entropy = length_and_entropy(
-        [m.main.tori[-1].correlations for m in (main, *lower_runs)], settings.error
+        [run.main.tori[-1].correlations for run in found.runs], settings.error
     )
+    if not found.has_its_state:
+        length, entropy = (x and replace(x, error=np.inf) for x in (length, entropy))
+    doubts = [*found.doubts, *(doubts_about(found, limits) if settings.error else ())]
+    warnings = [*found.warnings, *_notes(volumes[-1], main.main)]
     is_fragile = settings.weighted and settings.boundary[1] == "periodic" and main.main.truncated
-    warnings = [
-        *(warning for record in records for warning in record.warnings),
-        *_notes(volumes[-1], main.main),
-        *[_SMALL_VOLUMES] * (is_fragile and len(volumes) > 1 and settings.error),
-        *remarks,
-        *doubts,
+    if is_fragile and len(volumes) > 1 and settings.error:
+        warnings.append(_SMALL_VOLUMES)
+    warnings += [x for r in main.readings.values() if r.answer for x in r.answer.warnings]
+    warnings += [
+        f"The correlator:{name} has an imaginary part; value is its real part."
+        for name, correlator in correlators.items()
+        if any(abs(x.imaginary) > (x.error or 0) for x in correlator)
     ]
+    source = found.adopted or found
     return Result(
         volumes=volumes,
         parameters={
             **settings.model_dump(include=set(Settings.model_fields), mode="json"),
-            "chi_flavor": dimensions.limits.flavor,
-            "chi_compress": dimensions.limits.compress,
+            "chi_flavor": found.dimensions.limits.flavor,
+            "chi_compress": found.dimensions.limits.compress,
         },
         mass_gap=_stated_level(gap, settings.error),
         mass_gap_width=width,
@@ -121,12 +71,102 @@ def report(
         level_kinds={
             name: x.answer.kind for name, x in main.readings.items() if x.answer and x.answer.kind
         },
-        convergence=convergence(main, lower_runs, volumes[-1].observables),
+        convergence=convergence(source.main, source.runs[1:], volumes[-1].observables),
         truncation=_truncation(main.main)
         | {"finite_difference_steps": main.steps, "limiting": limits},
         converged=not doubts if settings.error else None,
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=list(dict.fromkeys([*warnings, *doubts])),
+        error_budget=_budgets(found) if settings.error else {},
+        evidence=found.evidence,
     )
+
+
+def _budgets(found: Findings) -> dict[str, dict[str, float]]:
+    """Of the last lattice. A correlator has that of the separation with the largest error."""
+    series = {observable.name for observable in found.wanted if observable.series is not None}
+    return {
+        name: number.at(int(number.errors.argmax()) if name in series else -1)
+        for name, number in found.numbers.items()
+    }
+
+
+def _stated(values: Array, errors: Array, has_error: bool) -> list[Estimate]:
+    return [
+        Estimate(
+            float(value.real),
+            float(error) if has_error and np.isfinite(value.real) else None,
+            float(value.imag) if abs(value.imag) > _REAL * max(1, abs(value.real)) else 0.0,
+        )
+        for value, error in zip(np.asarray(values, dtype=complex), errors, strict=True)
+    ]
+
+
+def _inserted(number: Assessment, has_error: bool) -> list[Estimate]:
+    """An insertion may be tiny, so its imaginary part is held against itself and its error."""
+    return [
+        Estimate(
+            value.real,
+            float(error) if has_error else None,
+            value.imag
+            if abs(value.imag) > max(_REAL * abs(value.real), min(error, _REAL))
+            else 0.0,
+        )
+        for value, error in zip(map(complex, number.values), number.errors, strict=True)
+    ]
+
+
+def _correlators(found: Findings) -> dict[str, Correlator]:
+    correlators = {}
+    for observable in found.wanted:
+        if observable.series is not None:
+            estimates = _inserted(found.numbers[observable.name], found.settings.error)
+            columns = map(list, zip(*map(astuple, estimates), strict=True))
+            correlators[observable.series] = Correlator([*range(len(estimates))], *columns)
+    return correlators
+
+
+def _volumes(found: Findings, spectra: Sequence[ResolvedLevels]) -> list[Volume]:
+    """An insertion is measured on the last lattice alone."""
+    tori, has_error = found.main.main.tori, found.settings.error
+    everywhere, on_the_last = {}, {}
+    for name, number in found.numbers.items():
+        if name == LOG_Z or not found.main.readings[name].answer:
+            everywhere[name] = _stated(number.values, number.errors, has_error)
+    for observable in found.wanted:
+        if observable.name not in everywhere and observable.series is None:
+            (on_the_last[observable.name],) = _inserted(found.numbers[observable.name], has_error)
+    log_z, phases = everywhere.pop(LOG_Z), _phases(found)
+    return [
+        Volume(
+            lattice=torus.lattice,
+            log_z_density=log_z[n].value,
+            error=log_z[n].error,
+            phase=(phase := phases[n]) and phase.value,
+            phase_error=phase and phase.error,
+            observables={name: values[n] for name, values in everywhere.items()}
+            | (on_the_last if n + 1 == len(tori) else {}),
+            **_spectrum_fields(spectra[n], has_error),
+        )
+        for n, torus in enumerate(tori)
+    ]
+
+
+def _phases(found: Findings) -> list[Estimate | None]:
+    """That of Z grows with the volume, and has no limit on an infinite lattice."""
+    done = found.main.main
+    volumes = np.array([float(torus.lattice[0]) * torus.lattice[1] for torus in done.tori])
+    sizes = np.nan_to_num(volumes, posinf=1)
+    phases = [np.angle(np.exp(1j * run.log_z.imag * sizes)) for run in found.runs]
+    errors = spread_over_runs([np.angle(np.exp(1j * (x - phases[0]))) for x in phases])
+    # Rounding turns the phase of a complex tensor a little at every site.
+    is_real = abs(np.sin(phases[0])) < 1e-15
+    errors += np.where(is_real, 0, np.minimum(losses.noise(done) * sizes, np.pi))
+    return [
+        Estimate(_principal(phase), float(error) if found.settings.error else None)
+        if np.isfinite(volume)
+        else None
+        for phase, error, volume in zip(phases[0], errors, volumes, strict=True)
+    ]
 
 
 def _limiting(main: Measurement) -> list[str]:
@@ -177,28 +217,6 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         kind = "negative" if final.phase == np.pi else f"complex, with phase {final.phase:.6g}"
         notes.append(f"Z is {kind}; ln Z / V is that of |Z|.")
     return notes
-
-
-def doubts_about(
-    final: Volume, correlators: Mapping[str, Correlator], settings: Settings, limits: Sequence[str]
-) -> list[str]:
-    """A sentence for each number whose error is too large."""
-    if final.log_z_density == -np.inf:
-        return []
-    headline = Estimate(final.log_z_density, final.error)
-    checks = [(name, estimate, OBSERVABLE_TARGET) for name, estimate in final.observables.items()]
-    checks.insert(0, ("ln Z / V", headline, LOG_Z_TARGET))
-    # A tolerance takes the place of the usual target.
-    asked = {"ln Z / V" if name == LOG_Z else name for name in targets_of(settings)}
-    series = {parsed(name).series for name in asked - {"ln Z / V"}}
-    advice = f" Raise {' and '.join('--' + x.replace('_', '-') for x in limits or ['chi'])}."
-    return [
-        f"{name} {NOT_CONVERGED}: its estimated error is {error_text(error)}."
-        + advice * isfinite(error)
-        for name, estimate, target in checks
-        if name not in asked
-        if isinf(error := estimate.error or 0) or error > target * max(1, abs(complex(estimate)))
-    ] + correlator_doubts({k: x for k, x in correlators.items() if k not in series}, advice)
 
 
 def _truncation(done: Pass) -> dict[str, Any]:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 from ...symbolic import InputError
 from ...symbolic.errors import suggestion
+from ..evidence import Evidence
 from ..inputs.kinds import LOG_Z, extents_data
 from ..inputs.observables.observable import LevelKind
 from .estimate import Estimate, compact
@@ -94,6 +95,10 @@ class Result:
     convergence: list[dict[str, Any]] = field(default_factory=list)
     #: For each mass and energy, by its name among the observables.
     level_kinds: dict[str, LevelKind] = field(default_factory=dict)
+    #: For `log_z_density` and each observable, the sources of its error, whose sizes add up to it.
+    error_budget: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: What those were computed from, for the census. It is no part of the JSON.
+    evidence: Mapping[str, Evidence] = field(default_factory=dict, compare=False)
 
     @property
     def log_z_density(self) -> float:
@@ -131,7 +136,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. Numbers that are not finite become None."""
-        data = asdict(self)
+        data = asdict(replace(self, evidence={}))
+        del data["evidence"]
         for volume in data["volumes"]:
             volume["lattice"] = extents_data(volume["lattice"])
         head = {key: value for key, value in data["volumes"][-1].items() if key != "lattice"}

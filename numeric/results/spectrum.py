@@ -11,7 +11,7 @@ from ..schemes.job import Pass
 from ..schemes.levels import Levels
 from ..schemes.torus import Torus
 from ..tensors import Array
-from .lower_runs import over_runs
+from .lower_runs import spread_over_runs
 
 #: A level is resolved if its error is below this part of it, or of the lowest momentum.
 _SHARP = 0.3
@@ -49,7 +49,7 @@ def spectra(main: Pass, lower_runs: Sequence[Pass], rounding: Array) -> list[Res
     """One for each lattice, given the rounding error of ln Z / V on each."""
     sizes = np.nan_to_num([float(torus.lattice[0]) ** 2 for torus in main.tori], posinf=1)
     charges = _central_charges(main.tori)
-    errors = over_runs([charges, *(_central_charges(run.tori) for run in lower_runs)])[1]
+    errors = spread_over_runs([charges, *(_central_charges(run.tori) for run in lower_runs)])
     errors += rounding * sizes
     pairs = zip(main.tori, charges.tolist(), errors.tolist(), strict=True)
     by_width = {t.lattice[0]: Found(*found) for t, *found in pairs if np.isfinite(found[0])}
@@ -107,7 +107,7 @@ def _levels(
     lost = max([on_sites, *(loss.discarded for loss in torus.losses)])
     least = lost * np.maximum(np.sqrt(growth), growth / 2) / own.length
     # A small lattice on the way may have lost nothing, although the lower runs have.
-    errors = np.maximum(over_runs([own.energies, *lower * (lost > _WHOLE)])[1], least)
+    errors = np.maximum(spread_over_runs([own.energies, *lower * (lost > _WHOLE)]), least)
     errors += rounding * torus.lattice[0] * growth
     return [
         (Found(float(energy), float(error)), charges)

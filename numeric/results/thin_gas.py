@@ -23,10 +23,11 @@ _LEAST_SEEN = 0.05
 
 def witnesses(main: Measurement, wanted: Sequence[Observable]) -> list[Observable]:
     """The density, if the errors of other derivatives need it."""
-    has_potential = any(np.real(x) for name, x in main.values.items() if name.startswith("mu_"))
-    may_hide = has_potential and any(map(_is_gapless, main.main.tori))
+    has_potential = any(record.has_potential for record in main.main.records)
+    may_hide = has_potential and any(map(is_gapless, main.main.tori))
     is_needed = may_hide and any(o.order for o in wanted) and _DENSITY not in main.readings
-    return [parsed(_DENSITY)] * is_needed
+    has_density = any(name.startswith("mu_") for name in main.values)
+    return [parsed(_DENSITY)] if is_needed and has_density else []
 
 
 def hidden_density(runs: Sequence[Measurement], error: Array) -> Array:
@@ -39,8 +40,8 @@ def hidden_density(runs: Sequence[Measurement], error: Array) -> Array:
     growth = np.maximum(own - np.min(lower, axis=0), 0) / np.where(own > 0, own, 1)
     densest = np.fmin((1 + 2 * growth) * np.cbrt(error), own / _LEAST_SEEN)
     # A denser one is resolved, and the lower runs tell its error.
-    return np.asarray(np.maximum(densest - own, 0) * list(map(_is_gapless, runs[0].main.tori)))
+    return np.asarray(np.maximum(densest - own, 0) * list(map(is_gapless, runs[0].main.tori)))
 
 
-def _is_gapless(torus: Torus) -> bool:
+def is_gapless(torus: Torus) -> bool:
     return any(x.area >= _LARGE_BLOCK and x.discarded > _STILL_LOST for x in torus.losses)

@@ -7,9 +7,9 @@ from ...symbolic import InputError, TooLargeError
 from ..inputs.kinds import LOG_Z
 from ..inputs.observables import parsed, standard_name
 from ..inputs.options import Settings
+from ..schemes import losses
 from ..schemes.job import BondDimensions, Pass
 from ..sites import Stage
-from . import losses
 from .result import Result
 
 #: Each step then costs several times all steps before it.
@@ -76,7 +76,7 @@ def _raised(limit: int) -> int:
 def following(given: Settings, dimensions: BondDimensions, done: Pass) -> dict[str, int]:
     """Higher limits, if those that hold the error up were all left alone, and χ is not one."""
     names, limits = losses.limiting(done), dimensions.limits
-    is_rounding = max(losses.by_limit(done).values()) < losses.rounding(done)[-1]
+    is_rounding = max(losses.by_limit(done).values()) < losses.noise(done)[-1]
     if is_rounding or any(getattr(given, name) for name in names):
         return {}
     return {name: _raised(getattr(limits, name.removeprefix("chi_"))) for name in names}

@@ -22,7 +22,7 @@ def confirm_zero(scheme: Scheme, job: Job, found: Measurement, dimensions: BondD
         return bool(np.isneginf(scheme.run(job, Point(values), dimensions).tori[-1].log_z[0].real))
 
     # A scheme that may have missed the leading state has a second route for that.
-    if not np.isneginf(found.log_z[-1].real) or any(r.is_unproven for r in found.main.records):
+    if not np.isneginf(found.log_z[-1].real) or scheme.picks_a_state:
         return
     # Irrational steps keep the symbols from meeting another special point together.
     steps = {name: 1 + (n * 0.618034) % 1 for n, name in enumerate(sorted(found.values))}
@@ -31,7 +31,8 @@ def confirm_zero(scheme: Scheme, job: Job, found: Measurement, dimensions: BondD
         if vanishes(nearby) and not vanishes({name: step / 4 for name, step in steps.items()}):
             raise InputError(
                 "Z is not zero here, but it is too small against the largest entries of its "
-                "tensors for this contraction to resolve. That happens at a large --mu when the "
-                "group forbids the filled state on this lattice, such as Z3 with an Lx that is no "
-                "multiple of 3; change --lattice or --mu, or use --scheme exact in the flux basis"
+                "tensors for this contraction to resolve. That happens when the lattice does not "
+                "fit the state that weighs most: an odd extent for a strong antiferromagnet, or "
+                "Z3 at a large --mu with an Lx that is no multiple of 3. Change --lattice, or use "
+                "--scheme exact in the flux basis"
             )

@@ -27,6 +27,8 @@ class Scheme(ABC):
     rank: int = 0
     takes_open_edges: ClassVar[bool] = False
     merges_flavors: ClassVar[bool] = False
+    #: Whether it searches for one leading state, and so may miss it, where others sum over all.
+    picks_a_state: ClassVar[bool] = False
 
     def refusal(self, settings: Settings, period: Site) -> str | None:
         """Why it cannot take this lattice, for a unit cell of `period` sites."""
@@ -96,6 +98,7 @@ class PlaneScheme(Scheme):
         for builder, count in job.builders(point):
             cell, record = _built(job, builder, dimensions.limits)
             record.is_complex = any(t.dtype is complex for t in cell.tensors.values())
+            record.has_potential = cell.has_potential
             planes.append((self.coarse_grain(cell, job, dimensions.chi), count))
             records.append(record)
         return Pass.of(planes, records)

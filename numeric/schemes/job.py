@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import lcm
 from typing import Any
 
 from ...network import Network
 from ...network.graph import Site
 from ...network.inserting import with_open_edges
 from ...network.stacks import Stack, stacks
+from ..evidence import total_terms
 from ..inputs.options import Settings
 from ..sequence import ChiSequence
 from ..sites import Limits, Point, Record, SiteBuilder
@@ -134,7 +136,7 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     levels = side_by_side([torus.levels for torus, count in pairs for _ in range(count)])
     cancellation = max(torus.cancellation for torus, _ in pairs)
     losses = tuple(loss for torus, count in pairs for loss in count * torus.losses)
-    errors = series.total(*((count, torus.errors) for torus, count in pairs)).real
+    errors = total_terms((count, torus.errors) for torus, count in pairs)
     found = tuple(x for torus, count in pairs for x in count * torus.correlations)
     first, parts = pairs[0][0], [(count, torus.leading) for torus, count in pairs if torus.leading]
 
@@ -144,6 +146,9 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     whole = Torus(
         first.lattice, log_z, cancellation, levels, losses, errors, found, first.edge_share
     )
+    x, t = (lcm(*(torus.period[axis] for torus, _ in pairs)) for axis in (0, 1))
+    bound = sum(count * torus.lower_bound for torus, count in pairs)
+    whole = replace(whole, period=(x, t), lower_bound=bound)
     if sequences := [(count, torus.sequence) for torus, count in pairs if torus.sequence]:
         whole = replace(whole, sequence=ChiSequence.total(sequences))
     return replace(whole, leading=leading) if len(parts) == len(pairs) else whole

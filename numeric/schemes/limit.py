@@ -39,10 +39,10 @@ class Limit(Scheme):
     def run(self, job: Job, point: Point, dimensions: BondDimensions) -> Pass:
         done = self.finite.run(replace(job, settings=_large(job.settings)), point, dimensions)
         last, lattice = done.tori[-1], job.settings.lattice
-        errors = 0.0 * abs(last.log_z.imag)
+        errors = {}
         if isinf(min(lattice)) and not isinf(last.log_z[0].real):
             before = next(t for t in done.tori[::-1] if t.lattice[0] < last.lattice[0])
-            errors = abs(last.log_z.real - before.log_z.real)
+            errors["finite_size"] = abs(last.log_z.real - before.log_z.real)
         log_z = last.log_z.copy()
         if last.leading:
             # The trace over a complex pair, or over two vacua, has derivatives that are of neither.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...network.graph import Site
 from ...network.tiling import Boundary
+from ..evidence import Terms
 from ..sequence import ChiSequence
 from ..sites import BondShape, Budget
 from ..tensors import Array, Cut, GrassmannTensor, einsum, series
@@ -48,8 +49,8 @@ class Torus:
     levels: Levels | None = None
     #: The truncations on the way here.
     losses: tuple[Loss, ...] = ()
-    #: For each term of `log_z`, an error that the scheme knows itself, and no lower run would see.
-    errors: Array = field(default_factory=lambda: np.zeros(1))
+    #: The errors that the scheme knows itself and no lower run would see, for each term of `log_z`.
+    errors: Terms = field(default_factory=dict)
     #: One for each independent stack.
     correlations: tuple[Correlations, ...] = ()
     #: The bonds that an open edge cuts, for each site.
@@ -58,6 +59,10 @@ class Torus:
     leading: Callable[[], Array] | None = None
     #: `log_z` at each χ, if the scheme goes through lower ones by itself.
     sequence: ChiSequence | None = None
+    #: The sites along x and t after which the leading state repeats, if the scheme has found one.
+    period: Site = (1, 1)
+    #: ln Z / V of a state that is known, and that the scheme may have missed.
+    lower_bound: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,8 @@ def close(
     if boundary[along] == "antiperiodic":
         power = power.flip(0)
     trace = [complex(blocks.get((), 0)) for blocks in einsum("aa->", power).terms]
-    cancellation = max(cancellation, _ratio(power.norm(), abs(trace[0])))
+    # The second trace magnifies the rounding that the first has left.
+    cancellation *= _ratio(power.norm(), abs(trace[0]))
     if cancellation * RESOLUTION > 1:
         trace[0] = 0
     log_z = series.total((1, log_scale), (1 / volume, log_power), (1 / volume, series.log(trace)))

@@ -49,10 +49,6 @@ class Record:
     #: For SU(N), the names of the representations kept on the plaquettes.
     representations: list[str] = field(default_factory=list)
     flux_error: float = 0.0
-    #: What the states that the bond of a row has no room for would add to ln Z / V.
-    row_error: float = 0.0
-    #: ln Z / V of a state that is known, and that a scheme may miss.
-    least_log_z: float = float("-inf")
     #: What a plaquette weighs with each flux, over the largest, and the number of sites by which
     #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
     backgrounds: list[float] = field(default_factory=list)
@@ -63,9 +59,9 @@ class Record:
     steep: bool = False
     #: Whether the tensors are complex, so that a derivative of ln Z may be.
     is_complex: bool = False
+    #: Whether they weigh a conserved number and its opposite differently, as a μ does.
+    has_potential: bool = False
     warnings: list[str] = field(default_factory=list)
-    #: Whether the scheme cannot show by itself that it has found the leading state.
-    is_unproven: bool = False
     #: Reasons why the result cannot count as converged, whatever its errors are.
     doubts: list[str] = field(default_factory=list)
 

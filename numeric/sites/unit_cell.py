@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,6 +19,8 @@ from .variants import PLAIN_SITE, Variant
 #: x links; the angle of its plaquette; and its variant. The last four are shared by all layers.
 LAYER = "ruldbamnpw"
 Bond = tuple[Site, int]
+#: A potential that changes the weights by less fills no band.
+_ALIKE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,24 @@ class UnitCell:
     def dimensions(self) -> tuple[int, int]:
         x, t = (max(tensor.shape[axis] for tensor in self.tensors.values()) for axis in (0, 1))
         return x, t
+
+    @property
+    def has_potential(self) -> bool:
+        """Whether the bonds along t weigh some conserved number unlike its opposite."""
+        weights: dict[tuple[int, int], float] = defaultdict(float)
+        for site, tensor in self.tensors.items():
+            near, far = (
+                state_norms(tensor, 1),
+                state_norms(self.tensors[self.neighbour(site, 1)], 3),
+            )
+            for charge in near:
+                for slot, number in enumerate(charge[2:]):
+                    weights[slot, number] += np.sqrt(near[charge] * far[charge]).sum()
+        total = sum(weights.values())
+        return any(
+            abs(weight - weights.get((slot, -number), 0.0)) > _ALIKE * total
+            for (slot, number), weight in weights.items()
+        )
 
     def neighbour(self, site: Site, axis: int, steps: int = 1) -> Site:
         return shifted(site, (steps * (1 - axis), steps * axis), self.period)

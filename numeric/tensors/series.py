@@ -37,6 +37,15 @@ def power(terms: Sequence[Any], exponent: float) -> list[Any]:
     return [np.where(value == 0, 0, safe**exponent * term) for term in relative]
 
 
+def moved(terms: Sequence[Any], shift: float) -> list[Any]:
+    """The value of a series at a shift, and its derivative there if it has one."""
+    value, slope = terms[-1], None
+    for term in terms[-2::-1]:
+        slope = value if slope is None else slope * shift + value
+        value = value * shift + term
+    return [value] if slope is None else [value, slope]
+
+
 def inverse(terms: Sequence[Array]) -> list[Array]:
     """The inverse of a matrix series whose first term is diagonal."""
     diagonal = terms[0].diagonal()

@@ -11,6 +11,7 @@ from ....network import Network
 from ....network.graph import Site
 from ....network.tiling import Boundary
 from ....symbolic import InputError
+from ...evidence import Terms
 from ...sequence import ChiSequence
 from ...tensors import Array
 
@@ -35,8 +36,8 @@ class InsertionValue:
     """One number, or one for each separation, on the last lattice."""
 
     values: Array
-    #: Those that no lower χ would show.
-    errors: Array
+    #: Those that no lower χ would show: by the name of their source, or all in one.
+    errors: Terms | Array
     warnings: tuple[str, ...] = ()
     #: For each limit that cut something off and that the errors leave out, the states that it kept.
     limited: Mapping[str, int] = field(default_factory=dict)
@@ -45,6 +46,10 @@ class InsertionValue:
     #: The values at each χ, if the method goes through lower ones by itself.
     sequence: ChiSequence | None = None
     kind: LevelKind | None = None
+
+    @property
+    def terms(self) -> Terms:
+        return self.errors if isinstance(self.errors, Mapping) else {"method": self.errors}
 
 
 class Probe(Protocol):

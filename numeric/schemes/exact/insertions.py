@@ -28,7 +28,7 @@ class Quotients:
     def loop(self, loop: Loop) -> InsertionValue:
         starts = loop.starts(*(self.tiled.graph[key] for key in ("lattice", "boundary", "period")))
         value, error = self._sum(loop.inserted(self.tiled, start) for start in starts)
-        return InsertionValue(np.array([value]) / len(starts), np.array([error]))
+        return InsertionValue(np.array([value]) / len(starts), {"rounding": error})
 
     def correlator(self, correlator: TwoPoint) -> InsertionValue:
         channel, lattice = correlator.tensors(self.tiled.graph), self.tiled.graph["lattice"]
@@ -54,7 +54,8 @@ class Quotients:
                     value, error = value - a * b, error + abs(a) * db + abs(b) * da
             values.append(value * (-1) ** (t * channel.alternates))
             errors.append(error)
-        return InsertionValue(np.array(values) / len(starts), np.array(errors) / len(starts))
+        terms = {"rounding": np.array(errors) / len(starts)}
+        return InsertionValue(np.array(values) / len(starts), terms)
 
     @cached_property
     def _plain(self) -> Pass:

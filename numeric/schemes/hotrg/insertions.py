@@ -17,10 +17,9 @@ from ...sites.mean_field import unless_lossless
 from ...sites.variants import OUTSIDE, Span, Variant, spans
 from ...tensors import Array, Cut
 from ..job import BondDimensions, Job, Pass
+from ..losses import FEW_STATES
 from .grid import PLAIN, BlockGrid, Impurities, grid_of
 
-#: A cut to fewer states may drop what the insertion needs, and then so do the lower runs.
-_FEWEST = 6
 #: A contraction holds its operand and its result, a reordered copy of each, and a partial sum.
 _COPIES = 5
 #: The projectors come from Gram matrices, which lose five digits.
@@ -70,12 +69,16 @@ def by_impurities(
     # A value of just 0 may have lost all the states that it needs, and so may the lower runs'.
     sizes = np.where(abs(values) > run.noise, abs(values), 1)
     # A correlator that has decayed lies in light states, which the cuts reach first.
-    errors = lost * np.sqrt(sizes * np.maximum(sizes, abs(values).max()))
+    decayed = lost * np.sqrt(sizes * np.maximum(sizes, abs(values).max()))
     if isinstance(insertion, Loop) and insertion.rectangle:
         # Each of its links is cut on its own.
-        errors *= (2 * sum(insertion.rectangle)) ** 0.5
-    errors += run.noise + 4 * record.flux_error * run.count
-    errors += np.inf if any(cut.kept < _FEWEST for cut in cuts) else 0
+        decayed *= (2 * sum(insertion.rectangle)) ** 0.5
+    errors = {
+        "impurity_cuts": decayed,
+        "rounding": run.noise,
+        "flux_cutoff": 4 * record.flux_error * run.count,
+        "few_states": np.inf if any(cut.kept < FEW_STATES for cut in cuts) else 0.0,
+    }
     length = {"length": dimensions.length} if isinf(max(job.settings.lattice)) else {}
     return InsertionValue(values, errors, limited=done.limited | length, lost=lost)
 

@@ -4,11 +4,13 @@ Its bond holds the x bonds of all layers in turn. Each layer takes the first, an
 one last, so that after all layers the order is as before. `einsum` gives the sign of the crossing.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from math import lcm, prod
+from typing import Self
 
 import numpy as np
 
@@ -19,7 +21,17 @@ from ...sites.angles import AngleGrid
 from ...sites.builder import OpenPlaquettes, SideBySide
 from ...sites.layers import NUMBER_SLOTS
 from ...sites.unit_cell import mirrored, state_norms
-from ...tensors import Array, Cut, GrassmannTensor, Label, Leg, Space, SparseOperator, einsum
+from ...tensors import (
+    Array,
+    Cut,
+    GrassmannTensor,
+    Label,
+    Leg,
+    Space,
+    SparseOperator,
+    einsum,
+    series,
+)
 from ...tensors.flat import entries_of
 from ...tensors.joining import join_legs
 from ...tensors.legs import charge_table, stored_elements
@@ -64,6 +76,7 @@ class MPOBuilder:
         self.layers, self._along = _oriented(builder.side_by_side(limits, announce), along), along
         self.builder, self.record, self._limit = builder, self.layers.record, limits.flavor
         self._made: dict[int, tuple[MPO, list[BondBasis]]] = {}
+        self._moved: dict[float, Self] = {}
 
     def assembled(self, height: int = 1) -> tuple[MPO, list[BondBasis]]:
         """For the fewest unit cells whose rows are a multiple of `height`."""
@@ -72,6 +85,23 @@ class MPOBuilder:
             layers = _stacked(self.layers, height)
             self._made[height] = _assemble(layers, self._limit, 1 - 2 * self._along)
         return self._made[height]
+
+    def moved(self, shift: float) -> Self:
+        """The rows at a shift along their Taylor series, with the first derivative there."""
+        if shift not in self._moved:
+            moved = self._moved[shift] = copy(self)
+            moved.layers, moved._made, moved._moved = _moved(self.layers, shift), {}, {}
+        return self._moved[shift]
+
+    @cached_property
+    def rate(self) -> float:
+        """The inverse of the shift that changes the row by as much as it is, and at least 1."""
+        tensors = (x for cell in self.layers.cells for x in cell.tensors.values())
+        sizes = [[replace(x, terms=(term,)).norm() for term in x.terms] for x in tensors]
+        if self.layers.plaquettes:
+            sizes.append([float(abs(x).max()) for x in self.layers.plaquettes.kept.weights])
+        rates = ((x[n] / x[0]) ** (1 / n) for x in sizes if x[0] for n in range(1, len(x)))
+        return max([1.0, *rates])
 
     def __call__(self, height: int = 1) -> MPO:
         return self.assembled(height)[0]
@@ -96,8 +126,24 @@ def _oriented(layers: SideBySide, along: int) -> SideBySide:
         cells = [replace(cell, tensors=x) for cell, x in zip(cells, turned, strict=True)]
         if plaquettes:
             plaquettes = OpenPlaquettes(*(x and replace(x, values=-x.values) for x in plaquettes))  # type: ignore[arg-type]
-    # A row can be Hermitian only if its t bonds are balanced to rounding.
-    cells = [cell.balanced(60, 1e-13) for cell in cells]
+    return replace(layers, cells=_balanced(cells), plaquettes=plaquettes)
+
+
+def _balanced(cells: Iterable[UnitCell]) -> list[UnitCell]:
+    """A row can be Hermitian only if its t bonds are balanced to rounding."""
+    return [cell.balanced(60, 1e-13) for cell in cells]
+
+
+def _moved(layers: SideBySide, shift: float) -> SideBySide:
+    def tensor_there(tensor: GrassmannTensor) -> GrassmannTensor:
+        terms = series.moved([replace(tensor, terms=(x,)) for x in tensor.terms], shift)
+        return replace(tensor, terms=tuple(term.blocks for term in terms))
+
+    plaquettes = layers.plaquettes
+    if plaquettes:
+        every, kept = (replace(x, weights=series.moved(x.weights, shift)) for x in plaquettes[:2])
+        plaquettes = plaquettes._replace(every=every, kept=kept)
+    cells = _balanced(cell.each(tensor_there) for cell in layers.cells)
     return replace(layers, cells=cells, plaquettes=plaquettes)
 
 

@@ -32,10 +32,6 @@ _SEAM = -1
 _LEAST_ERROR = 0.01 * NEGLIGIBLE
 #: Bounds on the work: expansions of a product, fits after each, and sectors and levels tried.
 _ROUNDS, _FITS, _SECTORS, _LEVELS = 12, 3, 12, 4
-#: The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones. Free
-#: cylinders are off by up to this multiple of the discarded weight to the power 3/2, and their
-#: derivatives by this share of the weight itself.
-_CROSS_SHARE, _SLOPE_SHARE = 0.3, 0.05
 #: The rounding of one contraction, and of a product of a thousand rows.
 _ROUNDING, _EXACTLY = 1e-14, 1e-11
 
@@ -73,7 +69,7 @@ def cylinder_result(
     best, *others = sorted(found, key=lambda result: -round(result.value, 12))
     if not others or not np.isfinite(best.value):
         return best
-    gap, doubt = best.value - others[0].value, best.floors[0] + others[0].floors[0]
+    gap, doubt = best.value - others[0].value, best.loss + others[0].loss
 
     def decay() -> Decay:
         own, rate = best.decay(), max(gap, 0.0) * rows * row.height
@@ -86,10 +82,10 @@ def _beside(best: BoundaryResult, value: float, slope: complex) -> BoundaryResul
     """With what follows if another vacuum comes as close as its error."""
     if best.value - value < _EXACTLY:
         return replace(best, warnings=(OTHER_VACUA,))
-    if best.value - value > 2 * best.floors[0]:
+    if best.value - value > 2 * best.loss:
         return best
-    floors = best.floors[0], max(best.floors[1], abs(slope - best.slope))
-    return replace(best, floors=floors, warnings=(TWO_PHASES,))
+    found = best.with_errors(other_phase=(0.0, abs(slope - best.slope)))
+    return replace(found, warnings=(TWO_PHASES,))
 
 
 def _uniform(row: MPO, flux: int) -> Label:
@@ -131,7 +127,7 @@ def _traced(
     if not any(sizes.values()):
         nothing = Decay(0.0, 0.0, None)
         return BoundaryResult(
-            -np.inf, 0j, (np.inf, np.inf), cut, lambda: nothing, lambda: np.ones(1)
+            -np.inf, 0j, {"instability": (np.inf, np.inf)}, cut, lambda: nothing, lambda: np.ones(1)
         ), held
     close = [total for total in sizes if sizes[total] >= 0.998 * max(sizes.values())]
     best, environments = max(
@@ -159,15 +155,21 @@ def _traced(
             doubt = max(doubt, spacing / 6, float(np.ptp(rates)) / 3 * is_hidden)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
-    slope, crossed = environments.slope(), _CROSS_SHARE * cut.discarded**1.5
+    # The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones.
+    slope, crossed = environments.slope(), cut.discarded**1.5
     if cut.limited:
         # Such errors add up over a correlation length, of which a narrow cylinder feels its width.
         crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
     value = (environments.log_value() + logs[-1] + logs[lower]) / rows
     slope = slope.real if row.is_real(1) else slope
-    least = max(2 * truncation_loss, crossed) + _LEAST_ERROR
-    floors = least, _SLOPE_SHARE * cut.discarded * cut.limited
-    result = BoundaryResult(value, slope, floors, cut, decay, environments.shares, least)
+    errors = {
+        "cylinder_fits": (2 * truncation_loss, 0.0),
+        "cylinder_trace": (crossed, 0.0),
+        "cylinder_slope": (0.0, cut.discarded if cut.limited else 0.0),
+        "rounding": (_LEAST_ERROR, 0.0),
+    }
+    lost = max(2 * truncation_loss, 0.3 * crossed) + _LEAST_ERROR
+    result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)
     return result, held
 
 

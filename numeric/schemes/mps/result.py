@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -67,11 +67,11 @@ class Decay:
 
 @dataclass(frozen=True)
 class BoundaryResult:
-    """ln Z / V and its first derivative, with the least error of each that this χ alone shows."""
+    """ln Z / V and its first derivative, with the errors of each that this χ alone shows."""
 
     value: float
     slope: complex
-    floors: tuple[float, float]
+    errors: Mapping[str, tuple[float, float]]
     cut: Cut
     decay: Callable[[], Decay]
     #: The part of Z that has each state on the first bond of the row.
@@ -83,6 +83,12 @@ class BoundaryResult:
     warnings: tuple[str, ...] = ()
     #: Why it may be that of a wrong state. Its derivatives then have no known error.
     doubts: tuple[str, ...] = ()
+
+    def error(self, order: int) -> float:
+        return sum(sizes[order] for sizes in self.errors.values())
+
+    def with_errors(self, **more: tuple[float, float]) -> BoundaryResult:
+        return replace(self, errors={**self.errors, **more})
 
 
 def chi_at(chi: int, stage: int) -> int:

@@ -152,16 +152,21 @@ def converged(row: MPO, start: FixedPoint, precision: float, is_hermitian: bool)
 
 
 def expanded(
-    row: MPO, old: FixedPoint, chi: int, is_hermitian: bool, random: np.random.Generator
+    row: MPO,
+    old: FixedPoint,
+    chi: int,
+    is_hermitian: bool,
+    random: np.random.Generator,
+    enough: float = 0.0,
 ) -> FixedPoint:
-    """A fixed point with up to `chi` states on each bond."""
+    """A fixed point with up to `chi` states on each bond. A change below `enough` ends it early."""
     found = old
     for _ in range(_ROUNDS):
         start = _widened_and_cut(row, found, chi, random)
-        precision = precision_of(start, old.value)
+        precision = max(precision_of(start, old.value), enough)
         found = _pruned(converged(row, start, precision, is_hermitian), chi)
         # A state that overtakes the wider one was cut before it knew which sectors it needs.
-        if not is_hermitian or not found.value > start.value + precision:
+        if enough or not is_hermitian or not found.value > start.value + precision:
             break
     return replace(
         found, truncation_loss=max(0.0, start.value - found.value) if is_hermitian else 0.0

@@ -83,10 +83,13 @@ class Candidate:
     #: What its last stage changed of that.
     gain: float = np.inf
 
-    def expanded(self, rows: Rows, chi: int, random: np.random.Generator) -> Candidate:
+    def expanded(
+        self, rows: Rows, chi: int, random: np.random.Generator, enough: float = 0.0
+    ) -> Candidate:
         row = self.sector.row(rows)
-        below = expanded(row, self.below, states_at(row, chi), rows.is_hermitian, random)
-        return self._with(row, below, precision_of(below, self.below.value), rows.is_hermitian)
+        below = expanded(row, self.below, states_at(row, chi), rows.is_hermitian, random, enough)
+        precision = max(precision_of(below, self.below.value), enough)
+        return self._with(row, below, precision, rows.is_hermitian)
 
     def settled(self, rows: Rows, chi: int, step: float, random: np.random.Generator) -> Candidate:
         """A thin gas, approached from a chemical potential that is so much deeper in its band."""

@@ -57,8 +57,12 @@ class Ranking:
             alive = [x for x in alive if x is leader or not x.candidate.below.is_sum]
         distinct: list[Entry] = []
         for entry in self._simplest_first(alive):
-            if not any(self._repeats(entry, kept) for kept in distinct):
+            place = next((n for n, x in enumerate(distinct) if self._repeats(entry, x)), None)
+            if place is None:
                 distinct.append(entry)
+            else:
+                ancestors = {**entry.ancestors, **distinct[place].ancestors}
+                distinct[place] = replace(distinct[place], ancestors=ancestors)
         distinct.sort(key=lambda entry: -entry.candidate.interval[0])
         unstable = [x for x in distinct if any(self.replaces(y, x) for y in distinct)]
         leaders = self._with_two_images([x for x in distinct if x not in unstable])

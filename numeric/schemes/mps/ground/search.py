@@ -110,8 +110,8 @@ class Search:
             return None
         if others and all(leader.mirrors(other) for other in others) and self.rows.is_symmetric:
             return empty_start(self.rows.single, leader.sector.flux)
-        has_gas = any(candidate.sector.broken for candidate in (leader, *others))
-        return melt(self.rows, chi) if is_first or not has_gas else None
+        # Above a leader that truncates nothing, no test of stability has seen any bound state.
+        return melt(self.rows, chi) if is_first or leader.is_whole else None
 
     def _grown(self, entry: Entry, chi: int) -> list[Entry]:
         """At χ, with its period in time, and taken apart if it has become a sum of vacua."""
@@ -139,12 +139,13 @@ class Search:
 
     def _with_melt(self, liquid: Candidate, entries: list[Entry], chi: int) -> list[Entry]:
         """One that has fallen back to a known filling only leaves numbers open for nothing."""
-        found = []
-        for entry in self._grown(Entry(liquid, is_melt=True), chi):
-            is_known = any(self._ranking.fills_alike(entry.candidate, x.candidate) for x in entries)
-            if not (is_known and liquid.sector.broken):
-                found.append(replace(entry, fermi_energy=entries[0].fermi_energy))
-        return self._ranking.survivors([*entries, *found], chi) if found else entries
+        rough = liquid.expanded(self.rows, chi, self._random, self.settings.melt_precision)
+        is_known = any(self._ranking.fills_alike(rough, x.candidate) for x in entries)
+        if not np.isfinite(rough.value) or (is_known and liquid.sector.broken):
+            return entries
+        start = Entry(replace(rough, value=-np.inf), fermi_energy=entries[0].fermi_energy)
+        found = self._grown(replace(start, is_melt=True), chi)
+        return self._ranking.survivors([*entries, *found], chi)
 
     def _stabilised(self, entries: list[Entry], chi: int) -> list[Entry]:
         """With the leader tested, and replaced for as long as that leads to a better one."""

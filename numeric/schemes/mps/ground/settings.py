@@ -17,6 +17,8 @@ class SearchSettings:
     seed_amplitude: float = 0.3
     #: The perturbation, of either sign, that lets a start fall into either of two vacua.
     push: float = 0.2
+    #: A melt converges to this change of ln Z / V before its filling is judged.
+    melt_precision: float = 1e-5
     #: Two states whose particles on a site differ by less have the same filling.
     same_filling: float = 1e-3
     #: A gas is thin with fewer particles on a site, if χ is worth `thin_share` of their energy.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from math import lcm
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..transfer_matrix import TransferMatrix
 from ..uniform_mps import UniformMPS
 from ..vumps import converged, precision_of
 from .candidate import Candidate, two_sided
+from .period import image_of
 from .purity import DEGENERATE
 from .rows import MPOSource, Rows
 from .solution import Solution
@@ -43,7 +45,7 @@ _NO_PERIOD = (
     "The boundary state has not settled: the ground state may repeat over more sites than were "
     "tried. Compare with --scheme btrg."
 )
-TOO_HIGH = (
+_TOO_HIGH = (
     "The ground state has a period in time, and the operator of so many rows is too wide for a "
     "boundary state. A lower --chi-compress narrows it."
 )
@@ -70,6 +72,14 @@ class SolvedRow:
     def best(self) -> Candidate:
         return self.solution.best
 
+    @property
+    def period(self) -> tuple[int, int]:
+        """In sites along x and t. A gas fits any lattice that the unit cell fits."""
+        row, sector = self.rows.single, self.best.sector
+        if sector.broken:
+            return row.width, row.height
+        return len(sector.filling) // row.layers, lcm(row.height, sector.height)
+
     def can_follow(self, row: MPO) -> bool:
         """A state needs the same t bonds. One that was taken to stay neutral cannot answer a μ."""
         was_tested = not self.rows.is_symmetric or is_symmetric_in_charge(row)
@@ -79,6 +89,18 @@ class SolvedRow:
         """The same vacuum for a row that is slightly off, on the same t bonds."""
         best = self.best.expanded(rows, chi, np.random.default_rng(0))
         return SolvedRow(rows, replace(self.solution, best=best, ties=()))
+
+    @cached_property
+    def in_each_row(self) -> list[SolvedRow]:
+        """Itself, and if it has a period in time, what it has become on each further row."""
+        found, sector = [self], self.best.sector
+        single = replace(sector, height=1).row(self.rows)
+        for _ in range(1, 1 if sector.broken else self.period[1] // single.height):
+            last = found[-1].best
+            below = replace(last.below, state=image_of(last.below.state, single), value=-np.inf)
+            moved = replace(last, below=below).polished(self.rows, 0.0)
+            found.append(SolvedRow(self.rows, replace(self.solution, best=moved, ties=())))
+        return found
 
     def stage(self, number: int) -> Candidate:
         """The same vacuum on ever fewer states. The errors follow from the first few."""
@@ -109,9 +131,9 @@ class SolvedRow:
     @property
     def doubts(self) -> tuple[str, ...]:
         depth = self.solution.depth or 0.0
-        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(depth)] * bool(depth)
         if self.best.sector.is_too_high:
-            found.append(TOO_HIGH)
+            return ()
+        found = [_NO_PERIOD] * self.best.below.is_sum + [_UNSTABLE.format(depth)] * bool(depth)
         if depth or self.best.sector.broken:
             found += [_NOT_POSITIVE] * (not self.rows.holds_gas)
         return tuple(found)
@@ -141,14 +163,20 @@ class SolvedRow:
         found = _read(rows, self.stage(stage), is_own, not stage)
         if stage or not is_own:
             return found
-        value, slope = found.floors
-        slope = max(slope, self.best.floor / self.edge_distance)
-        for other in self.phases:
-            slope = max(slope, abs(_read(rows, other, True).slope - found.slope))
-        value += (self.solution.depth or 0.0) * self.rows.single.layers
-        value += _UNSEEN * found.cut.limited
-        floors = (np.inf, np.inf) if self.is_tiny else (value, slope)
-        return replace(found, floors=floors, warnings=self.warnings, doubts=self.doubts)
+        errors = {"rounding": (_UNSEEN if found.cut.limited else 0.0, 0.0)}
+        errors["thin_gas"] = 0.0, self.best.floor / self.edge_distance
+        if self.phases:
+            reach = max(x.value + x.floor for x in self.phases) - self.best.value
+            jump = max(abs(_read(rows, x, True).slope - found.slope) for x in self.phases)
+            errors["other_phase"] = max(reach, 0.0) / 2, jump
+        if self.doubts:
+            errors["instability"] = (self.solution.depth or 0.0) * self.rows.single.layers, np.inf
+        if self.is_tiny:
+            errors["few_states"] = np.inf, np.inf
+        warnings = self.warnings
+        if self.best.sector.is_too_high:
+            errors["no_fixed_point"], warnings = (np.inf, np.inf), (_TOO_HIGH,)
+        return replace(found.with_errors(**errors), warnings=warnings, doubts=self.doubts)
 
 
 def _read(
@@ -156,7 +184,7 @@ def _read(
 ) -> BoundaryResult:
     row, below, above = candidate.sector.row(rows), candidate.below, candidate.above
     value, slope, drift = candidate.value, 0j, 0.0
-    if row.moves and np.isfinite(value):
+    if row.moves and np.isfinite(value) and not candidate.sector.is_too_high:
         # A state that is close enough for ln Z is not yet close enough for a derivative.
         one_sided = above is None and (is_own or is_hermitian(rows(1)))
         scale = candidate.gain / 10 if below.lost and np.isfinite(candidate.gain) else 0.0
@@ -189,9 +217,10 @@ def _read(
     def shares() -> Array:
         return Environments(top, row, state, 1e-6).shares()
 
-    floors, schmidt = (candidate.drift, 2 * drift), np.concatenate([*state.schmidt().values()])
+    errors = {"sweeps": (candidate.drift, 2 * drift)}
+    schmidt = np.concatenate([*state.schmidt().values()])
     loss = candidate.loss
-    return BoundaryResult(value, slope, floors, below.cut, decay, shares, loss, -np.sort(-schmidt))
+    return BoundaryResult(value, slope, errors, below.cut, decay, shares, loss, -np.sort(-schmidt))
 
 
 def _decay(

@@ -13,6 +13,8 @@ import numpy as np
 
 from .....network import Network
 from .....network.inserting import with_background
+from .....symbolic import InputError
+from ....evidence import Terms, largest_terms
 from ....inputs.observables.insertions import InChannel, Loop, Mass, StringTension, TwoPoint
 from ....inputs.observables.observable import Insertion, InsertionValue, LevelKind
 from ....sequence import ChiSequence, TruncationMeasure
@@ -47,8 +49,6 @@ _IN_A_SEA = (
 _COARSE = 1e-2
 #: Below this energy the stages themselves move enough to show the error.
 _LIGHT = 0.2
-#: The part of the lightest Schmidt value that a correlator is off by on each site, at least.
-_FIRST_ORDER = 0.4
 #: The first level in a box lies an eighth to a third of its spacing above the threshold.
 _ABOVE_THRESHOLD = 1 / 6
 #: How far the first level of a continuum strays from a line in its distance to the next.
@@ -78,10 +78,14 @@ def method_of(job: Job, insertion: Insertion) -> Method | None:
         plane = _Measurer(job, point, dimensions)
         found, grounds = ways[type(insertion)](plane, insertion), plane.grounds
         doubts = tuple(doubt for ground in grounds for doubt in ground.doubts)
-        is_unknown = doubts or any(ground.is_tiny or ground.phases for ground in grounds)
+        reasons = {
+            "instability": bool(doubts),
+            "few_states": any(ground.is_tiny for ground in grounds),
+            "other_phase": any(ground.phases for ground in grounds),
+        }
         return replace(
             found,
-            errors=found.errors + (np.inf if is_unknown else 0.0),
+            errors={**found.terms, **{name: np.inf for name in reasons if reasons[name]}},
             warnings=(*found.warnings, *(x for g in grounds[:1] for x in g.warnings), *doubts),
             lost=max((x.discarded for rows in plane.rows for x in rows.cuts), default=0.0),
             limited={name: kept for rows in plane.rows for name, kept in rows.limited.items()},
@@ -150,12 +154,12 @@ class _Measurer:
                 "no further level" if level else f"nothing{' at rest' * (not insertion.momentum)}"
             )
             warning = _NO_LEVEL.format(insertion.name, what) + " Raise --chi." * (lost > _COARSE)
-            return InsertionValue(np.array([np.inf]), np.array([np.inf]), (warning,))
-        error = noise * np.exp(height * masses[0]) + 1e-10
+            return InsertionValue(np.array([np.inf]), {"no_level": np.inf}, (warning,))
+        errors = {"sweeps": noise * np.exp(height * masses[0]), "rounding": 1e-10}
         # A particle raises the states that were cut off, once for each of its fermions.
         channel = insertion.tensors(self.job.graph.graph)
         fermions = 1 if all(pair.is_odd for pair in channel.pairs) else 2
-        error = max(error, min(lost * vacuum.magnification**fermions, 1) ** 2)
+        errors["raised_states"] = min(lost * vacuum.magnification**fermions, 1) ** 2
         warnings = (_IN_A_SEA.format(insertion.name),) * bool(spectra[0].resolution)
         sequence = self._sequence(np.array(masses[: [*masses, np.inf].index(np.inf)])[:, None])
         # A level that still moves may lie in a continuum, and falls with the spacing there.
@@ -167,17 +171,26 @@ class _Measurer:
         if first is not None:
             lowest, second = energies[0][first : first + 2]
             is_boxed = np.isfinite(second) and not spectra[0].resolution
-            error += masses[0] - lowest + (_ABOVE_THRESHOLD * (second - lowest) if is_boxed else 0)
+            above = _ABOVE_THRESHOLD * (second - lowest) if is_boxed else 0
+            errors["continuum"] = masses[0] - lowest + above
             warnings += (_IN_A_CONTINUUM.format(insertion.name),) * (not warnings)
         kind = LevelKind(first is not None, spectra[0].alternates(level) != channel.alternates)
-        return replace(_value(replace(sequence, measures=measures), error, warnings), kind=kind)
+        return replace(_value(replace(sequence, measures=measures), errors, warnings), kind=kind)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
-        spectra, vacuum = self._spectra(insertion, insertion.reach)
+        """The source is averaged over the rows of a period in time, as it is over space."""
+        found = [self._correlator(insertion, 0)]
+        found += [
+            self._correlator(insertion, n) for n in range(1, len(self.grounds[0].in_each_row))
+        ]
+        sequence = found[0][0].holding(np.mean([x.values for x, _ in found], axis=0))
+        return _value(sequence, largest_terms(errors for _, errors in found))
+
+    def _correlator(self, insertion: TwoPoint, row: int) -> tuple[ChiSequence, Terms]:
+        spectra, vacuum = self._spectra(insertion, insertion.reach, row=row)
         channel, lost = insertion.tensors(self.job.graph.graph), vacuum.lightest
         t = np.arange(insertion.reach + 1)
         stages = np.array([spectrum.correlator(insertion.reach) for spectrum in spectra])
-        errors = (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]) + spectra[0].blur
         # The state that an operator creates is wrong at first order in what the vacuum lost,
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
@@ -185,9 +198,12 @@ class _Measurer:
         if any(pair.is_odd for pair in channel.pairs):
             # A fermion that is raised from a lost state saves its first step in time.
             size = vacuum.magnification * np.maximum(size, np.roll(size, 1))
-        errors = np.maximum(errors, _FIRST_ORDER * reach * lost * size * (t > 0))
-        errors[0] += lost**2 * abs(stages[0]).max()
-        return _value(self._sequence(stages * (-1) ** (t * channel.alternates)), errors)
+        errors = {
+            "sweeps": (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]),
+            "fermi_surface": spectra[0].blur,
+            "lightest_state": np.where(t, reach * lost * size, lost**2 * abs(stages[0]).max()),
+        }
+        return self._sequence(stages * (-1) ** (t * channel.alternates)), errors
 
     def loop(self, loop: Loop) -> InsertionValue:
         assert loop.rectangle is not None
@@ -205,11 +221,13 @@ class _Measurer:
             values.append(value)
             doubts.append(abs(doubt) + abs(value) * (vacuum.mismatch + below.tolerance))
         area = prod(loop.rectangle)
-        error = doubts[0] * (3 + area**0.5) + 1e-15 * area
-        error += (vacua[0][0].lightest ** 2 * area**0.5 + area * rows.record.flux_error) * abs(
-            values[0]
-        )
-        return _value(self._sequence(np.array(values)[:, None]), error)
+        errors = {
+            "sweeps": doubts[0] * (3 + area**0.5),
+            "rounding": 1e-15 * area,
+            "lightest_state": vacua[0][0].lightest ** 2 * area**0.5 * abs(values[0]),
+            "flux_cutoff": area * rows.record.flux_error * abs(values[0]),
+        }
+        return _value(self._sequence(np.array(values)[:, None]), errors)
 
     def tension(self, tension: StringTension) -> InsertionValue:
         """The vacuum lies in the set of fluxes with the largest Z."""
@@ -218,7 +236,7 @@ class _Measurer:
             ground_for(self.job, self._rows(cell), self.dimensions.chi) for cell in cells[::2]
         ]
         if not grounds:
-            return InsertionValue(np.zeros(1), np.array([_ROUNDING]))
+            return InsertionValue(np.zeros(1), {"rounding": _ROUNDING})
         best = max(range(len(grounds)), key=lambda n: round(grounds[n].best.value, 12))
         between = ground_for(self.job, self._rows(cells[2 * best + 1]), self.dimensions.chi)
         self.grounds.extend((grounds[best], between))
@@ -226,8 +244,11 @@ class _Measurer:
         sequence = ChiSequence.total([(1, outside), (-1, inside)])
         sequence = sequence.holding(sequence.values[:, :1].real)
         # A light flux has lost digits in the Fourier transform.
-        error = _ROUNDING + 2e-15 * np.exp(sequence.values[0])
-        return _value(sequence, error + sum(ground.best.floor for ground in self.grounds))
+        errors = {
+            "rounding": _ROUNDING + 2e-15 * np.exp(sequence.values[0]),
+            "sweeps": sum(ground.best.floor for ground in self.grounds),
+        }
+        return _value(sequence, errors)
 
     def _log_z(self, ground: SolvedRow) -> ChiSequence:
         results = [ground.result(ground.rows, stage) for stage in self._stages]
@@ -245,11 +266,20 @@ class _Measurer:
         self.rows.append(MPOBuilder(builder, self.dimensions.limits, 0, self.job.announce))
         return self.rows[-1]
 
-    def _vacua(self, rows: MPOBuilder, is_odd: bool) -> list[tuple[Vacuum, SourcedMPO]]:
+    def _vacua(
+        self, rows: MPOBuilder, is_odd: bool, row: int = 0
+    ) -> list[tuple[Vacuum, SourcedMPO]]:
         """For each stage, with the row that it is a fixed point of."""
         sourced, found = cache(partial(SourcedMPO.of, rows)), []
         ground = ground_for(self.job, lambda height: sourced(height).plain, self.dimensions.chi)
         self.grounds.append(ground)
+        if ground.best.sector.height > 2 or ground.best.sector.is_too_high:
+            raise InputError(
+                "--observables: this ground state has a period in time that masses, correlators "
+                "and loops cannot take on inf: over two rows, or too wide an operator. Measure a "
+                "correlator on a torus that the period fits"
+            )
+        ground = ground.in_each_row[row] if row else ground
         for stage in self._stages:
             if (key := (Vacuum, id(ground), stage, is_odd)) not in self.job.memo:
                 self.job.memo[key] = Vacuum.of(ground, stage, is_odd)
@@ -258,19 +288,18 @@ class _Measurer:
         return found
 
     def _spectra(
-        self, insertion: InChannel, reach: int, count: int = 1, momentum: float = 0.0
+        self, insertion: InChannel, reach: int, count: int = 1, momentum: float = 0.0, row: int = 0
     ) -> tuple[list[SpectralFunction], Vacuum]:
         """One for each stage, and the vacuum of the first."""
         channel = insertion.tensors(self.job.graph.graph)
         rows, found = self._rows(insertion.inserted(self.job.cell)), []
-        vacua = self._vacua(rows, bool(SourcedMPO.of(rows, 1).sources[:, 0].any()))
-        for vacuum, row in vacua:
+        vacua = self._vacua(rows, bool(SourcedMPO.of(rows, 1).sources[:, 0].any()), row)
+        for vacuum, sourced in vacua:
             self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
-            spectrum = spectral_function(vacuum, row, channel, reach, count, momentum)
+            spectrum = spectral_function(vacuum, sourced, channel, reach, count, momentum)
             found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.flux_error))
         return found, vacua[0][0]
 
 
-def _value(sequence: ChiSequence, errors: Any, warnings: tuple[str, ...] = ()) -> InsertionValue:
-    first = sequence.values[0]
-    return InsertionValue(first, errors + np.zeros(len(first)), warnings, sequence=sequence)
+def _value(sequence: ChiSequence, errors: Terms, warnings: tuple[str, ...] = ()) -> InsertionValue:
+    return InsertionValue(sequence.values[0], errors, warnings, sequence=sequence)

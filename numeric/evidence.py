@@ -1,0 +1,62 @@
+"""All that is known about the error of a number. `results/budget.py` adds it up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .sequence import ChiSequence
+from .tensors import Array, series
+
+#: The name of each source of error, and its size as it was measured, with no fitted factor.
+Terms = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each array has an entry for every lattice of a run, or for every separation."""
+
+    values: Array
+    terms: Terms = field(default_factory=dict)
+    #: The scheme's own sequence in χ, whose limit may take the place of the values.
+    sequence: ChiSequence | None = None
+    #: Further sequences by name, such as that of the lower runs. They only tell an error.
+    repeats: Mapping[str, ChiSequence] = field(default_factory=dict)
+    #: That of the ln Z / V which it derives from, and by name the factors that magnify its error.
+    log_z: Evidence | None = None
+    gains: Terms = field(default_factory=dict)
+
+    def at(self, index: int) -> Evidence:
+        """That of one entry alone."""
+
+        def picked(terms: Terms) -> Terms:
+            return {x: np.broadcast_to(terms[x], len(self.values))[[index]] for x in terms}
+
+        return Evidence(
+            self.values[[index]],
+            picked(self.terms),
+            self.sequence and self.sequence.at(index),
+            {name: sequence.at(index) for name, sequence in self.repeats.items()},
+            self.log_z and self.log_z.at(index),
+            picked(self.gains),
+        )
+
+
+def total_terms(parts: Iterable[tuple[float, Terms]]) -> dict[str, Array]:
+    """A sum of multiples, for terms that have an entry for each order of a Taylor series."""
+    found: dict[str, Array] = {}
+    for count, terms in parts:
+        for name, sizes in terms.items():
+            pairs = (1, found.get(name, np.zeros(1))), (count, np.asarray(sizes, float))
+            found[name] = series.total(*pairs).real
+    return found
+
+
+def largest_terms(parts: Iterable[Terms]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for terms in parts:
+        found |= {name: np.maximum(size, found.get(name, 0.0)) for name, size in terms.items()}
+    return found

@@ -1,0 +1,67 @@
+"""The one place where an error is added up: from the evidence to a value and its budget."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..evidence import Evidence, Terms
+from ..tensors import Array
+from .extrapolation import limit_of
+
+#: The fitted factors. Any other source counts as it was measured. `benchmarks/census_scores.py`
+#: shows what each of them covers, and what it costs in width.
+WEIGHTS: Mapping[str, float] = {
+    "lower_runs": 0.7,
+    "discarded_weight": 0.24,
+    "loop_correction": 0.08,
+    "closing_trace": 0.2,
+    "winding_lines": 0.08,
+    "faint_states": 0.08,
+    "open_edge": 0.2,
+    "large_blocks": 0.3,
+    "near_zero": 0.25,
+    "response": 0.1,
+    "cylinder_trace": 0.3,
+    "cylinder_slope": 0.05,
+    "cylinder_response": 0.012,
+    "lightest_state": 0.4,
+}
+
+
+class Assessment(NamedTuple):
+    values: Array
+    #: The name of each source, and its share of the error. An unknown one is infinite.
+    budget: dict[str, Array]
+
+    @property
+    def errors(self) -> Array:
+        return np.asarray(sum(self.budget.values(), np.zeros(len(self.values))))
+
+    def at(self, index: int) -> dict[str, float]:
+        """The sources of one entry that are not zero, the largest first."""
+        sizes = ((name, float(size[index])) for name, size in self.budget.items())
+        return dict(sorted((x for x in sizes if x[1]), key=lambda pair: -pair[1]))
+
+
+def assessed(evidence: Evidence, weights: Mapping[str, float] = WEIGHTS) -> Assessment:
+    values, sizes = evidence.values, dict(evidence.terms)
+    if evidence.sequence:
+        values, sizes["chi"] = limit_of(evidence.sequence)
+    sizes |= {name: limit_of(sequence)[1] for name, sequence in evidence.repeats.items()}
+    if evidence.log_z:
+        inherited = assessed(evidence.log_z, weights).errors
+        sizes |= {name: _times(gain, inherited) for name, gain in evidence.gains.items()}
+    budget = {name: _times(weights.get(name, 1.0), size) for name, size in sizes.items()}
+    return Assessment(values, {x: np.broadcast_to(budget[x], len(values)) for x in budget})
+
+
+def weighed(terms: Terms) -> Array:
+    """The sum of some terms alone."""
+    return np.asarray(sum(_times(WEIGHTS.get(name, 1.0), size) for name, size in terms.items()))
+
+
+def _times(factor: Any, size: Any) -> Array:
+    """What has no weight adds nothing, even if it is unknown. What is undefined is unknown."""
+    product = np.where(np.equal(factor, 0) | np.equal(size, 0), 0, size) * np.where(size, factor, 0)
+    return np.asarray(np.where(np.isnan(product), np.inf, product))

@@ -1,0 +1,63 @@
+"""Whether the errors of a result are small, and a sentence for each that is not."""
+
+from collections.abc import Sequence
+from math import isfinite
+
+import numpy as np
+
+from ..inputs.kinds import LOG_Z
+from .false_order import FALSE_ORDER
+from .findings import Findings
+from .tolerance import targets_of
+
+#: A larger error of ln Z / V counts as not converged. A constant in the action cannot change that.
+LOG_Z_TARGET = 1e-3
+#: That of an observable is relative to its value or to 1, and that of a correlator to its largest.
+OBSERVABLE_TARGET = 2e-2
+#: A correlator that a symmetry forbids is rounding up to this size.
+_VANISHING = 1e-10
+#: Why a source can leave an error unknown, if no other warning says so.
+_UNKNOWN = {
+    "lower_runs": "a run at a lower χ has no value for it",
+    "chi": "a state of a lower χ has no value for it",
+    "near_zero": "the cuts may have lost more than Z is, so Z may vanish here",
+    "few_states": "so few states are kept that no lower χ can tell what is missing",
+    "level_crossing": "the error of ln Z hides which level of the ring is the lowest",
+    "rounding": "double precision cannot resolve it",
+}
+
+
+def doubts_about(found: Findings, limits: Sequence[str]) -> list[str]:
+    """`limits` are the options that hold the errors up."""
+    if found.last().value == -np.inf:
+        return []
+    advice = f" Raise {' and '.join('--' + x.replace('_', '-') for x in limits or ['chi'])}."
+    series = {observable.name for observable in found.wanted if observable.series is not None}
+    doubts = []
+    for name, number in found.numbers.items():
+        index = int(number.errors.argmax()) if name in series else -1
+        error, size = number.errors[index], abs(number.values[index])
+        if name == LOG_Z:
+            target = LOG_Z_TARGET
+        elif name in series:
+            target = max(_VANISHING, OBSERVABLE_TARGET * abs(number.values).max())
+        else:
+            target = OBSERVABLE_TARGET * max(1, size)
+        if number.at(index).get("false_order", 0.0) > _VANISHING**0.5:
+            doubts.append(FALSE_ORDER.format(name))
+        # A tolerance takes the place of the usual target.
+        elif name not in targets_of(found.settings) and not (isfinite(error) and error <= target):
+            doubts.append(
+                _sentence("ln Z / V" if name == LOG_Z else name, number.at(index), advice)
+            )
+    return doubts
+
+
+def _sentence(name: str, budget: dict[str, float], advice: str) -> str:
+    error, largest = sum(budget.values()), next(iter(budget), "")
+    if isfinite(error):
+        advice = "" if largest == "rounding" else advice
+        ending = f"{error:.1e}, mostly from {largest}.{advice}"
+    else:
+        ending = f"unknown, because {_UNKNOWN[largest]}." if largest in _UNKNOWN else "unknown."
+    return f"{name} has not converged: its estimated error is {ending}"

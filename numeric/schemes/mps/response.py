@@ -1,0 +1,55 @@
+"""A second derivative, as the response of one vacuum to the Taylor series of its row.
+
+The row is moved along its own series, on the bonds that it has. So the action is never evaluated at
+another value, where it may not exist, and the state goes on from where it is.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .result import BoundaryResult
+
+#: The largest part by which the row changes over a step, times χ; and the rounding of a slope.
+_STEP, _ROUNDING = 0.05, 1e-11
+#: A step after which one side has left the vacuum is shortened by this factor, so many times.
+_SHORTER, _TRIES = 8, 4
+
+
+class Curvature(NamedTuple):
+    #: Half of the second derivative.
+    value: complex
+    errors: dict[str, float]
+
+
+def first_change(chi: int, loss: float) -> float:
+    """Its square is the error of a difference, and the loss over itself is the noise."""
+    return min(_STEP / chi, float(np.cbrt(loss + _ROUNDING)))
+
+
+def curvature(
+    middle: BoundaryResult, side: Callable[[float], BoundaryResult], change: float, rate: float
+) -> Curvature:
+    """`side` gives the result at a shift, which changes the row by `rate` times as much."""
+    step = change / rate
+    for _ in range(_TRIES):
+        ahead, behind = side(step), side(-step)
+        small, large = sorted(abs(x.slope - middle.slope) for x in (ahead, behind))
+        noise = sum(x.error(1) for x in (ahead, behind))
+        if not large > 2 * small + noise + step * rate**2:
+            break
+        step /= _SHORTER
+    else:
+        return Curvature((ahead.slope - behind.slope) / (4 * _SHORTER * step), {"kink": np.inf})
+    value = (ahead.slope - behind.slope) / (4 * step)
+    names = {**ahead.errors, **behind.errors}
+    sizes = {x: sum(end.errors.get(x, (0, 0))[1] for end in (ahead, behind)) for x in names}
+    errors = {name: size / (4 * step) for name, size in sizes.items()}
+    if "cylinder_slope" in errors:
+        errors["cylinder_response"] = errors.pop("cylinder_slope")
+    if middle.cut.limited:
+        # The truncation of the lower stages can hide the error of the step itself.
+        bend = ahead.slope + behind.slope - 2 * middle.slope
+        errors["step"] = (abs(bend) + 2 * abs(value) * (step * rate) ** 2) / 6
+    return Curvature(value, errors)
