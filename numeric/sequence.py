@@ -31,7 +31,7 @@ class ChiSequence:
     measures: Sequence[TruncationMeasure] = ()
     #: Whether the values are stationary in the state, as a variational ln Z is.
     is_variational: bool = False
-    #: Whatever the measures say, the error may just fall as this power of 1/χ.
+    #: Where no measure is known, the error is taken to fall as this power of 1/χ.
     power: int = 2
 
     def holding(self, values: Any) -> ChiSequence:

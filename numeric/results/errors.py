@@ -68,8 +68,9 @@ def _of_derivative(
     terms = {name: size * gain((reading.step or _SCALE) / 4) for name, size in fixed.items()}
     terms |= largest_terms(_sudden(done, gain) for done in reading.passes)
     terms |= {"kink": _kink(readings), "new_states": _new_states(reading, gain)}
-    if reading.sequence and observable.order == 1:
-        terms["false_order"] = false_order(reading.sequence, runs[0].main.tori[-1].correlations)
+    torus = runs[0].main.tori[-1]
+    if reading.sequence and observable.order == 1 and np.isinf(min(torus.lattice)):
+        terms["false_order"] = false_order(reading.sequence, torus.correlations)
     # The scheme's own terms reach an observable through `reading`, or else through ln Z.
     log_z = replace(log_z, terms=largest_terms([cuts[0], _inherited(log_z, reading)]))
     lost = assessed(log_z).errors

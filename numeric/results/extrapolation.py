@@ -14,9 +14,9 @@ import numpy as np
 from ..sequence import ChiSequence, TruncationMeasure
 from ..tensors import Array
 
-#: A variational ln Z is linear in what it loses, or falls faster once a gap is felt. Any other
-#: number may be of first order in the state.
-_VARIATIONAL_POWERS, _POWERS = (1, 1.3), (0.5, 0.75, 1, 1.3)
+#: A variational ln Z is linear in the weight that it loses. Any other number may be of first order
+#: in the state, and so go as the root of that.
+_VARIATIONAL_POWERS, _POWERS = (1,), (0.5, 0.75, 1)
 #: Two errors to either side hold this part of the distribution, as they would of a normal one.
 _COVERED = erf(2**0.5)
 #: Ratios beyond this say no more than that the first χ has lost nothing.
@@ -35,11 +35,14 @@ def limit_of(sequence: ChiSequence) -> tuple[Array, Array]:
     changes = np.where(np.isfinite(changes), changes, 0)
     if not (size := abs(changes).max(0)).any():
         return first, np.where(is_known, 0.0, np.inf)
-    plain = TruncationMeasure(np.asarray(sequence.chis, float) ** -sequence.power)
     powers = _VARIATIONAL_POWERS if sequence.is_variational else _POWERS
     changes = changes / np.where(size > 0, size, 1)
-    fits = [_fit(changes, x, power) for x in (*sequence.measures, plain) for power in powers]
+    plain = TruncationMeasure(np.asarray(sequence.chis, float) ** -sequence.power)
+    fits = [_fit(changes, x, power) for x in (plain, *sequence.measures) for power in powers]
     means, widths, evidence = map(np.array, zip(*fits, strict=True))
+    # A power of 1/χ knows nothing of multiplets, and serves only where nothing was measured.
+    is_measured = np.isfinite(evidence[len(powers) :]).any(0)
+    evidence[: len(powers)] = np.where(is_measured, -np.inf, evidence[: len(powers)])
     # A few terms can fit one curve closely by chance, so the evidence counts half.
     weights = np.exp((evidence - evidence.max(0)) / 2)
     best = np.take_along_axis(means, evidence.argmax(0)[None], 0)[0]

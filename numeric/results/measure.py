@@ -166,11 +166,7 @@ class _NotingProbe:
         probes = (
             replace(self, reading=Reading(step=step), stage=n) for n in range(len(whole.chis))
         )
-        found = whole.holding([observable.read(probe) for probe in probes])
-        # The derivatives of a variational ln Z converge as it does, if there is a gap.
-        lengths = (x for done in self.reading.passes for x in done.tori[-1].correlations)
-        has_gap = all(np.isfinite(x.doubt) for x in lengths)
-        return replace(found, is_variational=whole.is_variational and has_gap)
+        return whole.holding([observable.read(probe) for probe in probes])
 
     def log_z(self, changes: Mapping[str, float] | None = None) -> Array:
         return np.asarray(self._log_z(changes or {}).real)

@@ -134,7 +134,9 @@ def by_limit(done: Pass) -> dict[str, float]:
     def lost(cuts: Sequence[Cut]) -> float:
         return max((cut.discarded**2 for cut in cuts if cut.limited), default=0.0)
 
-    state = torus.sequence.measures[0].amounts[0] if torus.sequence else lost(done.state_cuts)
+    state = lost(done.state_cuts)
+    if state and torus.sequence:
+        state = torus.sequence.measures[0].amounts[0]
     plane = summed(done, lambda loss: loss.discarded**2)[-1] if lost(done.plane_cuts) else 0.0
     row = torus.errors.get("row_bond", [0.0])[0]
     return {

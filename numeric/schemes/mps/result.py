@@ -100,14 +100,13 @@ def sequence_of(results: Sequence[BoundaryResult], chi: int, is_variational: boo
     terms = results if results[0].cut.limited else [results[0]] * len(results)
     values = np.array([[x.value, x.slope] for x in terms])
     chis = [chi_at(chi, stage) for stage in range(len(results))]
-    # The measures are those of ln Z itself, so a slow fall would show in them.
-    return ChiSequence(chis, values, _measures(results, is_variational), is_variational, power=4)
+    return ChiSequence(chis, values, _measures(results, is_variational), is_variational)
 
 
 def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[TruncationMeasure]:
     """The discarded weight, and 1/ξ² if the theory may be gapless; both in units of ln Z / V."""
     best, fall = results[0], abs(results[0].value - results[-1].value)
-    if not best.cut.limited or not np.isfinite(fall):
+    if not np.isfinite(fall):
         return 2 * [TruncationMeasure(np.zeros(len(results)))]
     if best.schmidt is None:
         return 2 * [TruncationMeasure(np.array([result.loss for result in results]))]
@@ -123,7 +122,7 @@ def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[T
         fastest = (amounts[1:-1] / amounts[2:]).min() ** STAGE**-0.5
         amounts[0] = max(amounts[0], amounts[1] * fastest)
     weight = TruncationMeasure(amounts, _WEIGHT_SCATTER if is_variational else ERRATIC)
-    if len(results) > 1 and best.decay().may_vanish:
+    if len(results) > 1 and best.cut.limited and best.decay().may_vanish:
         rates = np.array([result.decay().rate for result in results])
         if 0 < rates[0] < rates[-1] < np.inf:
             amounts = abs(rates) ** _LENGTH_POWER
