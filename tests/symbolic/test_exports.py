@@ -75,6 +75,21 @@ def test_the_fortran_compiles_to_the_same_numbers(tmp_path):
     np.testing.assert_allclose(np.loadtxt(printed) @ [1, 1j], expected.ravel("F"), atol=1e-14)
 
 
+@pytest.mark.slow
+@needs("julia")
+def test_the_julia_runs_to_the_same_numbers(tmp_path):
+    derivation = derive("wilson")
+    derivation.save(tmp_path / "tensors.jl")
+    (tmp_path / "main.jl").write_text(
+        'include("tensors.jl")\n'
+        'foreach(z -> println(real(z), " ", imag(z)), S1(0.3, 0.4, 1.0im, 0.6 + 0.8im))\n'
+    )
+    command = ["julia", "--startup-file=no", "main.jl"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    expected = exported_module(derivation, tmp_path)["S1"](**VALUES, u_x=1j, u_t=0.6 + 0.8j)
+    np.testing.assert_allclose(np.loadtxt(printed) @ [1, 1j], expected.ravel("F"), atol=1e-14)
+
+
 @needs("pdflatex")
 def test_the_latex_compiles(tmp_path, odd_action):
     for derivation in (derive("gross-neveu", 2), derive(odd_action)):
