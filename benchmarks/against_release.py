@@ -1,6 +1,6 @@
-"""The jobs with many flavors beside an earlier release, and the arithmetic that a core gets done.
+"""The jobs with many flavors beside version 0.3.0, and the arithmetic that a core gets done.
 
-Set RELEASE_PYTHON to the Python of an environment in which that release is installed.
+Set RELEASE_PYTHON to the Python of an environment in which that version is installed.
 """
 
 import os
@@ -8,7 +8,7 @@ import time
 from unittest import mock
 
 import numpy as np
-from harness import MAIN_JOB, flavortn, main, process, show
+from harness import MAIN_JOB, flavortn, main, process, show, write_table
 from threadpoolctl import threadpool_limits
 
 from flavortn import run
@@ -16,14 +16,25 @@ from flavortn.numeric.tensors import kernels
 
 LIGHT = "run --group U1 --beta 9 --mass 0.05 --lattice inf"
 WALLS = "run --model domain-wall --group U1 --beta 4 --mass 0.1 --lattice inf"
-JOBS = (
-    f"{LIGHT} --flavors 3 --chi 256",
-    f"{LIGHT} --flavors 4 --chi 128",
-    "run --group Z2 --beta 1 --mass 1 --mu 1 --flavors 4 --lattice inf --observables density",
-    "run --model staggered --mass 0.76,0.47 --mu 0.27,1.18 --no-factorise --lattice inf",
-    f"{WALLS} --flavors 3 --chi 16",
-    "run --mass 0.3 --lattice 16 --chi 32 --observables correlator:pseudoscalar",
-    f"{MAIN_JOB} --chi 64",
+JOBS = {
+    "U(1), β = 9, m = 0.05, `inf`, Nf = 3, χ = 256": f"{LIGHT} --flavors 3 --chi 256",
+    "the same, Nf = 4, χ = 128": f"{LIGHT} --flavors 4 --chi 128",
+    "Z2, β = 1, m = 1, μ = 1, Nf = 4, `inf`, with the density": (
+        "run --group Z2 --beta 1 --mass 1 --mu 1 --flavors 4 --lattice inf --observables density"
+    ),
+    "two merged staggered flavors at finite density, `inf`": (
+        "run --model staggered --mass 0.76,0.47 --mu 0.27,1.18 --no-factorise --lattice inf"
+    ),
+    "three domain-wall layers, U(1), β = 4, m = 0.1, `inf`, χ = 16": (
+        f"{WALLS} --flavors 3 --chi 16"
+    ),
+    "the free pseudoscalar correlator, m = 0.3, 16 × 16, χ = 32": (
+        "run --mass 0.3 --lattice 16 --chi 32 --observables correlator:pseudoscalar"
+    ),
+    "the main job, χ = 64": f"{MAIN_JOB} --chi 64",
+}
+#: These show what a run costs at the least, and are only printed.
+SMALL_JOBS = (
     "run --group Z2 --beta 1 --mass 1 --lattice inf",
     "run --group U1 --beta 2 --mass 0.3,0.3 --lattice inf --chi 16",
 )
@@ -40,15 +51,27 @@ def _cells(measured):
     return measured, *(f"{name} {x['value']:.9g} ± {x['error']}" for name, x in estimates.items())
 
 
+def _both(line, python):
+    show(line)
+    show("  today", *_cells(ours := flavortn(f"{line} --json")))
+    if not python:
+        return ours, None
+    theirs = process([python, "-m", "flavortn.cli", *line.split(), "--json"])
+    show("  release", *_cells(theirs), f"{theirs.seconds / ours.seconds:.1f} times as long")
+    return ours, theirs
+
+
 def ratios():
     """Whole processes. The kernels are compiled before, as they are after a first run."""
+    python = os.environ.get("RELEASE_PYTHON")
     flavortn(f"{LIGHT} --flavors 3 --chi 4")
-    for line in JOBS:
-        show(line)
-        show("  today", *_cells(ours := flavortn(f"{line} --json")))
-        if python := os.environ.get("RELEASE_PYTHON"):
-            theirs = process([python, "-m", "flavortn.cli", *line.split(), "--json"])
-            show("  release", *_cells(theirs), f"{theirs.seconds / ours.seconds:.1f} times as long")
+    pairs = {job: _both(line, python) for job, line in JOBS.items()}
+    if python:
+        versions = (f"Version {x.json['version']}" for x in next(iter(pairs.values())))
+        rows = [(job, ours.time, theirs.time) for job, (ours, theirs) in pairs.items()]
+        write_table("benchmarks", "many_flavors", ["Job", *versions], rows)
+    for line in SMALL_JOBS:
+        _both(line, python)
 
 
 def large_jobs():

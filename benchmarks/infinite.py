@@ -2,28 +2,26 @@
 
 import time
 from functools import partial
-from pathlib import Path
 
 import closed_forms
 import numpy as np
-from harness import flavortn, main, show
+from harness import CHECKOUT, flavortn, main, rounded, show, size, write_table
 from matplotlib.figure import Figure
 
 from flavortn import momentum_sum, run
 
-CHECKOUT = Path(__file__).parent.parent
-#: Options, and ln Z / V with its error from two independent boundary-state programs.
+#: Group, β, m, θ, Nf, χ, and ln Z / V with its error from two independent boundary-state programs.
 GAUGED = (
-    ("--group Z2 --beta 1 --mass 1 --chi 32", 1.636633923696, 1e-11),
-    ("--group U1 --beta 2 --mass 0.1 --chi 32", 0.333397194383, 1e-11),
-    ("--group U1 --beta 10 --mass 0.1 --chi 48", -0.53071611556, 1e-11),
-    ("--group U1 --beta 25 --mass 0.05 --theta 2 --chi 48", -1.03689547885, 1e-10),
-    ("--group U1 --beta 100 --mass 0 --chi 96", -1.7700712135, 2e-10),
-    ("--group Z2 --beta 1 --mass 1,1 --chi 32", 3.83952088161, 1e-10),
-    ("--group U1 --beta 0 --mass 0.1,0.1 --chi 32", 2.96849986213, 1e-10),
-    ("--group U1 --beta 10 --mass 0.1,0.1 --chi 96", 0.99570118, 2e-8),
-    ("--group Z2 --beta 1 --mass 1,1,1 --chi 48", 6.0424414, 1e-7),
-    ("--group Z2 --beta 1 --mass 1,1,1,1 --chi 64", 8.245395, 3e-6),
+    ("Z2", 1, 1, 0, 1, 32, 1.636633923696, 1e-11),
+    ("U1", 2, 0.1, 0, 1, 32, 0.333397194383, 1e-11),
+    ("U1", 10, 0.1, 0, 1, 48, -0.53071611556, 1e-11),
+    ("U1", 25, 0.05, 2, 1, 48, -1.03689547885, 1e-10),
+    ("U1", 100, 0, 0, 1, 96, -1.7700712135, 2e-10),
+    ("Z2", 1, 1, 0, 2, 32, 3.83952088161, 1e-10),
+    ("U1", 0, 0.1, 0, 2, 32, 2.96849986213, 1e-10),
+    ("U1", 10, 0.1, 0, 2, 96, 0.99570118, 2e-8),
+    ("Z2", 1, 1, 0, 3, 48, 6.0424414, 1e-7),
+    ("Z2", 1, 1, 0, 4, 64, 8.245395, 3e-6),
 )
 
 
@@ -31,26 +29,43 @@ def free(mass, mu=0.0, staggered=False):
     return closed_forms.free_log_z("staggered" if staggered else "wilson", mass, mu)
 
 
-def _row(options, known, *more):
-    measured = flavortn(f"run --lattice inf {options} --json")
-    found = measured.json
-    off = f"off by {found['log_z_density'] - known:.1e}, estimate {found['error']:.1e}"
-    show(options, off, *more, measured, *(f"{k} {v}" for k, v in found["observables"].items()))
+def _against(known, options, lattice="inf"):
+    """How far ln Z / V is off, and the run."""
+    measured = flavortn(f"run --lattice {lattice} {options} --json")
+    return size(measured.json["log_z_density"] - known), measured
 
 
 def gauged():
-    for options, known, error in GAUGED:
-        _row(options, known, f"known to {error:.0e}")
+    rows = []
+    for group, beta, mass, theta, flavors, chi, known, error in GAUGED:
+        theory = f"{group.replace('U1', 'U(1)')}, β = {beta}, m = {mass}"
+        theory += f", θ = {theta}" * bool(theta) + f", Nf = {flavors}" * (flavors > 1)
+        options = f"--group {group} --beta {beta} --mass {mass} --flavors {flavors} --chi {chi}"
+        off, measured = _against(known, options + f" --theta {theta}" * bool(theta))
+        rows.append((theory, chi, size(error), off, measured.time))
+    write_table("benchmarks", "gauged", ["Theory", "χ", "Known to", "Off by", "Time"], rows)
 
 
 def free_fermions():
-    density = (free(1, 1.0001) - free(1, 0.9999)) / 2e-4
-    _row("--mass 0 --chi 192", free(0))
-    _row("--model staggered --mass 0 --chi 256", free(0, staggered=True))
-    _row("--mass 1 --mu 1 --chi 32 --observables density", free(1, 1), f"density {density:.7f}")
-    cylinder = flavortn("run --lattice infx16 --mass 0.5 --mu 0.3 --chi 48 --json")
-    off = cylinder.json["log_z_density"] - momentum_sum(0.5, 0.3, "4096x16")
-    show("infx16", f"off by {off:.1e}, estimate {cylinder.json['error']:.1e}", cylinder)
+    rows, density = [], (free(1, 1.0001) - free(1, 0.9999)) / 2e-4
+    cylinder = momentum_sum(0.5, 0.3, "4096x16")
+    for theory, chi, known, options, lattice in (
+        ("free, m = 0", 192, free(0), "--mass 0", "inf"),
+        (
+            "free staggered, m = 0",
+            256,
+            free(0, staggered=True),
+            "--model staggered --mass 0",
+            "inf",
+        ),
+        ("free, m = 1, μ = 1", 32, free(1, 1), "--mass 1 --mu 1 --observables density", "inf"),
+        ("free, m = 0.5, μ = 0.3, on `infx16`", 48, cylinder, "--mass 0.5 --mu 0.3", "infx16"),
+    ):
+        off, measured = _against(known, f"{options} --chi {chi}", lattice)
+        rows.append((theory, chi, off, measured.time))
+        if found := measured.json["observables"].get("density"):
+            rows.append(("its density", "", size(found["value"] - density), ""))
+    write_table("benchmarks", "free_fermions", ["Theory", "χ", "Off by", "Time"], rows)
 
 
 def thresholds():
@@ -83,7 +98,7 @@ def _shifted(model, mass, mu, shift):
 
 
 def eight_flavors():
-    _row("--mass 1 --flavors 8 --no-factorise --chi 144", 8 * free(1))
+    show("off by", *_against(8 * free(1), "--mass 1 --flavors 8 --no-factorise --chi 144"))
 
 
 def condensates():
@@ -94,13 +109,22 @@ def condensates():
 
 
 def against_the_torus():
-    for job in (
-        {"group": "Z2", "beta": 1, "flavors": 2, "mass": 1, "mu": 1},
-        {"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3},
-        {"model": "gross-neveu", "flavors": 2, "mass": 0.2, "set": {"g2": 0.3}},
-        {"model": "domain-wall", "flavors": 2, "mass": 0.3, "group": "Z2", "beta": 1},
+    z2, rows = {"group": "Z2", "beta": 1, "flavors": 2}, []
+    for theory, job in (
+        ("the main job's", z2 | {"mass": 1, "mu": 1}),
+        (
+            "staggered, U(1), β = 2, m = 0.3",
+            {"model": "staggered", "group": "U1", "beta": 2, "mass": 0.3},
+        ),
+        (
+            "Gross–Neveu, g² = 0.3, m = 0.2, Nf = 2",
+            {"model": "gross-neveu", "flavors": 2, "mass": 0.2, "set": {"g2": 0.3}},
+        ),
+        ("two domain-wall layers, Z2, β = 1, m = 0.3", z2 | {"model": "domain-wall", "mass": 0.3}),
     ):
-        show(job, *(f"{size}: {run(**job, lattice=size, chi=48)!r}" for size in ("inf", 128)))
+        runs = (run(**job, lattice=lattice, chi=48) for lattice in ("inf", 128))
+        rows.append((theory, *(rounded(x.log_z_density, x.error, 8) for x in runs)))
+    write_table("benchmarks", "against_the_torus", ["Theory", "`inf`", "128 × 128 by `btrg`"], rows)
 
 
 def hubbard():

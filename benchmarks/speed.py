@@ -6,7 +6,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from harness import MAIN_JOB, MAIN_VALUE, flavortn, main, process, show
+from harness import MAIN_JOB, MAIN_VALUE, duration, flavortn, main, process, show, size, write_table
 
 DERIVE = (
     "import sys, time; from flavortn.symbolic import derive; start = time.perf_counter(); "
@@ -37,10 +37,17 @@ def main_job():
         density.append(flavortn(f"{MAIN_JOB} --chi 64 --no-error --observables density"))
     floor = statistics.median(floors)
     plain, estimated, density = (sorted(runs)[2] for runs in (plain, estimated, density))
-    show("dense floor", f"{floor:.0f} s")
-    show("--no-error", plain, f"1/{floor / plain.seconds:.0f} of the floor")
+    rows = [
+        ("dense floor", duration(floor), ""),
+        ("`--no-error`", plain, f"1/{floor / plain.seconds:.0f} of the floor"),
+        (
+            "`--no-error --observables density`",
+            density,
+            f"{density.seconds / plain.seconds:.1f} times `--no-error`",
+        ),
+    ]
+    write_table("benchmarks", "main_job", ["Run", "Time", "Ratio"], rows)
     show("with the error estimate", estimated, f"{estimated.seconds / plain.seconds:.2f} times")
-    show("with the density", density, f"{density.seconds / plain.seconds:.2f} times")
     show("ln Z / V", estimated.json["log_z_density"], estimated.json["error"])
 
 
@@ -50,17 +57,20 @@ def peer():
         return
     theirs = process([python, Path(__file__).with_name("peer_job.py")])
     ours = flavortn(f"{MAIN_JOB} --chi 32 --chi-flavor 32 --cuts plain --no-error --json", 5)
-    for name, measured in (("grassmanntn", theirs), ("flavortn", ours)):
+    rows, ratio = [], f", {theirs.seconds / ours.seconds:.0f} times as fast"
+    for name, measured, note in (("grassmanntn 1.2.3", theirs, ""), ("flavortn", ours, ratio)):
         value = measured.json["log_z_density"]
-        show(name, measured, f"{value:.5f}", f"off by {value - MAIN_VALUE:.1e}")
-    show("ratio", f"{theirs.seconds / ours.seconds:.0f}")
+        off = size(value - MAIN_VALUE, 2)
+        rows.append((name, measured.time + note, measured.memory, f"{value:.5f}", off))
+    write_table("benchmarks", "peer", ["Code", "Time", "Memory", "ln Z / V", "Off by"], rows)
 
 
 def scaling():
     runs = {}
     for chi in (64, 96, 128, 192):
         runs[chi] = flavortn(f"{MAIN_JOB} --chi {chi} --cuts plain --no-error --json")
-        show(f"χ = {chi}", runs[chi], f"{runs[chi].json['log_z_density']:.5f}")
+    rows = [(chi, x.time, x.memory, f"{x.json['log_z_density']:.5f}") for chi, x in runs.items()]
+    write_table("benchmarks", "scaling", ["χ", "Time", "Memory", "ln Z / V"], rows)
     show("exponent", f"{math.log(runs[192].seconds / runs[64].seconds, 3):.2f}")
 
 
@@ -76,20 +86,28 @@ def large_jobs():
 
 
 def memory():
-    for options in (
-        "--mass 1 --chi 144 --lattice 8",
-        "--group Z2 --beta 0 --kappa 0.38 --chi 80 --lattice 16 --observables susceptibility",
-        "--mass 0.5 --scheme hotrg --chi 56 --lattice 16",
-        "--group Z2 --beta 1 --mass 1 --flavors 4 --chi 64 --chi-flavor 200 --lattice 2",
-        "--group Z16 --beta 1 --mass 1 --gauge-basis replica --lattice 2",
-        "--model domain-wall --flavors 3 --mass 0.1 --scheme exact --lattice 2",
-    ):
-        options += " --cuts plain"
-        estimate = flavortn(f"inspect {options} --json").json["peak_memory"] / 1e9
-        measured = flavortn(f"run {options} --no-error")
-        show(
-            options, measured, f"estimate {estimate:.2f} GB", f"{estimate / measured.gigabytes:.2f}"
-        )
+    jobs = {
+        "`btrg` at χ = 144": "--mass 1 --chi 144 --lattice 8",
+        "`btrg` at χ = 80, with a second derivative": (
+            "--group Z2 --beta 0 --kappa 0.38 --chi 80 --lattice 16 --observables susceptibility"
+        ),
+        "`hotrg` at χ = 56": "--mass 0.5 --scheme hotrg --chi 56 --lattice 16",
+        "merging four flavors at χ_f = 200": (
+            "--group Z2 --beta 1 --mass 1 --flavors 4 --chi 64 --chi-flavor 200 --lattice 2"
+        ),
+        "compressing a Z16 layer in the replica basis": (
+            "--group Z16 --beta 1 --mass 1 --gauge-basis replica --lattice 2"
+        ),
+        "three domain-wall layers, exactly on 2 × 2": (
+            "--model domain-wall --flavors 3 --mass 0.1 --scheme exact --lattice 2"
+        ),
+    }
+    rows = []
+    for stage, options in jobs.items():
+        estimate = flavortn(f"inspect {options} --cuts plain --json").json["peak_memory"] / 1e9
+        measured = flavortn(f"run {options} --cuts plain --no-error")
+        rows.append((stage, measured.memory, f"{estimate:.2f} GB"))
+    write_table("benchmarks", "memory", ["The costliest stage", "Peak", "Estimate"], rows)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import flavortn, main, process, show
+from harness import CHECKOUT, duration, flavortn, main, process, rounded, show, write_table
 
 from flavortn.numeric.study.scan.store import file_name
 
@@ -21,7 +21,7 @@ def workers():
     show("--workers 2", f"{two.seconds:.1f} s", f"{one.seconds / two.seconds:.2f} times as fast")
 
 
-def store():
+def _store():
     """One real point, stored under 10,000 values of μ."""
     with tempfile.TemporaryDirectory() as folder:
         flavortn(f"scan --vary mu=0 --mass 1 --chi 8 --observables density --out {folder}")
@@ -30,14 +30,15 @@ def store():
             record["parameters"]["mu"] = step / 10_000
             Path(folder, file_name(record)).write_text(json.dumps(record))
         opened = process([sys.executable, "-c", OPEN, folder], 3)
-    show(f"open_store of {opened.json} points", opened)
+    return f"`open_store` of {opened.json:,} points, with the imports", opened.time
 
 
-def tiling():
+def _tiling():
     with tempfile.TemporaryDirectory() as folder:
-        for ending in ("json", "graphml", "dot"):
-            line = f"inspect --group Z2 --flavors 4 --lattice 64 --out {folder}/net.{ending}"
-            show(f"64 × 64, Nf = 4, .{ending}", flavortn(line))
+        line = f"inspect --group Z2 --flavors 4 --lattice 64 --out {folder}/net"
+        runs = sorted(flavortn(f"{line}.{ending}") for ending in ("json", "graphml", "dot"))
+    job = "a 64 × 64, Nf = 4 tiling, built and exported as JSON, GraphML or DOT"
+    return job, f"{runs[0].time} to {runs[-1].time}"
 
 
 def critical():
@@ -52,21 +53,29 @@ def doubler():
     show(measured.json["message"], measured)
 
 
-def phi4():
+def _phi4():
     """The critical m² at λ = 1 is −1.27246(2)."""
-    model = Path(__file__).parent.parent / "examples" / "actions" / "phi4.py"
+    model = CHECKOUT / "examples" / "actions" / "phi4.py"
     line = f"critical --model {model} --lattice inf --chi 24 --vary m2=-1.5:-1.1 --json"
-    show((measured := flavortn(line)).json["message"], measured)
+    measured = flavortn(line)
+    value = rounded(measured.json["value"], measured.json["error"], 4)
+    return f"`critical` of φ⁴ at λ = 1 on `inf`, χ = 24, which gives m² = {value}", measured.time
 
 
-def neighbours():
+def _neighbours():
     """A scan on the infinite lattice, whose points start from each other, against single runs."""
     theory = "--group U1 --beta 4 --flavors 2 --lattice inf --chi 48 --observables condensate"
     with tempfile.TemporaryDirectory() as folder:
         scan = flavortn(f"scan {theory} --vary mass=0.1:0.48:20 --out {folder}").seconds
     runs = sum(flavortn(f"run {theory} --mass {0.1 + 0.02 * n}").seconds for n in range(20))
-    show("20 points", f"{scan:.0f} s", "20 runs", f"{runs:.0f} s", f"{scan / runs:.2f}")
+    job = "a scan of 20 masses on `inf`, U(1), Nf = 2, χ = 48, whose points start from each other"
+    return job, f"{duration(scan)}, against {duration(runs)} for 20 runs"
+
+
+def times():
+    rows = [_store(), _neighbours(), _phi4(), _tiling()]
+    write_table("benchmarks", "studies", ["Job", "Time"], rows)
 
 
 if __name__ == "__main__":
-    main(workers, store, tiling, critical, doubler, phi4, neighbours)
+    main(workers, times, critical, doubler)
