@@ -12,20 +12,15 @@ from .extrapolation import limit_of
 #: The fitted factors. Any other source counts as it was measured. `benchmarks/census_scores.py`
 #: shows what each of them covers, and what it costs in width.
 WEIGHTS: Mapping[str, float] = {
-    "lower_runs": 0.7,
-    "discarded_weight": 0.24,
-    "loop_correction": 0.08,
-    "closing_trace": 0.2,
-    "winding_lines": 0.08,
-    "faint_states": 0.08,
-    "open_edge": 0.2,
-    "large_blocks": 0.3,
-    "near_zero": 0.25,
-    "response": 0.1,
-    "cylinder_trace": 0.3,
-    "cylinder_slope": 0.05,
-    "cylinder_response": 0.012,
-    "lightest_state": 0.4,
+    "discarded_weight": 0.25,
+    **dict.fromkeys(("closing_trace", "winding_lines", "open_edge", "faint_states"), 0.1),
+    **dict.fromkeys(("impurity_runs", "largest_value"), 0.4),
+    **dict.fromkeys(("impurity_cuts", "lightest_state"), 0.25),
+    "response": 0.5,
+    **dict.fromkeys(
+        "loop_correction large_blocks leading_states cylinder_fits cylinder_slope cylinder_response cylinder_trace fermi_surface raised_states thin_gas smeared_gas".split(),
+        0.0,
+    ),
 }
 
 

@@ -133,7 +133,9 @@ def _of_insertion(answers: Sequence[InsertionValue]) -> Evidence:
     answer, repeats = answers[0], {}
     if answer.limited:
         lost = [x.lost for x in answers] if answer.lost else ()
-        repeats["lower_runs"] = runs = across_runs([x.values for x in answers], lost)
+        # The lower runs of an impurity lose far more than their discarded weights tell.
+        name = "impurity_runs" if "impurity_cuts" in answer.terms else "lower_runs"
+        repeats[name] = runs = across_runs([x.values for x in answers], lost)
         sizes = abs(answer.values)
         if len(sizes) > 1 and 0 < sizes.max() < np.inf:
             # One value can stand still by chance, but none is surer than the largest.

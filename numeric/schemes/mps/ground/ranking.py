@@ -50,7 +50,7 @@ class Ranking:
     settings: SearchSettings
 
     def survivors(self, entries: Sequence[Entry], chi: int) -> list[Entry]:
-        """The leader first. An unstable state stays behind its gas until one of them wins."""
+        """The leader first. An unstable state stays behind its gas until that has overtaken it."""
         alive = [x for x in entries if not any(beats(y.candidate, x.candidate) for y in entries)]
         if any(not x.candidate.below.is_sum for x in alive):
             leader = max(alive, key=lambda x: x.candidate.interval[0])
@@ -69,7 +69,11 @@ class Ranking:
         if chi >= self.settings.crowded_chi:
             images = [x for x in leaders[:2] if x.candidate.mirrors(leaders[0].candidate)]
             leaders = leaders[: len(images) + self.settings.most_rivals]
-        return leaders + unstable
+        return leaders + [
+            x
+            for x in unstable
+            if x.candidate.value > leaders[0].candidate.value or self.is_rival(x, distinct)
+        ]
 
     def replaces(self, gas: Entry, other: Entry) -> bool:
         return other.name in gas.ancestors and not self.fills_alike(gas.candidate, other.candidate)

@@ -190,18 +190,21 @@ class Search:
         level, found = parent.levels[mode], []
         seeds = seeds_of(parent.candidate, state, self.rows, mode, level, chi, self.settings)
         depth = -min(x.energy for x in parent.levels.values())
+        before = parent.candidate.numbers(self.rows.single)
+        # The energy of a large baryon is only bounded, so its gas has yet to win.
+        ancestors = {**parent.ancestors, **({} if mode.current else {parent.name: before})}
         for gas in (gas for seed in seeds for gas in self._grown(Entry(seed), chi)):
-            is_like = self._ranking.fills_alike
-            if is_like(gas.candidate, parent.candidate):
-                found.append(replace(gas, ancestors=parent.ancestors))
-                found[-1] = replace(found[-1], fermi_energy=parent.fermi_energy)
-            elif not any(is_like(gas.candidate, x) for x in parent.ancestors.values()):
-                numbers = parent.candidate.numbers(self.rows.single)
-                # The energy of a large baryon is only bounded, so its gas has yet to win.
-                own = {} if mode.current else {parent.name: numbers}
+            new = gas.candidate
+            if self._ranking.fills_alike(new, before):
                 found.append(
-                    replace(gas, ancestors={**parent.ancestors, **own}, fermi_energy=depth)
+                    replace(gas, ancestors=parent.ancestors, fermi_energy=parent.fermi_energy)
                 )
+                continue
+            # A gas loses more to truncation, which may hide a gain as small as its own.
+            promised = -level.energy * abs(new.numbers(self.rows.single) - before).max()
+            is_back = any(self._ranking.fills_alike(new, x) for x in parent.ancestors.values())
+            if new.value + promised > parent.candidate.value and not is_back:
+                found.append(replace(gas, ancestors=ancestors, fermi_energy=depth))
         return found
 
     def _settled(self, entries: list[Entry], chi: int) -> list[Entry]:
