@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterable
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from .alphabet import Alphabet, Mode, Offset, offset_text, stepped
-from .errors import ActionError, suggestion
+from .errors import ActionError, TooLargeError, suggestion
 from .grassmann import Grassmann, as_scalar
 from .pairing import is_product
-from .scalar_field import Place, Scalar, ScalarField
+from .scalar_field import MAX_POINTS, Place, Scalar, ScalarField
 from .spinor import Spinor
 from .text import latex_text
 
@@ -109,7 +110,13 @@ class Action:
 
     def spin(self, name: str, values: Iterable[float]) -> ScalarField:
         """Add a field that is summed over some real values, each with the weight 1."""
-        listed = [*map(as_scalar, values)] if isinstance(values, Iterable) else []
+        given = [*islice(values, MAX_POINTS + 1)] if isinstance(values, Iterable) else []
+        if len(given) > MAX_POINTS:
+            raise TooLargeError(
+                f"too large to sum: the spin {name} has over {MAX_POINTS:,} values; give it "
+                "fewer, or make it a real field with action.scalar"
+            )
+        listed = [*map(as_scalar, given)]
         if not listed or not all(x is not None and x.is_number and x.is_real for x in listed):
             raise ActionError(
                 f'a spin needs a list of real values, as in spin("s", [-1, 1]), not {values!r}'

@@ -10,6 +10,9 @@ from sympy import Expr, Symbol
 from .alphabet import Alphabet, LatticeSymbol, Offset, offset_text, stepped
 from .errors import ActionError
 
+#: The values in one integral or sum. A link is a matrix of this size, and takes seconds to cut.
+MAX_POINTS = 2500
+
 
 @dataclass(frozen=True)
 class Scalar:
