@@ -1,7 +1,7 @@
 """SymPy expressions as vectorised NumPy functions, compiled once."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -31,6 +31,14 @@ def evaluate(
 
     Values may be arrays, which broadcast. The first axis of the result runs over the expressions.
     """
+    require_analytic(expressions, values, moving, order)
+    return _evaluated(expressions, values, moving, order)
+
+
+def require_analytic(
+    expressions: tuple[Expr, ...], values: Mapping[str, Any], moving: frozenset[str], order: int
+) -> None:
+    """Refuse a complex value in a function with a kink, and a derivative at the kink itself."""
     complex_names = frozenset(name for name, value in values.items() if isinstance(value, complex))
     if complex_names and has_kink(expressions, complex_names):
         raise InputError(
@@ -38,8 +46,15 @@ def evaluate(
             "Abs or Max that has no analytic continuation; give a real value"
         )
     if order and has_kink(expressions, moving):
-        _require_smooth(expressions, values, moving, order)
-    return _evaluated(expressions, values, moving, order)
+        kinked = tuple(x for x in expressions if has_kink((x,), moving))
+        _require_smooth(kinked, values, moving, order)
+
+
+def require_values(symbols: Iterable[object], values: Mapping[str, Any]) -> None:
+    for name in sorted(set(map(str, symbols)) - values.keys()):
+        own = _OWN_OPTION.fullmatch(name)
+        option = f"--{own[1] or own[2]} VALUE" if own else f"--set {name}=VALUE"
+        raise InputError(f"the symbol {name} has no value; give it with {option}")
 
 
 def evaluate_anywhere(expression: Expr, values: Mapping[str, Any]) -> NDArray[Any]:
@@ -77,11 +92,7 @@ def _evaluated(
     must_be_finite: bool = True,
 ) -> NDArray[Any]:
     names, function = _compiled(expressions, moving if order else frozenset(), order)
-    for name in names:
-        if name not in values:
-            own = _OWN_OPTION.fullmatch(name)
-            option = f"--{own[1] or own[2]} VALUE" if own else f"--set {name}=VALUE"
-            raise InputError(f"the symbol {name} has no value; give it with {option}")
+    require_values(names, values)
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
     result = np.empty((len(expressions), *shape), dtype=complex)
     with np.errstate(all="ignore"):

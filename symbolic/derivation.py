@@ -1,14 +1,18 @@
 """From an action to the tensors of one unit cell."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
+
+from sympy import Expr, Symbol
 
 from . import export
 from .action import Action
 from .alphabet import Site
 from .assembling import cell_of
 from .cell import Cell
+from .centring import centred, centres_of, shifted
 from .channels import Channel, Summands, sources_of
 from .colour import check_colours
 from .errors import ActionError, TooLargeError
@@ -16,9 +20,9 @@ from .grassmann import Grassmann
 from .layering import costliest, layered
 from .loader import Model, load_action
 from .operators import operator_named, operator_terms, with_sources
-from .site_integral import SiteIntegral
+from .site_integral import SiteIntegral, with_shared_nodes
 from .tensor import SymbolicTensor
-from .terms import Term, read_action, read_terms, require_every_field
+from .terms import Lagrangian, Term, read_action, read_terms, require_every_field
 
 
 class Derivation(Cell):
@@ -65,15 +69,15 @@ def derive(
     (64, 64, 64, 64)
     """
     action, copies = load_action(model, flavors)
-    lagrangian = with_sources(
-        action, read_action(action, free, copies, colours), expectations, free
-    )
+    written = read_action(action, free, copies, colours)
+    lagrangian = with_sources(action, written, expectations, free)
+    centres = centres_of(written, lagrangian)
     check_colours(lagrangian, reduced)
     inserted = None if insert is None else _insertion(action, insert, free, colours)
     require_every_field(lagrangian, inserted or ())
     label = None if insert is None else str(insert)
     try:
-        cell = cell_of(lagrangian, layered(lagrangian), reduced, inserted)
+        cell = _cell(lagrangian, centres, reduced, inserted)
     except TooLargeError as error:
         blame = "".join(
             f". The terms of {origin} alone need bonds of {x:,} and {t:,} states"
@@ -87,14 +91,60 @@ def derive(
             "so Z = 0 at every parameter value; look for a missing term"
         )
     found = {
-        name: _channel(name, operator_terms(action, lagrangian, name, free), cell, reduced)
+        name: _channel(name, operator_terms(action, lagrangian, name, free), cell, centres, reduced)
         for name in sorted(channels)
     }
     parts: dict[str, Any] = vars(cell) | {"insertion": label, "channels": found}
-    return Derivation(**parts)
+    return _sharing_nodes(Derivation(**parts)) if lagrangian.scalars else Derivation(**parts)
 
 
-def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) -> Channel:
+def _sharing_nodes(derivation: Derivation) -> Derivation:
+    layers = (layer for channel in derivation.channels.values() for layer in channel.site_tensors)
+    inserted = (tensor for layer in layers for tensor in layer.values())
+    terms = [term for term in derivation.lagrangian.terms if term.modes]
+    coupled, plain = (
+        {x.flavor for t in terms if bool(t.bosons) == y for x in t.modes} for y in (1, 0)
+    )
+    shared = with_shared_nodes(derivation.tensors.values(), inserted, not coupled <= plain)
+
+    def renewed(tensors: Mapping[Any, SymbolicTensor]) -> dict[Any, SymbolicTensor]:
+        return {key: shared.get(tensor, tensor) for key, tensor in tensors.items()}
+
+    channels = {
+        name: replace(channel, site_tensors=tuple(map(renewed, channel.site_tensors)))
+        for name, channel in derivation.channels.items()
+    }
+    return replace(derivation, tensors=renewed(derivation.tensors), channels=channels)
+
+
+def _cell(
+    written: Lagrangian,
+    centres: Mapping[Symbol, Expr],
+    reduced: bool,
+    inserted: list[Term] | None,
+    sources: Sequence[Summands] = (),
+) -> Cell:
+    """Its tensors have the couplings about the centres, and its functions say so."""
+    lagrangian = centred(written, centres)
+    moved = [tuple(shifted(terms, centres)) for terms in sources]
+    cell = cell_of(lagrangian, layered(lagrangian), reduced, inserted, moved)
+    back = {field: field - centre for field, centre in centres.items()}
+    tensors = {
+        name: replace(x, functions=tuple(f.xreplace(back) for f in x.functions))
+        if isinstance(x, SiteIntegral)
+        else x
+        for name, x in cell.tensors.items()
+    }
+    return replace(cell, lagrangian=written, tensors=tensors)
+
+
+def _channel(
+    name: str,
+    components: list[Summands],
+    plain: Cell,
+    centres: Mapping[Symbol, Expr],
+    reduced: bool,
+) -> Channel:
     written = plain.lagrangian
     excess = (sum(1 - m.generator % 2 * 2 for m in x.modes) for terms in components for x in terms)
     if any(count % written.colours for count in excess):
@@ -103,7 +153,7 @@ def _channel(name: str, components: list[Summands], plain: Cell, reduced: bool) 
             "use a singlet, such as pseudoscalar, diquark for SU(2) or baryon for SU(3)"
         )
     sources = sources_of(name, components, written, plain.conserved_charges)
-    cell = cell_of(written, layered(written), reduced, None, sources.polynomials)
+    cell = _cell(written, centres, reduced, None, sources.polynomials)
 
     def tensors(names: Iterable[dict[Site, str]]) -> tuple[dict[Site, SymbolicTensor], ...]:
         return tuple({site: cell.tensors[n] for site, n in own.items()} for own in names)

@@ -8,13 +8,13 @@ from sympy import Expr
 
 _STEPS = (sympy.sign, sympy.Heaviside, sympy.floor, sympy.ceiling)
 _BENDS = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.Mod, sympy.frac)
-_KINKS = (*_STEPS, *_BENDS, sympy.arg, sympy.atan2)
+KINKS = (*_STEPS, *_BENDS, sympy.arg, sympy.atan2)
 
 
 @lru_cache(maxsize=512)
 def has_kink(expressions: tuple[Expr, ...], moving: frozenset[str]) -> bool:
     """Whether a moving symbol stands in a function with a kink or a jump."""
-    kinks = (kink for expression in expressions for kink in expression.atoms(*_KINKS))
+    kinks = (kink for expression in expressions for kink in expression.atoms(*KINKS))
     return any(symbol.name in moving for kink in kinks for symbol in kink.free_symbols)
 
 
@@ -22,6 +22,11 @@ def switches(expression: Expr) -> set[Expr]:
     """Functions that change their sign at its kinks and jumps."""
     found = {x.args[0] for x in expression.atoms(sympy.Abs, sympy.sign, sympy.Heaviside)}
     found |= {x.lhs - x.rhs for x in expression.atoms(sympy.Rel)}
+    periods = {x.args[0] for x in expression.atoms(sympy.floor, sympy.ceiling, sympy.frac)}
+    periods |= {x.args[0] / x.args[1] for x in expression.atoms(sympy.Mod)}
+    found |= {sympy.sin(sympy.pi * x) for x in periods}
+    found |= {x.args[0] for x in expression.atoms(sympy.atan2)}
+    found |= {sympy.im(x.args[0]) for x in expression.atoms(sympy.arg)}
     pairs = (combinations(x.args, 2) for x in expression.atoms(sympy.Max, sympy.Min))
     return found | {a - b for a, b in chain(*pairs)}
 
@@ -31,7 +36,7 @@ def taylor_coefficient(expression: Expr, moving: frozenset[str], order: int) -> 
     steps: dict[Expr, Expr] = {}
 
     def frozen(step: Expr) -> Expr:
-        # Between its jumps a step is a constant, and SymPy's δ functions are of no use.
+        # Between its jumps a step is a constant. Under an integral the nodes follow the jumps.
         constant = sympy.Dummy("step", real=True)
         steps[constant] = step.xreplace(steps)
         return constant
@@ -52,7 +57,7 @@ def taylor_coefficient(expression: Expr, moving: frozenset[str], order: int) -> 
         return frozen(kink) if isinstance(kink, _STEPS) else kink
 
     if order:
-        expression = expression.replace(lambda part: isinstance(part, _KINKS), smooth)
+        expression = expression.replace(lambda part: isinstance(part, KINKS), smooth)
     for n in range(1, order + 1):
         slopes = (expression.diff(s) for s in expression.free_symbols if s.name in moving)
         expression = sympy.Add(*slopes) / n

@@ -50,7 +50,9 @@ def layered(lagrangian: Lagrangian) -> Layering:
 
 
 def _of_fermions(lagrangian: Lagrangian) -> Lagrangian:
-    return replace(lagrangian, terms=tuple(term for term in lagrangian.terms if not term.bosons))
+    """The integral over the scalars, if there are any, takes the constants too."""
+    terms = (x for x in lagrangian.terms if not x.bosons and (x.modes or not lagrangian.scalars))
+    return replace(lagrangian, terms=tuple(terms))
 
 
 def _fits(layering: Layering) -> bool:

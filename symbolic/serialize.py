@@ -99,6 +99,9 @@ def _integral_data(tensor: SiteIntegral) -> dict[str, Any]:
         "symmetry": action.symmetry,
         "functions": list(map(expression_data, tensor.functions)),
         "signs": list(tensor.signs),
+        "factors": list(map(expression_data, action.factors)),
+        "operators": list(map(expression_data, action.operators)),
+        "needs_factors": action.needs_factors,
     }
 
 
@@ -115,7 +118,14 @@ def _integral_from(data: dict[str, Any], legs: tuple[SymbolicLeg, ...]) -> SiteI
         )
         for x in data["terms"]
     )
-    action = ScalarAction(scalars, summands, whole(data["symmetry"], "a symmetry"))
+    action = ScalarAction(
+        scalars,
+        summands,
+        whole(data["symmetry"], "a symmetry"),
+        tuple(map(expression_from, data.get("factors", ()))),
+        tuple(map(expression_from, data.get("operators", ()))),
+        bool(whole(data.get("needs_factors", 0), "needs_factors", (0, 1))),
+    )
     functions = tuple(map(expression_from, data["functions"]))
     if not scalars or len(functions) != sum(leg.dimension for leg in legs):
         raise ValueError("an integral does not fit its legs")

@@ -6,7 +6,7 @@ on each link. Fields that a term couples to each other share one integral, in th
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import gcd
 from typing import NamedTuple
@@ -41,6 +41,12 @@ class ScalarAction:
     summands: tuple[Summand, ...]
     #: The potential is invariant under so many turns of the phase, or with 0 under all.
     symmetry: int = 0
+    #: The functions of the fields that fermions multiply in, on any site.
+    factors: tuple[Expr, ...] = ()
+    #: The further ones that channels insert. All tensors of a layer share their nodes.
+    operators: tuple[Expr, ...] = ()
+    #: Whether a fermion has no term without a factor, so that Z is as small as the factors make it.
+    needs_factors: bool = False
 
     @property
     def is_conserved(self) -> bool:
@@ -61,6 +67,12 @@ class ScalarAction:
         symbols = {s for summand in self.summands for s in summand.value.free_symbols}
         return symbols - self.fields - set(SIGN.values())
 
+    @cached_property
+    def symbols(self) -> set[Symbol]:
+        """The parameters, with those of the factors and operators."""
+        inserted = {s for x in (*self.factors, *self.operators) for s in x.free_symbols}
+        return self.parameters | inserted - self.fields
+
 
 @dataclass(frozen=True, repr=False)
 class SiteIntegral(SymbolicTensor):
@@ -74,7 +86,7 @@ class SiteIntegral(SymbolicTensor):
     @cached_property
     def symbols(self) -> tuple[Symbol, ...]:
         inserted = {s for function in self.functions for s in function.free_symbols}
-        return tuple(sorted(self.action.parameters | inserted - self.action.fields, key=str))
+        return tuple(sorted(self.action.symbols | inserted - self.action.fields, key=str))
 
     @property
     def potential(self) -> Expr:
@@ -143,9 +155,10 @@ def hosted_scalars(lagrangian: Lagrangian) -> dict[int, tuple[Scalar, ...]]:
 
 
 def terms_of(scalars: Sequence[Scalar], lagrangian: Lagrangian, layer: int) -> list[Term]:
-    """Those with no fermions. The first layer takes the constants."""
+    """Those with no fermions. The first scalar takes the constants, which may cancel its terms."""
     plain = (term for term in lagrangian.terms if not term.modes)
-    return [x for x in plain if (x.bosons[0].scalar in scalars if x.bosons else layer == 1)]
+    is_first = layer == min(lagrangian.scalars)
+    return [x for x in plain if (x.bosons[0].scalar in scalars if x.bosons else is_first)]
 
 
 def number_of(function: Expr, scalar: Scalar) -> int:
@@ -171,6 +184,24 @@ def scalar_action(scalars: Sequence[Scalar], terms: Sequence[Term]) -> ScalarAct
     summands = tuple(Summand(x, t.direction, t.source) for x, t in zip(values, terms, strict=True))
     symmetry = gcd(*(sum(boson.number for boson in term.bosons) for term in terms))
     return ScalarAction(tuple(scalars), summands, symmetry)
+
+
+def with_shared_nodes(
+    plain: Iterable[SymbolicTensor], inserted: Iterable[SymbolicTensor], needs_factors: bool
+) -> dict[SymbolicTensor, SymbolicTensor]:
+    """Each integral, with an action that lists the functions of all tensors of its layer."""
+    groups = [[x for x in group if isinstance(x, SiteIntegral)] for group in (plain, inserted)]
+    found: dict[SymbolicTensor, SymbolicTensor] = {}
+    for tensor in (*groups[0], *groups[1]):
+        factors, operators = (
+            {f for x in group if x.action == tensor.action for f in x.functions} - {sympy.S.One}
+            for group in groups
+        )
+        listed = [tuple(sympy.ordered(x)) for x in (factors, operators - factors)]
+        action = replace(tensor.action, factors=listed[0], operators=listed[1])
+        action = replace(action, needs_factors=needs_factors and bool(factors))
+        found[tensor] = replace(tensor, action=action)
+    return found
 
 
 def site_integral(

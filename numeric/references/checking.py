@@ -160,7 +160,7 @@ def _bounded(
     for tries_left in range(_TRIES, -1, -1):
         values = {name: float(random.uniform(0.2, 0.9)) for name in names}
         try:
-            next(ever_finer(lagrangian, values, (1, 1)))
+            next(ever_finer(lagrangian, values, (2, 2)))
             break
         except InputError:
             if not tries_left:

@@ -12,7 +12,7 @@ from ...network.tiling import Boundary, check_lattice
 from ...symbolic import TooLargeError, phi
 from ...symbolic.alphabet import stepped
 from ...symbolic.compiled import evaluate
-from ...symbolic.terms import Lagrangian
+from ...symbolic.terms import Lagrangian, Term
 from ..inputs.options import Options
 from ..inputs.theory import build_theory
 from ..tensors import Array
@@ -64,7 +64,7 @@ def direct_log_z(
     if not lagrangian.scalars:
         return _summed(lagrangian, values, *where, None)
     found: list[complex] = []
-    for scalars in ever_finer(lagrangian, values, lattice):
+    for scalars in ever_finer(lagrangian, values, lattice, boundary):
         try:
             found.append(_summed(lagrangian, values, *where, scalars))
         except TooLargeError:
@@ -73,7 +73,8 @@ def direct_log_z(
             break
         if scalars.is_exact or (found[1:] and abs(found[-1] - found[-2]) < _CONVERGED):
             break
-    return Approximate(found[-1], abs(found[-1] - found[-2:][0]))
+    is_lost = np.isinf(found[-1].real) and not scalars.is_exact
+    return Approximate(found[-1], np.inf if is_lost else abs(found[-1] - found[-2:][0]))
 
 
 def _summed(
@@ -136,7 +137,8 @@ def _pieces(
     starts = 2 * np.cumsum([0, *lagrangian.components])
     for x, t in sites_of(lattice):
         terms = lagrangian.at((x, t))
-        numbers = evaluate(tuple(sympy.S.One if x.bosons else x.coefficient for x in terms), values)
+        plain = (sympy.S.One if _is_tabled(x, lagrangian) else x.coefficient for x in terms)
+        numbers = evaluate(tuple(plain), values)
         for term, number in zip(terms, numbers, strict=True):
             ends = [stepped(x.offset, (x.direction,) * n) for x, _ in term.links for n in (0, 1)]
             places = [mode.offset for mode in term.modes]
@@ -156,8 +158,13 @@ def _pieces(
             links = list(
                 zip(crossed, (n * charges[k.flavor - 1] for k, n in term.links), strict=True)
             )
-            function = (term, (x, t)) if term.bosons else None
+            function = (term, (x, t)) if _is_tabled(term, lagrangian) else None
             yield Piece(-number if flips % 2 else number, generators, links, function)
+
+
+def _is_tabled(term: Term, lagrangian: Lagrangian) -> bool:
+    """A constant goes with the scalars' terms, since it may cancel most of their digits."""
+    return bool(term.bosons or (lagrangian.scalars and not term.modes))
 
 
 def _free_links(group: Group, lattice: Site, boundary: Boundary) -> Array:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from math import fsum, prod
+
+import numpy as np
 
 from ...network.graph import Site
 from ...symbolic import SymbolicTensor
@@ -18,8 +21,30 @@ from .record import Record
 _ENTRY_BYTES = 300
 #: The exact contraction keeps so many states of a bond even if they hardly count.
 _CHEAP = 16
-#: The states that a bond has lost change ln Z / V by less than this power of their weight.
-_POWER, _ROUNDING = 1.6, 1e-15
+#: A tensor with more entries takes seconds. It is not widened further, and a few sites avoid it.
+_WIDE = 1 << 22
+#: With more nodes it takes longer to cut a link than to sum a ring of sites over them.
+_MANY_NODES = 300
+#: The most sites, on a lattice that is no single row, that can be summed over their nodes.
+_FEW_SITES = 6
+_UNKNOWN = (
+    "The integral over {} has no known error: {}. Two ways to do it differ by as much as Z itself."
+)
+
+
+@dataclass(frozen=True)
+class _Bonds:
+    """The states that the bonds along x and t keep."""
+
+    kept: tuple[Array, ...]
+    cuts: tuple[Cut, ...]
+    #: What the others change of each Taylor term of ln Z / V, unless lower runs will show it.
+    errors: Array
+    #: Whether the derivatives of the links need states that their values do not.
+    is_steep: bool = False
+
+
+_UNCUT = _Bonds((), (), np.zeros(1))
 
 
 @dataclass
@@ -34,61 +59,147 @@ class Integration:
     is_open: tuple[bool, ...]
     limit: int | None
     flux_tolerance: float
-    #: For each layer, its cuts, the error of its quadrature, and the logarithm of its scale.
-    _layers: dict[int, tuple[list[Cut], float, float]] = field(default_factory=dict)
-    _is_steep: bool = False
+    _layers: dict[int, tuple[Quadrature, _Bonds]] = field(default_factory=dict)
 
     def __call__(self, tensor: SymbolicTensor, layer: int) -> SymbolicTensor:
         if not isinstance(tensor, SiteIntegral):
             return tensor
+        quadrature = self._quadrature(tensor)
+        self._layers[layer] = quadrature, _bonds(quadrature, self.limit, self.flux_tolerance)
+        return _integrated(tensor, quadrature, self.limit, self.flux_tolerance)
+
+    def uncut(self, tensor: SymbolicTensor, layer: int) -> Quadrature | None:
+        """The quadrature of a layer that a tiny lattice had better sum over its nodes."""
+        is_ring = min(self.lattice) == 1 or max(self.lattice) == 2
+        if not isinstance(tensor, SiteIntegral) or not (
+            is_ring or prod(self.lattice) <= _FEW_SITES
+        ):
+            return None
+        quadrature = self._quadrature(tensor)
+        weights = quadrature.rule.weights
+        if weights.landscape.is_complex or not weights.landscape.continuous:
+            return None
+        if len(weights.nodes.measure) <= _MANY_NODES:
+            bonds = _bonds(quadrature, None, self.flux_tolerance, may_widen=False)
+            is_small = quadrature.size(bonds.kept) <= _WIDE / 4
+            if is_small and _is_enough(quadrature, bonds, self.flux_tolerance):
+                return None
+        elif not is_ring:
+            return None
+        self._layers[layer] = quadrature, _UNCUT
+        return quadrature
+
+    def _quadrature(self, integral: SiteIntegral) -> Quadrature:
         point, is_exact = self.point, self.limit is None
         ends: tuple[Ends, ...] = tuple(
             "open" if is_open else "returning" if extent == 1 and is_exact else "periodic"
             for extent, is_open in zip(self.lattice, self.is_open, strict=True)
         )
-        quadrature = quadrature_for(tensor, point.values, point.moving, point.order, ends)
-        found, cuts = _integrated(tensor, quadrature, self.limit, self.flux_tolerance)
-        error = quadrature.nodes.error
-        for link, cut, extent, end in zip(quadrature.links, cuts, self.lattice, ends, strict=True):
-            lost = 0.0 if cut.limited else cut.spectrum[cut.kept :].sum()
-            is_direct = extent == 1 or end == "open"
-            error += link.edge_gain * (lost + _ROUNDING) if is_direct else lost**_POWER
-        noise = self.flux_tolerance**0.5
-        self._layers[layer] = cuts, error, found.log_scale
-        self._is_steep |= found.leak > STEEP * max(noise, *(cut.discarded for cut in cuts))
-        return found
+        return quadrature_for(integral, point.values, point.moving, point.order, ends, self.lattice)
 
     @property
     def log_scale(self) -> float:
         """Of the factor, for each site, that the tensors leave out."""
-        return sum(scale for _, _, scale in self._layers.values())
+        rules = [quadrature.rule for quadrature, _ in self._layers.values()]
+        return fsum(x for rule in rules for x in (rule.weights.log_scale, -rule.survey.level))
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether derivatives have to be finite differences."""
+        layers = self._layers.values()
+        return any(bonds.is_steep or x.rule.survey.kinks.is_lost for x, bonds in layers)
+
+    @property
+    def errors(self) -> Array:
+        """Those of each Taylor term of ln Z / V that will be used. The first covers channels."""
+        found = np.zeros(1 + self.point.order)
+        for quadrature, bonds in self._layers.values():
+            for errors in (quadrature.errors, bonds.errors):
+                found[: len(errors)] += errors
+        return found[:1] if self.is_steep else found
 
     def noted(self, record: Record) -> Record:
         """With what the integrals have lost."""
-        cuts = [cut for cuts, _, _ in self._layers.values() for cut in cuts if cut.limited]
+        cuts = [cut for _, bonds in self._layers.values() for cut in bonds.cuts if cut.limited]
+        doubts = [doubt for layer in self._layers.values() if (doubt := _doubt(*layer))]
         return replace(
             record,
             compress_cuts=record.compress_cuts + cuts,
-            flux_error=record.flux_error + sum(error for _, error, _ in self._layers.values()),
-            steep=record.steep or self._is_steep,
+            flux_error=record.flux_error + float(self.errors.max()),
+            steep=record.steep or self.is_steep,
+            doubts=record.doubts + doubts,
         )
+
+
+def _doubt(quadrature: Quadrature, bonds: _Bonds) -> str | None:
+    names = ", ".join(x.name for x in quadrature.rule.weights.landscape.action.scalars)
+    if np.isinf(quadrature.errors[0]):
+        cause = "its weight oscillates until it cancels, or is too narrow for the nodes"
+        return _UNKNOWN.format(names, cause)
+    if np.isinf(bonds.errors[0]):
+        cause = "the states that its bonds have lost count far beyond their weight"
+        return _UNKNOWN.format(names, cause)
+    return None
+
+
+def _is_enough(quadrature: Quadrature, bonds: _Bonds, tolerance: float) -> bool:
+    """A lost state should meet another rare one, and count far less than its own weight."""
+    readings = quadrature.rule.readings
+    errors = bonds.errors[:1] if bonds.is_steep else bonds.errors
+    sizes = np.ones(len(errors))
+    if len(errors) > 1:
+        sizes = np.maximum(1, np.nan_to_num(readings[0].size / readings[0].size[0]))
+    return bool((errors <= tolerance**0.75 * sizes + quadrature.errors[: len(errors)]).all())
+
+
+@lru_cache(maxsize=16)
+def _bonds(
+    quadrature: Quadrature, limit: int | None, tolerance: float, may_widen: bool = True
+) -> _Bonds:
+    """With more states for as long as the lost ones are seen to count."""
+    noise, bonds = tolerance**0.5, _cut(quadrature, limit, tolerance, tolerance**0.5)
+    while may_widen and noise > np.finfo(float).eps and bonds.errors.any():
+        if _is_enough(quadrature, bonds, tolerance) or all(x.limited for x in bonds.cuts):
+            break
+        noise /= 30
+        wider = _cut(quadrature, limit, tolerance, noise)
+        if quadrature.size(wider.kept) > _WIDE:
+            break
+        bonds = wider
+    return bonds
+
+
+def _cut(quadrature: Quadrature, limit: int | None, tolerance: float, noise: float) -> _Bonds:
+    def chosen(weights: Array, ends: Ends) -> tuple[Array, Cut]:
+        least = min(noise, tolerance)
+        kept, cut = select(weights, limit, noise=least if ends == "returning" else noise)
+        if limit is None and cut.kept < _CHEAP:
+            kept, cut = select(weights, _CHEAP, noise=least)
+        return kept, replace(cut, limited=cut.limited and limit is not None)
+
+    links, ends, weights = quadrature.links, quadrature.ends, quadrature.rule.weights
+    kept, cuts = zip(*map(chosen, (link.weights for link in links), ends), strict=True)
+    leak = max(x.series(x.ordered(y), end)[1] for x, y, end in zip(links, kept, ends, strict=True))
+    is_steep = leak > STEEP * max(tolerance**0.5, *(cut.discarded for cut in cuts))
+    is_whole = all(cut.kept == len(cut.spectrum) for cut in cuts) and "open" not in ends
+    if is_whole and not weights.landscape.continuous:
+        return _Bonds(kept, cuts, np.zeros(1), is_steep)
+    errors = quadrature.losses(kept)
+    if any(cut.limited for cut in cuts):
+        # Lower runs show what a limit costs, unless the lost states count beyond their weight.
+        lost = sum(cut.spectrum[cut.kept :].sum() for cut in cuts)
+        errors = errors[:1] if errors[0] > lost else np.zeros(1)
+    return _Bonds(kept, cuts, errors, is_steep)
 
 
 @lru_cache(maxsize=4)
 def _integrated(
     integral: SiteIntegral, quadrature: Quadrature, limit: int | None, tolerance: float
-) -> tuple[IntegratedTensor, list[Cut]]:
-    def chosen(weights: Array, ends: Ends) -> tuple[Array, Cut]:
-        """A lost state meets another rare one, and so counts about squared."""
-        kept, cut = select(weights, limit, noise=tolerance ** (1 if ends == "returning" else 0.5))
-        if limit is None and cut.kept < _CHEAP:
-            kept, cut = select(weights, _CHEAP, noise=tolerance)
-        return kept, replace(cut, limited=cut.limited and limit is not None)
-
-    links = (link.weights for link in quadrature.links)
-    kept, cuts = zip(*map(chosen, links, quadrature.ends), strict=True)
-    size = quadrature.size(integral, kept) * (1 + quadrature.motion.order / 4)
+) -> IntegratedTensor:
+    kept = _bonds(quadrature, limit, tolerance).kept
+    entries = quadrature.size(kept) * max(1, len(integral.functions))
+    size = entries * (1 + quadrature.rule.weights.motion.order / 4)
     remedy = "lower --chi-compress" if limit else "use another --scheme, or raise --flux-tolerance"
     what = f"the tensor of a scalar field with bonds of {max(map(len, kept))} states"
     require_memory(_ENTRY_BYTES * size, what, remedy)
-    return quadrature.tensor(integral, kept), list(cuts)
+    return quadrature.tensor(integral, kept)

@@ -2,20 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ..compiled import evaluate
+from ..compiled import require_values
 from ..leibniz import product
 from ..site_integral import ScalarAction, SiteIntegral
 from ..tensor import State, SymbolicLeg, SymbolicTensor
-from .landscape import Array, Landscape
-from .links import NOISE, CutLink, Ends, Motion, cut_link, in_modes, weight_series
-from .nodes import Nodes, nodes_for
+from .landscape import Landscape, Motion
+from .links import CutLink, Ends, cut_link
+from .precise import EPSILON, Array
+from .refinement import Rule, checked_rule, errors_of
+from .survey import Extent
+from .weights import LinkWeight
+
+#: A product of two such numbers is still far from underflow.
+_FAINT = 1e-120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +32,6 @@ class IntegratedTensor(SymbolicTensor):
     #: The Taylor terms of the entries.
     terms: Sequence[Array] = ()
     log_scale: float = 0.0
-    #: The part of the links' derivatives that their states do not hold.
-    leak: float = 0.0
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def with_links(self, along_x: Any, along_t: Any) -> list[Array]:
@@ -46,27 +50,51 @@ class IntegratedTensor(SymbolicTensor):
 class Quadrature:
     """What all site tensors of a layer share, with and without an insertion."""
 
-    landscape: Landscape
-    nodes: Nodes
-    links: Sequence[CutLink]
-    motion: Motion
+    rule: Rule
+    #: What the rule may change of each Taylor term of ln Z / V, or of an operator's value.
+    errors: Array
     ends: tuple[Ends, ...]
-    #: The potential that the links have taken along, and the action for each site that is left out.
-    folded: Array
-    least: float
 
-    def size(self, integral: SiteIntegral, kept: Sequence[Array]) -> int:
-        """About how many entries a tensor has."""
+    @cached_property
+    def links(self) -> list[CutLink]:
+        return [*map(cut_link, self.rule.weights.links, self.ends)]
+
+    def losses(self, kept: Sequence[Array]) -> Array:
+        """The same errors, from keeping only these states of the bonds."""
+        sides = zip(self.links, kept, self.ends, strict=True)
+        links = [link.remains(link.ordered(own), ends) for link, own, ends in sides]
+        cut = self.rule.probes.read(links, self.rule.probes.is_pinned)
+        whole = self.rule.readings[: len(cut)]
+        return errors_of(whole, [a.change(b) for a, b in zip(whole, cut, strict=True)])
+
+    @cached_property
+    def uncut_links(self) -> list[LinkWeight]:
+        """Without their faintest entries, unless those count. They would slow a contraction."""
+        links = self.rule.weights.links
+        thinned = [
+            replace(link, terms=[np.where(abs(x) > _FAINT, x, 0) for x in link.terms])
+            for link in links
+        ]
+        pairs = zip(self.rule.readings, self.rule.probes.read(thinned), strict=True)
+        return thinned if all((a.change(b) <= EPSILON * a.size).all() for a, b in pairs) else links
+
+    def on_nodes(self, integral: SiteIntegral) -> list[Array]:
+        """The Taylor terms [node, state of the flavor leg] of a site of real fields."""
+        columns = [terms for _, _, terms in self._weights(integral)]
+        return [np.transpose(term) for term in zip(*columns, strict=True)]
+
+    def size(self, kept: Sequence[Array]) -> int:
+        """About how many entries a tensor has, for each state of its flavor leg."""
         x, t = (link.currents[own] for link, own in zip(self.links, kept, strict=True))
         counts = np.unique(np.add.outer(x, t), return_counts=True)[1]
-        entries = counts.sum() ** 2 if self.landscape.action.symmetry else counts @ counts
-        return int(entries) * max(1, len(integral.functions))
+        is_broken = self.rule.weights.landscape.action.symmetry
+        return int(counts.sum() ** 2 if is_broken else counts @ counts)
 
     def tensor(self, integral: SiteIntegral, kept: Sequence[Array]) -> IntegratedTensor:
         """With these states of the bonds along x and along t."""
         kept = [link.ordered(own) for link, own in zip(self.links, kept, strict=True)]
         sides = list(zip(self.links, kept, self.ends, strict=True))
-        (x, x_leak), (t, t_leak) = (link.series(own, edge) for link, own, edge in sides)
+        x, t = (link.series(own, edge)[0] for link, own, edge in sides)
         currents = [link.currents[own] for link, own, _ in sides]
         outgoing = product(x, t, _pairs)
         incoming = _pairs(*(link.far[:, own] for link, own, _ in sides))
@@ -98,32 +126,26 @@ class Quadrature:
             legs,
             (),
             [np.concatenate(term) for term in zip(*parts, strict=True)],
-            sum(link.log_scale for link in self.links) - self.least,
-            max(x_leak, t_leak),
+            self.rule.weights.log_scale - self.rule.survey.level,
             coordinates=np.hstack(places)[: len(legs)],
         )
 
     def _weights(self, integral: SiteIntegral) -> Iterator[tuple[int, int, list[Array]]]:
         """A series on the nodes, for each state of the flavor leg and each current it makes."""
-        landscape, motion, step = self.landscape, self.motion, integral.action.symmetry
-        points, offset = [x[:, None] for x in self.nodes.points], self.folded[:, None]
+        weights, step = self.rule.weights, integral.action.symmetry
         numbers = [state.power for leg in integral.legs[4:] for state in leg.states] or [0]
         for state, function in enumerate(integral.functions or [sympy.S.One]):
 
             def series(phases: Array, function: sympy.Expr = function) -> list[Array]:
-                at = {**landscape.values, **landscape.at(points, 0, phases)}
-                weights = weight_series(integral.potential, at, offset, motion)
-                own = [evaluate((function,), at, motion.moving, n)[0] for n in range(len(weights))]
-                terms = product(weights, own, np.multiply)
-                return [term / self.nodes.measure[:, None] for term in terms]
+                site = weights.site(integral.signs, phases)
+                return product(site, weights.function(function, phases), np.multiply)
 
             if not step:
                 yield state, numbers[state], [term[:, 0] for term in series(np.ones(1))]
                 continue
-            modes, terms = in_modes(series, len(offset))
+            modes, terms = weights.site_modes(series)
             for n in np.flatnonzero((modes - numbers[state]) % step == 0):
-                if any(abs(term[:, n]).max() > NOISE * abs(term).max() for term in terms):
-                    yield state, int(modes[n]), [term[:, n] for term in terms]
+                yield state, int(modes[n]), [term[:, n] for term in terms]
 
 
 def _pairs(a: Array, b: Array) -> Array:
@@ -136,16 +158,13 @@ def quadrature_for(
     moving: frozenset[str] = frozenset(),
     order: int = 0,
     ends: tuple[Ends, ...] = ("periodic", "periodic"),
+    lattice: Sequence[float] = (np.inf, np.inf),
 ) -> Quadrature:
     names = [symbol.name for symbol in integral.symbols]
     motion = Motion(moving.intersection(names), order * bool(moving.intersection(names)))
     own = tuple((name, values[name]) for name in names if name in values)
-    return _quadrature(integral.action, own, motion, ends)
-
-
-@lru_cache(maxsize=16)
-def _nodes(action: ScalarAction, values: tuple[tuple[str, Any], ...], has_edge: bool) -> Nodes:
-    return nodes_for(Landscape(action, dict(values)), has_edge)
+    extents = tuple(Extent.of(n, end == "open") for n, end in zip(lattice, ends, strict=True))
+    return _quadrature(integral.action, own, motion, ends, extents)
 
 
 @lru_cache(maxsize=8)
@@ -154,23 +173,8 @@ def _quadrature(
     values: tuple[tuple[str, Any], ...],
     motion: Motion,
     ends: tuple[Ends, ...],
+    extents: tuple[Extent, ...],
 ) -> Quadrature:
-    landscape, nodes = Landscape(action, dict(values)), _nodes(action, values, "open" in ends)
-    potential, beside = landscape.potential(nodes.points).real, (1, -1)
-    hops = [
-        np.min(
-            [
-                landscape.hop(nu, nodes.points, x).real
-                for x in landscape.neighbours(nodes.points, beside)
-            ],
-            0,
-        )
-        for nu in (1, 2)
-    ]
-    cost = potential + sum(hops)
-    shared = np.log(nodes.measure) / 2 - (cost - np.nanmin(cost)) / 4
-    links = [
-        cut_link(landscape, nodes, nu, shared + hop / 2, motion, edge)
-        for nu, hop, edge in zip((1, 2), hops, ends, strict=True)
-    ]
-    return Quadrature(landscape, nodes, links, motion, ends, potential, float(cost.min()))
+    known = dict(values)
+    require_values(action.symbols, known)
+    return Quadrature(*checked_rule(Landscape(action, known), extents, motion), ends)

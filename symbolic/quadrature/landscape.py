@@ -1,36 +1,52 @@
-"""The action of scalar fields as a function of their values, and where it lets them go.
+"""The action of scalar fields as a function of their values.
 
 A complex field is given by its modulus. Its phase is always the one that costs least.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import sympy
 from sympy import Expr
 
 from ..alphabet import STEPS
 from ..coefficients import SIGN
-from ..compiled import evaluate_anywhere
-from ..errors import InputError
-from ..kinks import switches
-from ..scalar_field import Scalar
+from ..kinks import taylor_coefficient
 from ..site_integral import ScalarAction
+from .precise import HARMLESS, Array, Precise, precisely
 
-Array = NDArray[Any]
 #: For each field, its value at each point.
 Points = Sequence[Array]
 #: Values that cost this much more than the best weigh less than rounding.
 DEPTH = 38
-#: An action that has not risen by this modulus counts as not bounded.
-_FAR = 2.0**20
-#: Enough phases to find the least action to a few per cent, and values to find a range to as much.
-_PHASES, _SURVEY = np.exp(2j * np.pi * np.arange(12) / 12), 48
-#: A field is tried beside these multiples of itself.
-_NEIGHBOURS = 1, -1, 0.5, -0.5, 0
+#: Enough to find the least action to a few per cent.
+PHASES = np.exp(2j * np.pi * np.arange(12) / 12)
+
+taylor_term = lru_cache(maxsize=256)(taylor_coefficient)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The symbols that shift together, and the order of the Taylor series."""
+
+    moving: frozenset[str] = frozenset()
+    order: int = 0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A periodic cell of a few sites, in which the fields may lie elsewhere than in the bulk."""
+
+    shape: tuple[int, int] = (2, 2)
+    #: The part of its links along x and t that the cell has.
+    hops: tuple[float, float] = (1, 1)
+    #: A function that multiplies the weight of every site, or as an operator that of the first.
+    factor: Expr = sympy.S.One
+    is_operator: bool = False
 
 
 def grid(axes: Points) -> list[Array]:
@@ -41,10 +57,38 @@ def grid(axes: Points) -> list[Array]:
 class Landscape:
     action: ScalarAction
     values: Mapping[str, Any]
+    #: The rounding of the action that is not worth twice the digits.
+    harmless: float = HARMLESS
+
+    def __hash__(self) -> int:
+        return hash((self.action, *self.values.items()))
 
     @property
     def is_complex(self) -> bool:
-        return bool(self.action.scalars[0].number)
+        return any(scalar.number for scalar in self.action.scalars)
+
+    @cached_property
+    def continuous(self) -> list[int]:
+        """The places of the fields that are no spins."""
+        return [n for n, scalar in enumerate(self.action.scalars) if not scalar.values]
+
+    @cached_property
+    def parts(self) -> list[Expr]:
+        """V, and L along x and t."""
+        return [self.action.part(direction) for direction in range(3)]
+
+    @cached_property
+    def is_polynomial(self) -> bool:
+        return all(part.is_polynomial(*self.action.fields) for part in self.parts)
+
+    @cached_property
+    def period(self) -> tuple[int, int]:
+        x, t = (1 + self.parts[0].has(SIGN[nu]) for nu in (1, 2))
+        return x, t
+
+    @property
+    def names(self) -> str:
+        return " and ".join(self.action.scalars[n].name for n in self.continuous)
 
     def at(self, points: Points, direction: int = 0, phase: Any = 1.0) -> dict[str, Any]:
         """The values of the fields' symbols, on a site or on its neighbour in a direction."""
@@ -55,128 +99,68 @@ class Landscape:
             found[scalar.symbol(False, offset).name] = turned
         return found
 
-    def potential(self, points: Points, part: Expr | None = None) -> Array:
-        """V, on the site of the unit cell where it is least."""
-        part = self.action.part(0) if part is None else part
-        choices = ([{x.name: 1}, {x.name: -1}][: 1 + part.has(x)] for x in SIGN.values())
-        phases = _PHASES if self.action.symmetry else [1.0]
-        places = (self.at(points, 0, z) | x | t for z, x, t in product(phases, *choices))
-        return self._least(part, places)
+    def on_site(self, part: Expr, points: Points, signs: Sequence[Any] = (1, 1)) -> Precise:
+        """The real part, with a last axis for the phase if that matters."""
+        phases = PHASES if self.action.symmetry else np.ones(1)
+        at = self.at([x[..., None] for x in points], 0, phases)
+        at |= {SIGN[nu].name: np.asarray(signs[nu - 1])[..., None] for nu in (1, 2)}
+        return precisely(part, {**self.values, **at}, self.harmless).real
 
-    def hop(self, direction: int, here: Points, there: Points, part: Expr | None = None) -> Array:
-        """L, averaged over the two ways round."""
-        part = self.action.part(direction) if part is None else part
-        ways = []
-        for near, far in ((here, there), (there, here)):
-            phases = _PHASES if self.is_complex else [1.0]
-            ways.append(
-                self._least(part, (self.at(near) | self.at(far, direction, z) for z in phases))
-            )
-        return np.asarray((ways[0] + ways[1]) / 2)
+    def potential(self, points: Points) -> Precise:
+        """The real part of V, on the site of the unit cell where it is least."""
+        signs = np.transpose([*product(*((1, -1)[:n] for n in self.period))])
+        return _least(_least(self.on_site(self.parts[0], [x[..., None] for x in points], [*signs])))
 
-    def _least(self, part: Expr, places: Iterator[dict[str, Any]]) -> Array:
-        best = evaluate_anywhere(part, {**self.values, **next(places)})
-        for place in places:
-            other = evaluate_anywhere(part, {**self.values, **place})
-            best = np.where(other.real < best.real, other, best)
-        return best
+    def hop(self, direction: int, here: Points, there: Points, part: Expr | None = None) -> Precise:
+        """The real part of L."""
+        phases = PHASES if self.is_complex else np.ones(1)
+        at = self.at([x[..., None] for x in here])
+        at |= self.at([x[..., None] for x in there], direction, phases)
+        part = self.parts[direction] if part is None else part
+        # The hop of a complex field cannot be shifted, so its terms are of its own size.
+        harmless = np.inf if self.is_complex else self.harmless
+        return _least(precisely(part, {**self.values, **at}, harmless).real)
 
-    def neighbours(self, points: Points, factors: Sequence[float]) -> Iterator[Points]:
-        choices = (
-            [np.full(values.shape, x) for x in scalar.values] or [x * values for x in factors]
-            for scalar, values in zip(self.action.scalars, points, strict=True)
-        )
-        return product(*choices)
+    def log_size(self, function: Expr, points: Points) -> Array:
+        """The logarithm of a function's modulus, at the phase where that is largest."""
+        phases = PHASES if self.is_complex else np.ones(1)
+        at = self.at([x[..., None] for x in points], 0, phases) | {x.name: 1 for x in SIGN.values()}
+        with np.errstate(all="ignore"):
+            return np.asarray(np.log(abs(precisely(function, {**self.values, **at}).value).max(-1)))
 
-    def patterns(self, a: Points, b: Points) -> list[Array]:
-        """The action for each site if two values alternate: along x, along t, or along both."""
-        sites = (self.potential(a) + self.potential(b)) / 2
-        x, t = (self.hop(nu, a, b) for nu in (1, 2))
-        even_x, even_t = ((self.hop(nu, a, a) + self.hop(nu, b, b)) / 2 for nu in (1, 2))
-        return [sites + x + even_t, sites + even_x + t, sites + x + t]
+    def _points(self, cells: Array) -> Points:
+        fields = zip(self.action.scalars, np.moveaxis(cells, -3, 0), strict=True)
+        return [abs(values) if scalar.number else values for scalar, values in fields]
 
-    def cost(self, points: Points) -> Array:
-        """The least action for each site of a lattice on which a value is common."""
-        with np.errstate(invalid="ignore"):
-            found = [self.patterns(points, x) for x in self.neighbours(points, _NEIGHBOURS)]
-        every = np.real([x for patterns in found for x in patterns])
-        return np.asarray(np.where(np.isnan(every), np.inf, every).min(0))
+    def _action(self, cells: Array, setting: Setting) -> Precise:
+        points, signs = self._points(cells), (-1.0) ** np.indices(cells.shape[-2:])
+        action = _least(self.on_site(self.parts[0], points, list(signs)))
+        for nu, share in zip((1, 2), setting.hops, strict=True):
+            if share:
+                action += self.hop(nu, points, [np.roll(x, -1, nu - 3) for x in points]).scaled(
+                    share
+                )
+        return action.total().total()
 
-    def ranges(self) -> list[tuple[float, float]]:
-        """For each field, the least and the largest modulus that matter."""
-        continuous = sum(not scalar.values for scalar in self.action.scalars)
-        ladder = np.append(0, np.geomspace(1 / _FAR, _FAR, 1 + 160 // max(continuous, 1) ** 2))
-        found = self._within([ladder] * len(self.action.scalars))
-        for _ in range(2):
-            # A valley can pass between the rungs of the ladder, so a range grows until it holds it.
-            while continuous:
-                axes = [np.linspace(0, top, _SURVEY // continuous) for _, top in found]
-                closer = self._within(axes, may_grow=True)
-                if all(top < np.inf for _, top in closer):
-                    found = closer
-                    break
-                found = [(0.0, 2 * top) for _, top in found]
-        return found
+    def rounding(self, cell: Array, setting: Setting) -> float:
+        return float(self._action(cell, setting).rounding)
 
-    def kinks(self, scalar: Scalar, high: float) -> list[float]:
-        """The moduli up to `high` at which the potential of one real field is not smooth."""
-        from scipy.optimize import brentq
+    def of_cells(self, cells: Array, setting: Setting, caution: Any = 1) -> Array:
+        """The action of cells [..., field, x, t], plus `caution` times its rounding."""
+        with np.errstate(all="ignore"):
+            action, points = self._action(cells, setting), self._points(cells)
+            found = action.value + caution * action.rounding
+            if setting.factor != 1:
+                sites = [x[..., :1, :1] for x in points] if setting.is_operator else points
+                logs = self.log_size(setting.factor, sites).sum((-2, -1))
+                # A factor that overflows says nothing about the product.
+                found = found - np.where(logs < np.inf, logs, np.nan)
+        return np.where(np.isnan(found), np.inf, found)
 
-        field, found = scalar.symbol(), set[float]()
-        axis = np.linspace(-high, high, 8 * _SURVEY)
-        for switch in switches(self.action.part(0)):
-            if switch.free_symbols - self.action.parameters == {field}:
 
-                def value(x: Any, switch: Expr = switch) -> Any:
-                    return evaluate_anywhere(switch, {**self.values, field.name: x}).real
-
-                for n in np.flatnonzero(np.diff(value(axis) > 0)):
-                    found.add(round(abs(brentq(value, axis[n], axis[n + 1])), 12))
-        return sorted(found)
-
-    def _within(self, moduli: Points, may_grow: bool = False) -> list[tuple[float, float]]:
-        """Between the neighbours of the moduli that matter. It is infinite if the last one does."""
-        scalars = self.action.scalars
-        points = grid(
-            [
-                np.array(x.values) if x.values else axis if x.number else np.append(-axis, axis)
-                for x, axis in zip(scalars, moduli, strict=True)
-            ]
-        )
-        cost, found = self.cost(points), []
-        if not (cost < np.inf).any():
-            raise InputError(f"the action of {scalars[0].name} is undefined at these values")
-        for scalar, values, axis in zip(scalars, points, moduli, strict=True):
-            reached = np.where(cost <= cost.min() + DEPTH, abs(values), np.nan)
-            low, high = np.searchsorted(axis, [np.nanmin(reached), np.nanmax(reached)])
-            if scalar.values:
-                found.append((0.0, 1.0))
-            elif high + 1 < len(axis):
-                found.append((float(axis[max(low - 1, 0)]), float(axis[high + 1])))
-            elif may_grow and axis[-1] < _FAR:
-                found.append((0.0, np.inf))
-            else:
-                worst = np.where(abs(values) == axis[-1], cost, np.inf).argmin()
-                raise self._unbounded([x[worst, None] for x in points], cost[worst] < -DEPTH)
-        return found
-
-    def _unbounded(self, point: Points, falls: bool) -> InputError:
-        def least(part: Expr, direction: int) -> float:
-            if not direction:
-                return float(self.potential(point, part).real[0])
-            beside = self.neighbours(point, _NEIGHBOURS)
-            return min(float(self.hop(direction, point, x, part).real[0]) for x in beside)
-
-        sizes = {x.source: least(x.value, x.direction) for x in self.action.summands}
-        names = " and ".join(scalar.name for scalar in self.action.scalars if not scalar.values)
-        used = sorted(s.name for s in self.action.parameters)
-        where = " at " * bool(used) + ", ".join(f"{x} = {self.values[x]:g}" for x in used)
-        if falls:
-            return InputError(
-                f"the action is not bounded below{where}: for large {names}, "
-                f"{min(sizes, key=sizes.__getitem__)} outweighs the rest; add a confining term"
-            )
-        return InputError(
-            f"the integral over {names} diverges{where}: the action does not rise for large "
-            "values, as with a massless field; add a term that confines it"
-        )
+def _least(table: Precise) -> Precise:
+    """Along the last axis."""
+    if np.shape(table.high)[-1] == 1:
+        return table[..., 0]
+    best = np.where(np.isnan(table.value), np.inf, table.value).argmin(-1)[..., None]
+    return table.mapped(lambda part: np.take_along_axis(part, best, -1)[..., 0])

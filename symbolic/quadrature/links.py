@@ -1,38 +1,20 @@
 """Cutting the weight of a link into a sum of (function at x)(function at x + ν).
 
-Each end takes a quarter of its site's weight along, so that the states are ranked where the field
-really lies. The phase of a complex field is integrated exactly, which leaves a whole current on
-the link, and one decomposition for each current.
+The phase of a complex field is integrated exactly, which leaves a whole current on the link, and
+one decomposition for each current.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from sympy import Expr
 
-from ..compiled import evaluate
-from ..errors import TooLargeError
-from .landscape import Array, Landscape
-from .nodes import Nodes
-
-#: A smaller part of the largest weight is rounding.
-NOISE = 1e-15
-#: The numbers in one array of weights at all phases.
-_MAX_SIZE = 4e7
-
+from .precise import Array
+from .weights import NOISE, LinkWeight
 
 #: Along an axis a lattice is periodic, or has an open edge; or each link returns to its own site.
 Ends = Literal["periodic", "open", "returning"]
-
-
-@dataclass(frozen=True)
-class Motion:
-    """The symbols that shift together, and the order of the Taylor series."""
-
-    moving: frozenset[str] = frozenset()
-    order: int = 0
 
 
 @dataclass(frozen=True)
@@ -45,9 +27,7 @@ class CutLink:
     far: Array
     #: The Taylor terms of the weight beyond the first, by current.
     slopes: Sequence[dict[int, Array]]
-    log_scale: float
-    #: How much more than the bulk the state at an open edge feels a loss.
-    edge_gain: float = 1.0
+    whole: LinkWeight
 
     def ordered(self, kept: Array) -> Array:
         """With the empty state first, in an order that changes of the symbols seldom change."""
@@ -74,80 +54,31 @@ class CutLink:
         )
         return found, leak / float(size or 1)
 
-
-def weight_series(action: Expr, at: dict[str, Array], offset: Array, motion: Motion) -> list[Array]:
-    """The Taylor terms of exp(offset − action)."""
-    terms = [-evaluate((action,), at, motion.moving, n)[0] for n in range(motion.order + 1)]
-    found = [np.exp(offset + terms[0])]
-    for n in range(1, len(terms)):
-        found.append(sum(k * terms[k] * found[n - k] for k in range(1, n + 1)) / n)
-    return found
-
-
-def in_modes(series: Callable[[Array], list[Array]], size: int) -> tuple[Array, list[Array]]:
-    """The Fourier modes of a function of a phase, on the last axis, and their numbers."""
-    count = 32
-    while count * size <= _MAX_SIZE:
-        terms = [
-            np.fft.fft(x) / count for x in series(np.exp(2j * np.pi * np.arange(count) / count))
-        ]
-        numbers = np.fft.fftfreq(count, 1 / count).round().astype(int)
-        if all(
-            abs(x[..., abs(numbers) > 0.4 * count]).max() <= NOISE * abs(x).max() for x in terms
-        ):
-            is_real = all(abs(x.imag).max() <= 10 * NOISE * abs(x).max() for x in terms)
-            return numbers, [x.real if is_real else x for x in terms]
-        count *= 2
-    raise TooLargeError(
-        f"too large to integrate: the phase of a complex scalar needs over {count // 2} values at "
-        f"{size:,} pairs of nodes; its modulus is too large, or it is coupled to too many fields"
-    )
+    def remains(self, kept: Array, ends: Ends) -> LinkWeight:
+        """The weight of the link as these states give it."""
+        own, terms = self.currents[kept], []
+        currents = np.unique(own)
+        for near in self.series(kept, ends)[0]:
+            parts = [near[:, own == j] @ self.far[:, kept[own == j]].T for j in currents]
+            terms.append(np.array(parts))
+        return replace(self.whole, currents=currents, terms=terms)
 
 
-def cut_link(
-    landscape: Landscape, nodes: Nodes, direction: int, fold: Array, motion: Motion, ends: Ends
-) -> CutLink:
-    """`fold` is the logarithm of what each end takes along."""
-    part, rows = landscape.action.part(direction), [x[:, None, None] for x in nodes.points]
-    columns, offset = [x[:, None] for x in nodes.points], fold[:, None, None] + fold[:, None]
-
-    def at(phases: Array) -> dict[str, Array]:
-        return {
-            **landscape.values,
-            **landscape.at(rows),
-            **landscape.at(columns, direction, phases),
-        }
-
-    tried = np.array([1, 1j, -1, -1j]) if landscape.is_complex else np.ones(1)
-    log_scale = float((offset - evaluate((part,), at(tried))[0].real).max())
-
-    def series(phases: Array) -> list[Array]:
-        return weight_series(part, at(phases), offset - log_scale, motion)
-
-    currents, terms = np.zeros(1, int), list[Array]()
-    if landscape.is_complex:
-        currents, terms = in_modes(series, offset.size)
-    terms = terms or series(np.ones(1))
-    sizes = [np.linalg.norm(term, axis=(0, 1)) for term in terms]
-    matters = np.any([size > NOISE * size.max() for size in sizes], axis=0) | (currents == 0)
-    value, *slopes = (
-        {int(currents[n]): term[..., n] for n in np.flatnonzero(matters)} for term in terms
-    )
-    parts, gain = [], 1.0
+def cut_link(link: LinkWeight, ends: Ends) -> CutLink:
+    value, *slopes = (dict(zip(link.currents.tolist(), x, strict=True)) for x in link.terms)
+    parts, noise = [], NOISE * np.linalg.norm(link.terms[0], axis=(1, 2)).max()
     if ends == "returning":
         # Only the diagonal counts, so that one state for each current is exact.
         near = np.transpose([matrix.diagonal() for matrix in value.values()])
-        found = np.array([*value]), abs(near).sum(0), near, np.ones(near.shape)
-        return CutLink(*found, slopes, log_scale)
+        return CutLink(link.currents, abs(near).sum(0), near, np.ones(near.shape), slopes, link)
     if has_edge := ends == "open":
         # A missing link has the weight 1, which must be the first state.
-        one, largest = np.exp(fold - log_scale / 2), np.linalg.norm(value[0], 2)
-        parts.append((np.zeros(1, int), np.array([largest]), one[:, None], one[:, None]))
-        gain = max(1.0, largest**2 / abs(one @ value[0] @ one), (one @ one / largest) ** 2)
-        value[0] = value[0] - np.outer(one, one)
+        largest = np.array([np.linalg.norm(value[0], 2)])
+        parts.append((np.zeros(1, int), largest, link.near[:, None], link.far[:, None]))
+        value[0] = value[0] - np.outer(link.near, link.far)
     for current, matrix in value.items():
         near, weights, far = _decomposed(matrix)
-        kept = weights > NOISE * sizes[0].max()
+        kept = weights > noise
         kept[0] |= not (current or has_edge)
         roots = np.sqrt(weights[kept])
         parts.append(
@@ -159,7 +90,7 @@ def cut_link(
             )
         )
     labels, weights, near, far = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-    return CutLink(labels, weights, near, far, slopes, log_scale, float(gain))
+    return CutLink(labels, weights, near, far, slopes, link)
 
 
 def _decomposed(matrix: Array) -> tuple[Array, Array, Array]:

@@ -20,6 +20,8 @@ from ....network.graph import (
     tensor_of,
 )
 from ....symbolic import SymbolicTensor
+from ....symbolic.quadrature.integration import Quadrature
+from ....symbolic.site_integral import SiteIntegral
 from ...machine.memory import require_memory
 from ...sites import Point
 from ...sites.angles import AngleGrid
@@ -56,10 +58,15 @@ class Operands:
     def __iter__(self) -> Iterator[Placed]:
         yield from self._fluxes() if self._flux else self._replicas()
         for node in nodes_of(self.graph, "S", "M", "O"):
-            yield from ((node, operand) for operand in self._matter(node))
+            quadrature = self._on_nodes(node)
+            operands = self._field(node, quadrature) if quadrature else self._matter(node)
+            yield from ((node, operand) for operand in operands)
 
     def _tensor(self, node: str) -> SymbolicTensor:
         return self.integration(tensor_of(self.graph, node), self.graph.nodes[node]["layer"])
+
+    def _on_nodes(self, node: str) -> Quadrature | None:
+        return self.integration.uncut(tensor_of(self.graph, node), self.graph.nodes[node]["layer"])
 
     def _legs(self, node: str) -> dict[str, End]:
         return {end.leg: end for end in ends(self.graph, node)}
@@ -148,6 +155,8 @@ class Operands:
 
     def _currents(self, node: str, axis: str) -> tuple[Array, Array]:
         """The distinct currents on one link of an S node, and which of them each state has."""
+        if self._on_nodes(node):
+            return np.zeros(1, int), np.zeros(1, int)
         states = self._tensor(node).leg(f"+{axis}").states
         currents = self._charge(node) * np.array([state.power for state in states])
         if order := self.group.order:
@@ -162,6 +171,29 @@ class Operands:
             return np.eye(len(distinct))[which]
         powers = [state.power for state in self._tensor(node).leg(f"+{axis}").states]
         return np.asarray(self.group.phases(self._charge(node)) ** np.array(powers)[:, None])
+
+    def _field(self, node: str, quadrature: Quadrature) -> Iterator[Labelled]:
+        """A site of real scalar fields as one variable, whose links are matrices on its nodes."""
+        joined, integral = self._legs(node), tensor_of(self.graph, node)
+        assert isinstance(integral, SiteIntegral)
+        terms, labels = quadrature.on_nodes(integral), list[Hashable]([(node, "field")])
+        for axis, link in zip(AXES, quadrature.uncut_links, strict=True):
+            for sense, half in (("+", link.near), ("-", link.far)):
+                if sense + axis not in joined:
+                    terms = [term * half[:, None] for term in terms]
+            if (end := joined.get(f"+{axis}")) and end.other == node:
+                yield bosonic_tensor([term[0].diagonal() for term in link.terms]), labels[:1]
+            elif end:
+                matrix = bosonic_tensor([term[0] for term in link.terms])
+                yield matrix, [labels[0], (end.other, "field")]
+        if not integral.functions:
+            yield bosonic_tensor([term[:, 0] for term in terms]), labels
+            return
+        name = integral.legs[4].name
+        end, legs = joined[name], [Leg.bosonic(len(terms[0])), _leg(integral, 4)]
+        labels.append((node, name) if end.outgoing else (end.other, end.other_leg))
+        places = np.indices(terms[0].shape).reshape(2, -1)
+        yield GrassmannTensor.from_entries(legs, places, [x.ravel() for x in terms]), labels
 
     def _matter(self, node: str) -> Iterator[Labelled]:
         joined, symbolic = self._legs(node), self._tensor(node)
