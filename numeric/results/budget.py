@@ -12,13 +12,24 @@ from .extrapolation import limit_of
 #: The fitted factors. Any other source counts as it was measured. `benchmarks/census_scores.py`
 #: shows what each of them covers, and what it costs in width.
 WEIGHTS: Mapping[str, float] = {
-    "discarded_weight": 0.25,
-    **dict.fromkeys(("closing_trace", "winding_lines", "open_edge", "faint_states"), 0.1),
-    **dict.fromkeys(("impurity_runs", "largest_value"), 0.4),
+    # Each of these takes all that a cut has lost to change the result in the same direction.
+    **dict.fromkeys(("discarded_weight", "closing_trace", "open_edge", "near_zero"), 0.25),
     **dict.fromkeys(("impurity_cuts", "lightest_state"), 0.25),
+    **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
+    **dict.fromkeys(("impurity_runs", "largest_value"), 0.4),
     "response": 0.5,
     **dict.fromkeys(
-        "loop_correction large_blocks leading_states cylinder_fits cylinder_slope cylinder_response cylinder_trace fermi_surface raised_states thin_gas smeared_gas".split(),
+        [
+            "loop_correction",
+            "large_blocks",
+            "cylinder_fits",
+            "cylinder_slope",
+            "cylinder_response",
+            "cylinder_trace",
+            "fermi_surface",
+            "raised_states",
+            "thin_gas",
+        ],
         0.0,
     ),
 }

@@ -41,12 +41,10 @@ def evidence_of(runs: Sequence[Measurement], wanted: Sequence[Observable]) -> di
 
 def _of_log_z(runs: Sequence[Measurement]) -> Evidence:
     main, cuts = runs[0].main, [losses.cut_terms(run.main) for run in runs]
-    names = dict.fromkeys(name for torus in main.tori for name in torus.errors)
-    own = {name: np.array([t.errors.get(name, [0.0])[0] for t in main.tori]) for name in names}
     sequence = main.tori[-1].sequence
     return Evidence(
         runs[0].log_z.real,
-        largest_terms([losses.fixed_terms(main), cuts[0], own]),
+        largest_terms([losses.fixed_terms(main), cuts[0], losses.own_terms(main, 0)]),
         sequence and replace(sequence, values=sequence.values[:, :1].real),
         {"lower_runs": across_runs([run.log_z.real for run in runs], [*map(weighed, cuts)])},
     )
@@ -78,7 +76,7 @@ def _of_derivative(
     gains = {
         # An observable can stand still at the lower χ by chance, while ln Z moves.
         "log_z": gain(observable.natural_scale(point)),
-        "response": np.minimum(_response(values, runs), gain(_SCALE / 2)),
+        "response": _response(values, runs),
         # The error of ln Z / V builds up over the Fermi energy of the gas that it may hide.
         "smeared_gas": np.array([gain(x / n) if n > 0 and 0 < x < np.inf else 0 for x, n in pairs]),
     }
@@ -92,12 +90,13 @@ def _inherited(log_z: Evidence, reading: Reading) -> dict[str, Array]:
 
 
 def _response(values: Sequence[Array], runs: Sequence[Measurement]) -> Array | float:
-    """How much further than ln Z / V an observable has moved in the nearer run."""
+    """How much further than ln Z / V an observable has moved in the lower runs."""
     if len(runs) < 2:
         return 0.0
     with np.errstate(invalid="ignore"):
-        moved = abs(runs[1].log_z.real - runs[0].log_z.real) + losses.noise(runs[0].main)
-        return np.asarray(np.nan_to_num(abs(values[1] - values[0]) / moved))
+        moved = sum(abs(run.log_z.real - runs[0].log_z.real) for run in runs)
+        changes = sum(abs(x - values[0]) for x in values)
+        return np.asarray(np.nan_to_num(changes / (moved + losses.noise(runs[0].main))))
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:

@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs.observables.observable import Insertion, InsertionValue, Observable
 from ..schemes.base import Scheme
 from ..schemes.job import BondDimensions, Job, Pass
+from ..schemes.losses import own_terms
 from ..schemes.plan import method_for
 from ..sequence import ChiSequence
 from ..sites import Point
@@ -233,9 +234,7 @@ class _NotingProbe:
             ]
             return _coefficients(replace(done, tori=tori), order)
         found = _coefficients(done, order)
-        for name in dict.fromkeys(name for torus in done.tori for name in torus.errors):
-            sizes = (torus.errors.get(name, ())[order : order + 1] for torus in done.tori)
-            errors = np.array([sum(size) for size in sizes], float)
+        for name, errors in own_terms(done, order).items():
             if errors.any() and self.doubted is None:
                 self.uncertain[id(done), order, name] = None
             elif self.doubted == (id(done), order, name):

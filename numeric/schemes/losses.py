@@ -24,7 +24,20 @@ def fixed_terms(done: Pass) -> dict[str, Array]:
     return {
         "rounding": _ROUNDING * (10 + 4 * size + cancellation),
         "flux_cutoff": np.full(len(size), sum(record.flux_error for record in done.records)),
+        "quadrature": own_terms(done, 0)["quadrature"],
     }
+
+
+def own_terms(done: Pass, order: int) -> dict[str, Array]:
+    """Those of one Taylor term, which the scheme and the integrals have found by themselves."""
+
+    def term(sizes: Array | tuple[()]) -> float:
+        return float(sum(sizes[order : order + 1]))
+
+    names = dict.fromkeys(name for torus in done.tori for name in torus.errors)
+    found = {x: np.array([term(torus.errors.get(x, ())) for torus in done.tori]) for x in names}
+    integrals = sum(term(record.quadrature_errors) for record in done.records)
+    return found | {"quadrature": np.full(len(done.tori), integrals)}
 
 
 def noise(done: Pass) -> Array:
@@ -38,17 +51,20 @@ def cut_terms(done: Pass) -> dict[str, Array]:
     at_edges = summed(done, lambda x: x.discarded * x.area**0.5, Loss(_before_the_plane(done), 1))
     # Lines around a narrow torus are as likely as plaquettes, which no cut was told.
     winding = [min(PLAQUETTE_LINKS / min(torus.lattice), 1) ** 4 for torus in done.tori]
-    is_limited = any(cut.limited for cut in done.plane_cuts)
+    kept = [cut.kept for cut in done.plane_cuts if cut.limited]
+    has_few_states = bool(kept and np.median(kept) < FEW_STATES)
     return {
         "discarded_weight": _in_bulk(done),
-        "leading_states": np.full(len(done.tori), max(map(_leading, done.site_cuts), default=0)),
+        "leading_states": np.maximum(
+            first_order * has_few_states, max(map(_leading, done.site_cuts), default=0)
+        ),
         "loop_correction": summed(done, lambda loss: loss.restored),
         "closing_trace": closing(done),
         "winding_lines": first_order * winding,
         # The tensors at an open edge close on the empty state, which sees a loss at first order.
         "open_edge": at_edges * [torus.edge_share for torus in done.tori],
         # A state whose square is rounding can pair with a heavy one, and no lower run shows it.
-        "faint_states": np.minimum(first_order, _ROUNDING**0.5 if is_limited else 0),
+        "faint_states": np.minimum(first_order, _ROUNDING**0.5 if kept else 0),
         "background_flux": _backgrounds(done),
     }
 
@@ -61,9 +77,7 @@ def summed(done: Pass, weight: Callable[[Loss], float], *more: Loss) -> Array:
 
 def _in_bulk(done: Pass) -> Array:
     """A lost state is as rare in the environment as in the tensor, so its weight counts squared."""
-    kept = [cut.kept for cut in done.plane_cuts if cut.limited]
-    power = 1 if kept and np.median(kept) < FEW_STATES else 2
-    return summed(done, lambda loss: loss.discarded**power, Loss(_before_the_plane(done), 1))
+    return summed(done, lambda loss: loss.discarded**2, Loss(_before_the_plane(done), 1))
 
 
 def _leading(cut: Cut) -> float:

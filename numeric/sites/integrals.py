@@ -14,11 +14,12 @@ from ...symbolic.site_integral import SiteIntegral
 from ..machine.memory import require_memory
 from ..tensors import Array, Cut
 from ..tensors.linalg.truncation import select
+from .cost import BASE_MEMORY
 from .evaluate import STEEP, Point
 from .record import Record
 
 #: An entry's coordinates and value, in the copies that are made on the way to its block.
-_ENTRY_BYTES = 300
+_ENTRY_BYTES = 600
 #: The exact contraction keeps so many states of a bond even if they hardly count.
 _CHEAP = 16
 #: A tensor with more entries takes seconds. It is not widened further, and a few sites avoid it.
@@ -70,22 +71,28 @@ class Integration:
 
     def uncut(self, tensor: SymbolicTensor, layer: int) -> Quadrature | None:
         """The quadrature of a layer that a tiny lattice had better sum over its nodes."""
+        if not isinstance(tensor, SiteIntegral):
+            return None
         is_ring = min(self.lattice) == 1 or max(self.lattice) == 2
-        if not isinstance(tensor, SiteIntegral) or not (
-            is_ring or prod(self.lattice) <= _FEW_SITES
-        ):
+        # A sum over the values of spins has no more states than a cut link, and nothing cancels.
+        has_spins_alone = all(x.values for x in tensor.action.scalars)
+        if not (is_ring or has_spins_alone or prod(self.lattice) <= _FEW_SITES):
             return None
         quadrature = self._quadrature(tensor)
         weights = quadrature.rule.weights
-        if weights.landscape.is_complex or not weights.landscape.continuous:
+        if weights.landscape.is_complex:
             return None
-        if len(weights.nodes.measure) <= _MANY_NODES:
+        if len(weights.nodes.measure) > _MANY_NODES:
+            if not is_ring:
+                return None
+        elif has_spins_alone:
+            if any(len(x.weights) < len(x.near) > _CHEAP for x in quadrature.links):
+                return None
+        else:
             bonds = _bonds(quadrature, None, self.flux_tolerance, may_widen=False)
             is_small = quadrature.size(bonds.kept) <= _WIDE / 4
             if is_small and _is_enough(quadrature, bonds, self.flux_tolerance):
                 return None
-        elif not is_ring:
-            return None
         self._layers[layer] = quadrature, _UNCUT
         return quadrature
 
@@ -125,7 +132,7 @@ class Integration:
         return replace(
             record,
             compress_cuts=record.compress_cuts + cuts,
-            flux_error=record.flux_error + float(self.errors.max()),
+            quadrature_errors=self.errors,
             steep=record.steep or self.is_steep,
             doubts=record.doubts + doubts,
         )
@@ -201,5 +208,5 @@ def _integrated(
     size = entries * (1 + quadrature.rule.weights.motion.order / 4)
     remedy = "lower --chi-compress" if limit else "use another --scheme, or raise --flux-tolerance"
     what = f"the tensor of a scalar field with bonds of {max(map(len, kept))} states"
-    require_memory(_ENTRY_BYTES * size, what, remedy)
+    require_memory(BASE_MEMORY + _ENTRY_BYTES * size, what, remedy)
     return quadrature.tensor(integral, kept)

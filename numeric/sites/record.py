@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-from ..tensors import Cut
+import numpy as np
+
+from ..tensors import Array, Cut
 from ..tensors.linalg.truncation import most_kept
 
 
@@ -49,6 +51,8 @@ class Record:
     #: For SU(N), the names of the representations kept on the plaquettes.
     representations: list[str] = field(default_factory=list)
     flux_error: float = 0.0
+    #: What the integrals over scalar fields may change of each Taylor term of ln Z / V.
+    quadrature_errors: Array = field(default_factory=lambda: np.zeros(1))
     #: What a plaquette weighs with each flux, over the largest, and the number of sites by which
     #: the cuts may have judged that. A smaller torus can be filled with a flux that they dropped.
     backgrounds: list[float] = field(default_factory=list)
@@ -64,6 +68,11 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     #: Reasons why the result cannot count as converged, whatever its errors are.
     doubts: list[str] = field(default_factory=list)
+
+    @property
+    def cutoff_error(self) -> float:
+        """Of ln Z / V, from all that no bond dimension changes."""
+        return self.flux_error + float(self.quadrature_errors[0])
 
     @property
     def limited(self) -> dict[str, int]:

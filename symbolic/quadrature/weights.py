@@ -60,8 +60,7 @@ class Weights:
             cost = self._folded + hops[0] + hops[1] - Precise(survey.level)
             least = float(np.nanmin(cost.value))
             folds = [x.scaled(0.5) - (cost - Precise(least)).scaled(0.25) for x in hops]
-            folds = [x for x in folds for _ in range(2)]
-            folds = self._balanced(folds) if landscape.continuous else folds
+            folds = self._balanced([x for x in folds for _ in range(2)])
             self.links = [self._link(1, *folds[:2]), self._link(2, *folds[2:])]
         #: That of the factor, for each site, which the weights leave out besides exp(−level).
         self.log_scale = sum(link.log_scale for link in self.links) - least
@@ -148,7 +147,9 @@ class Weights:
         shifts = np.zeros((4, len(points[0])))
         for _ in range(_MAX_SWEEPS):
             bests = np.array([table.min(axis) for table in tables for axis in (1, 0)])
-            if bests.sum(0).min() - bests.min(1).sum() < _BALANCED:
+            # A spin has no unlikely values: each may be forced by its neighbours.
+            gap = bests.sum(0).min() - bests.min(1).sum()
+            if (gap if self.landscape.continuous else np.ptp(bests, axis=0).max()) < _BALANCED:
                 break
             # Both ends of a link change at once, so each goes half of the way.
             change = np.nan_to_num(bests - bests.mean(0), posinf=0, neginf=0) / 2

@@ -68,7 +68,7 @@ class Quotients:
         size = 10 + volume * abs(plain.log_z[0]) + plain.cancellation
         for done in map(self.contract, graphs):
             torus = done.tori[-1]
-            error += volume * sum(record.flux_error for record in done.records)
+            error += volume * sum(record.cutoff_error for record in done.records)
             if np.isfinite(torus.log_z[0].real):
                 value = np.exp(volume * (torus.log_z[0] - plain.log_z[0]))
                 total += value

@@ -76,7 +76,7 @@ def by_impurities(
     errors = {
         "impurity_cuts": decayed,
         "rounding": run.noise,
-        "flux_cutoff": 4 * record.flux_error * run.count,
+        "flux_cutoff": 4 * record.cutoff_error * run.count,
         "few_states": np.inf if any(cut.kept < FEW_STATES for cut in cuts) else 0.0,
     }
     length = {"length": dimensions.length} if isinf(max(job.settings.lattice)) else {}

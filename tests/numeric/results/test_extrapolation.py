@@ -18,7 +18,7 @@ def limit(values, scatter, *kind):
 
 def test_a_smooth_sequence_is_extrapolated():
     value, error = limit(3 - 1e-4 * LOST * [1, 1.01, 0.98, 1.02], 0.03, True, 4)
-    assert abs(value - 3) < 1e-5 < error < 1e-4
+    assert abs(value - 3) < 2 * error < 2e-5
 
 
 def test_an_erratic_sequence_keeps_its_last_value():

@@ -64,8 +64,9 @@ class Search:
         steps = pairwise(ladder)
         joining = max((size for lower, size in steps if start and lower <= start.chi), default=0)
         moved: list[Candidate] = []
-        for size in ladder:
-            if size in self._entries:
+        reached = max((size for size in ladder if size in self._entries), default=0)
+        for size in (size for size in ladder if size >= reached):
+            if size == reached:
                 entries = self._entries[size]
                 continue
             is_late = size > min(round(STAGE**2 * joining), self.settings.crowded_chi)

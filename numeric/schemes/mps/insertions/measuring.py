@@ -172,10 +172,12 @@ class _Measurer:
             lowest, second = energies[0][first : first + 2]
             is_boxed = np.isfinite(second) and not spectra[0].resolution
             above = _ABOVE_THRESHOLD * (second - lowest) if is_boxed else 0
-            errors["continuum"] = masses[0] - lowest + above
+            # Two errors reach down to the threshold.
+            errors["continuum"] = (masses[0] - lowest + above) / 2
             warnings += (_IN_A_CONTINUUM.format(insertion.name),) * (not warnings)
         kind = LevelKind(first is not None, spectra[0].alternates(level) != channel.alternates)
-        return replace(_value(replace(sequence, measures=measures), errors, warnings), kind=kind)
+        sequence = replace(sequence, measures=measures, is_variational=True)
+        return replace(_value(sequence, errors, warnings), kind=kind)
 
     def correlator(self, insertion: TwoPoint) -> InsertionValue:
         """The source is averaged over the rows of a period in time, as it is over space."""
@@ -201,7 +203,7 @@ class _Measurer:
         errors = {
             "sweeps": (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]),
             "fermi_surface": spectra[0].blur,
-            "lightest_state": np.where(t, reach * lost * size, lost**2 * abs(stages[0]).max()),
+            "lightest_state": reach * lost * np.where(t, size, abs(stages[0]).max()),
         }
         return self._sequence(stages * (-1) ** (t * channel.alternates)), errors
 
@@ -225,7 +227,7 @@ class _Measurer:
             "sweeps": doubts[0] * (3 + area**0.5),
             "rounding": 1e-15 * area,
             "lightest_state": vacua[0][0].lightest ** 2 * area**0.5 * abs(values[0]),
-            "flux_cutoff": area * rows.record.flux_error * abs(values[0]),
+            "flux_cutoff": area * rows.record.cutoff_error * abs(values[0]),
         }
         return _value(self._sequence(np.array(values)[:, None]), errors)
 
@@ -297,7 +299,7 @@ class _Measurer:
         for vacuum, sourced in vacua:
             self.job.announce(f"excitations at χ = {vacuum.below.dimension}")
             spectrum = spectral_function(vacuum, sourced, channel, reach, count, momentum)
-            found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.flux_error))
+            found.append(replace(spectrum, doubt=spectrum.doubt + 5 * rows.record.cutoff_error))
         return found, vacua[0][0]
 
 
