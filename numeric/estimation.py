@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from math import inf, isinf, lcm
+from math import inf, isinf, lcm, prod
 
 from ..symbolic import TooLargeError
 from .inputs.observables import Insertion, Observable, observables
@@ -17,8 +17,9 @@ from .results.result import Result
 from .results.second_route import Effort, against_a_bound, against_all_sectors, held_to_bound
 from .results.thin_gas import is_gapless, witnesses
 from .results.tolerance import following, is_affordable, to_tolerance
-from .results.zeros import confirm_zero
-from .schemes import choose_scheme
+from .results.verdict import lacks_precision
+from .results.zeros import UnresolvedError, confirm_zero
+from .schemes import choose_scheme, known_schemes
 from .schemes.base import PlaneScheme, Scheme
 from .schemes.job import Job
 from .schemes.plan import forecast, plan, require_room
@@ -30,6 +31,8 @@ _LARGE_SIDE = 128
 _GLANCE_SIDE, _PLANE_SIDE = 256, 4096
 #: A precaution may take so many operations, or as many as the run itself.
 _PRECAUTION = 1e10
+#: With more sites it takes long even to plan an exact contraction.
+_FEW_SITES = 512
 
 Progress = Callable[[str], None]
 
@@ -70,12 +73,34 @@ def _measured(
 
 def _estimated(job: Job, values: Mapping[str, float]) -> Result:
     scheme = choose_scheme(job.settings, job.graph.graph["period"])
-    found = _found(job, scheme, values, observables(job.settings.observables, values))
+    wanted = observables(job.settings.observables, values)
+    try:
+        found = _found(job, scheme, values, wanted)
+        if lacks_precision(found) and (exact := _affordable_exact(job, values, wanted)):
+            found = _found(job, scheme := exact, values, wanted)
+    except UnresolvedError:
+        if not (exact := _affordable_exact(job, values, wanted)):
+            raise
+        found = _found(job, scheme := exact, values, wanted)
     if job.settings.error and scheme.picks_a_state:
         found = held_to_bound(against_all_sectors(found, partial(_coarse_grained, job, found)))
     elif job.settings.error and _may_have_lost_a_phase(found):
         found = against_a_bound(found, partial(_by_boundary, job, scheme, found))
     return report(found)
+
+
+def _affordable_exact(
+    job: Job, values: Mapping[str, float], wanted: Sequence[Observable]
+) -> Scheme | None:
+    """It changes no basis, so a small Z that is a sum of positive terms stays one."""
+    if job.settings.scheme or prod(job.settings.lattice) > _FEW_SITES:
+        return None
+    exact = known_schemes()["exact"]
+    try:
+        require_room(stages := plan(exact, job, Point(values), wanted))
+    except InputError:
+        return None
+    return exact if sum(x.operations for x in stages) <= _PRECAUTION else None
 
 
 def _found(

@@ -16,6 +16,8 @@ LOG_Z_TARGET = 1e-3
 OBSERVABLE_TARGET = 2e-2
 #: A correlator that a symmetry forbids is rounding up to this size.
 _VANISHING = 1e-10
+#: The sources that no bond dimension lowers.
+OF_PRECISION = "rounding", "projectors"
 #: Why a source can leave an error unknown, if no other warning says so.
 _UNKNOWN = {
     "lower_runs": "a run at a lower χ has no value for it",
@@ -24,6 +26,7 @@ _UNKNOWN = {
     "few_states": "so few states are kept that no lower χ can tell what is missing",
     "level_crossing": "the error of ln Z hides which level of the ring is the lowest",
     "rounding": "double precision cannot resolve it",
+    "projectors": "the terms of Z cancel beyond what double precision resolves",
 }
 
 
@@ -53,10 +56,16 @@ def doubts_about(found: Findings, limits: Sequence[str]) -> list[str]:
     return doubts
 
 
+def lacks_precision(found: Findings) -> bool:
+    """Whether double precision alone keeps ln Z / V from its target."""
+    budget = found.numbers[LOG_Z].at(-1)
+    return sum(budget.get(name, 0.0) for name in OF_PRECISION) > LOG_Z_TARGET
+
+
 def _sentence(name: str, budget: dict[str, float], advice: str) -> str:
     error, largest = sum(budget.values()), next(iter(budget), "")
     if isfinite(error):
-        advice = "" if largest == "rounding" else advice
+        advice = "" if largest in OF_PRECISION else advice
         ending = f"{error:.1e}, mostly from {largest}.{advice}"
     else:
         ending = f"unknown, because {_UNKNOWN[largest]}." if largest in _UNKNOWN else "unknown."

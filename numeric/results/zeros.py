@@ -12,6 +12,10 @@ from .measure import Measurement
 _NUDGE = 0.07
 
 
+class UnresolvedError(InputError):
+    """Z is not zero, but the terms of a contraction cancel to rounding."""
+
+
 def confirm_zero(scheme: Scheme, job: Job, found: Measurement, dimensions: BondDimensions) -> None:
     """Refuse a Z = 0 that is neither at a special point nor a property of the network.
 
@@ -29,10 +33,10 @@ def confirm_zero(scheme: Scheme, job: Job, found: Measurement, dimensions: BondD
     with job.announcing("checking that Z = 0: "):
         nearby = {name: found.values[name] + _NUDGE * step for name, step in steps.items()}
         if vanishes(nearby) and not vanishes({name: step / 4 for name, step in steps.items()}):
-            raise InputError(
+            raise UnresolvedError(
                 "Z is not zero here, but it is too small against the largest entries of its "
                 "tensors for this contraction to resolve. That happens when the lattice does not "
                 "fit the state that weighs most: an odd extent for a strong antiferromagnet, or "
-                "Z3 at a large --mu with an Lx that is no multiple of 3. Change --lattice, or use "
-                "--scheme exact in the flux basis"
+                "Z3 at a large --mu with an Lx that is no multiple of 3. Change --lattice"
+                + ", or use --scheme exact in the flux basis" * (scheme.name != "exact")
             )

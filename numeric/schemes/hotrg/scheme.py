@@ -1,14 +1,18 @@
 """The higher-order TRG as a scheme, for any extents. A step halves the lattice along one axis."""
 
 from dataclasses import replace
+from math import prod
+
+import numpy as np
 
 from ....network.graph import Site
 from ...sites import Announce, BondShape, Budget, MeanField, UnitCell
 from ...sites.mean_field import unless_lossless
 from ...tensors import Array, series
+from ...tensors.linalg.projectors import GRAM_NOISE
 from ..base import PlaneScheme
 from ..job import Job
-from ..torus import Loss, Plane, close, closing_cost
+from ..torus import Loss, Plane, Torus, close, closing_cost
 from ..trg.weight_calibration import calibrated
 from .grid import BlockGrid, grid_of
 
@@ -73,4 +77,14 @@ def _coarse_grained(grid: BlockGrid, log_scale: Array, lattice: Site, announce: 
     share = sum(
         1 / extent for extent, side in zip(lattice, boundary, strict=True) if side == "open"
     )
-    return Plane([*tori, replace(torus, losses=losses, edge_share=share)], grid.cuts)
+    tori.append(replace(torus, losses=losses, edge_share=share))
+    return Plane([*map(_with_projector_noise, tori)], grid.cuts)
+
+
+def _with_projector_noise(torus: Torus) -> Torus:
+    """A Gram matrix squares every state, so its rounding counts by the cancellation squared."""
+    if not torus.losses or not np.isfinite(torus.log_z[0].real):
+        return torus
+    part = GRAM_NOISE * torus.cancellation**2
+    error = part / prod(torus.lattice) if part < 1 else np.inf
+    return replace(torus, errors={**torus.errors, "projectors": np.array([error])})

@@ -166,7 +166,7 @@ def _traced(
         "cylinder_fits": (2 * truncation_loss, 0.0),
         "cylinder_trace": (crossed, 0.0),
         "cylinder_slope": (0.0, cut.discarded if cut.limited else 0.0),
-        "rounding": (_LEAST_ERROR, 0.0),
+        "rounding": (_LEAST_ERROR, _LEAST_ERROR),
     }
     lost = max(2 * truncation_loss, 0.3 * crossed) + _LEAST_ERROR
     result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)

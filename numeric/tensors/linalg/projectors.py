@@ -15,7 +15,7 @@ from .split import inverse_root
 from .truncation import Cut, kept_counts
 
 #: The rounding of a Gram matrix's eigenvalues.
-_GRAM_NOISE = 1e-14
+GRAM_NOISE = 1e-14
 #: The square of a smaller length is near the end of double precision.
 _UNDERFLOW = 1e-140
 
@@ -97,6 +97,6 @@ def _root(terms: list[Array]) -> list[Array]:
     lengths = np.sqrt(np.maximum(terms[0].diagonal().real, 0))
     scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > _UNDERFLOW)
     values, vectors = dense_eigh(scale[:, None] * terms[0] * scale)
-    alive = values > _GRAM_NOISE * values[-1]
+    alive = values > GRAM_NOISE * values[-1]
     roots, basis = np.sqrt(values[alive])[:, None], vectors[:, alive].conj().T
     return [roots * basis * lengths, *((basis * scale / roots) @ term for term in terms[1:])]

@@ -115,3 +115,15 @@ def test_a_spectrum_is_not_empty_where_arpack_gives_up():
     start = np.random.default_rng(0).normal(size=50)
     values, _ = krylov.spectrum(lambda vector: 2 * np.roll(vector, 1), start, 1, 1e-14)
     assert abs(values) == pytest.approx([2])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the unit of the peak is that of Linux")
+def test_a_limit_that_follows_stays_within_the_memory():
+    job = {"model": str(CHECKOUT / "examples/actions/higgs.py"), "group": "U1", "beta": 2}
+    script = (
+        f"import flavortn; flavortn.run(**{job}, lattice='inf', chi=24);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    limited = {**os.environ, "FLAVORTN_MEMORY_GB": "0.5"}
+    assert 1024 * int(subprocess.check_output([sys.executable, "-c", script], env=limited)) < 5e8

@@ -10,18 +10,21 @@ from spin_models import hard_squares, ising, potts, twisted_clock
 from flavortn import Action, InputError, ground_state, load_state, run
 
 
-def ising_ring(along_x, along_t, field):
-    """ln Z / V and ⟨s⟩ on twelve sites."""
+def ising_plane(along_x, along_t, field):
+    """ln Z / V and ⟨s⟩ in the plane, by Aitken's extrapolation from three rings."""
     bond, spin = np.array([[1.0, -1], [-1, 1]]), np.array([-1.0, 1])
     logs = transfer.Logs(field * spin, along_x * bond, along_t * bond)
-    return transfer.ring(logs, 12, [transfer.Logs(spin, 0 * bond, 0 * bond)])
+    a, b, c = (
+        transfer.ring(logs, n, [transfer.Logs(spin, 0 * bond, 0 * bond)]) for n in (8, 10, 12)
+    )
+    return c - np.divide((c - b) ** 2, c - 2 * b + a, out=np.zeros(2), where=abs(c - b) > 1e-9)
 
 
 @pytest.mark.parametrize("couplings", [(0.6, -0.6, 0), (-0.6, -0.6, 0.5)])
 def test_an_antiferromagnet_is_averaged_over_its_period_in_time(couplings):
     values = dict(zip(("Jx", "Jt", "h"), couplings, strict=True))
     result = run(model=ising(), set=values, lattice="inf", chi=8, observables="s")
-    found, right = result.observables["s"], ising_ring(*couplings)
+    found, right = result.observables["s"], ising_plane(*couplings)
     assert [result.log_z_density, found.value] == pytest.approx(right, abs=3e-5)
     assert result.converged and found.error < 1e-6
 
@@ -41,7 +44,7 @@ def test_a_correlator_is_averaged_over_two_unlike_rows():
     """Summed over all separations, it is the response to the field."""
     job = {"model": ising(), "set": {"Jx": 0.7, "Jt": -0.6, "h": 0.6}, "lattice": "inf", "chi": 8}
     contact, *further = run(**job, observables="correlator:s:12").correlators["s"]
-    right = known.derivative(lambda h: ising_ring(0.7, -0.6, 0.6 + h)[1], 1)[0].real
+    right = known.derivative(lambda h: ising_plane(0.7, -0.6, 0.6 + h)[1], 1)[0].real
     assert contact.value + 2 * sum(x.value for x in further) == pytest.approx(right, rel=1e-2)
 
 
