@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from math import inf, isinf, lcm, prod
 
-from ..symbolic import TooLargeError
+from ..symbolic import InputError, TooLargeError
 from .inputs.observables import Insertion, Observable, observables
 from .inputs.theory import Theory
 from .results.errors import evidence_of

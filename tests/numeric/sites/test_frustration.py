@@ -40,7 +40,7 @@ def test_beyond_double_precision_hotrg_says_so():
     result, _ = antiferromagnet(-3, (5, 64), scheme="hotrg")
     assert result.error == np.inf and not result.converged
     assert any("double precision" in warning for warning in result.warnings)
-    with pytest.raises(InputError, match="Z is not zero here.*--scheme exact"):
+    with pytest.raises(InputError, match=r"Z is not zero here.*--scheme exact"):
         antiferromagnet(-4, (5, 5), scheme="hotrg")
 
 

@@ -2,10 +2,14 @@
 
 import csv
 import io
+import os
+import subprocess
+import sys
 from itertools import count
 
 import numpy as np
 import pytest
+from helpers import CHECKOUT
 from sympy import re
 
 from flavortn import Action, InputError, TooLargeError, derive, export, inspect, plot, run, scan
@@ -118,7 +122,7 @@ def test_a_spectrum_is_not_empty_where_arpack_gives_up():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="the unit of the peak is that of Linux")
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
 def test_a_limit_that_follows_stays_within_the_memory():
     job = {"model": str(CHECKOUT / "examples/actions/higgs.py"), "group": "U1", "beta": 2}
     script = (
