@@ -35,6 +35,8 @@ _PRECAUTION = 1e10
 _FEW_SITES = 512
 
 Progress = Callable[[str], None]
+#: What coarse-graining has found, by effort and period. It is the same for every χ of a tolerance.
+Checks = dict[tuple[Effort, int], Findings]
 
 
 def result_of(theory: Theory, job: Job) -> Result:
@@ -46,7 +48,10 @@ def result_of(theory: Theory, job: Job) -> Result:
 
 def to_target(job: Job, values: Mapping[str, float]) -> Result:
     """One estimate, or with a tolerance as many as it takes."""
-    return to_tolerance(lambda x: _estimated(replace(job, settings=x), values), job.settings)
+    checks: Checks = {}
+    return to_tolerance(
+        lambda x: _estimated(replace(job, settings=x), values, checks), job.settings
+    )
 
 
 def _measured(
@@ -71,7 +76,7 @@ def _measured(
         job = wider
 
 
-def _estimated(job: Job, values: Mapping[str, float]) -> Result:
+def _estimated(job: Job, values: Mapping[str, float], checks: Checks) -> Result:
     scheme = choose_scheme(job.settings, job.graph.graph["period"])
     wanted = observables(job.settings.observables, values)
     try:
@@ -83,7 +88,9 @@ def _estimated(job: Job, values: Mapping[str, float]) -> Result:
             raise
         found = _found(job, scheme := exact, values, wanted)
     if job.settings.error and scheme.picks_a_state:
-        found = held_to_bound(against_all_sectors(found, partial(_coarse_grained, job, found)))
+        found = held_to_bound(
+            against_all_sectors(found, partial(_coarse_grained, job, found, checks))
+        )
     elif job.settings.error and _may_have_lost_a_phase(found):
         found = against_a_bound(found, partial(_by_boundary, job, scheme, found))
     return report(found)
@@ -138,7 +145,7 @@ def _may_have_lost_a_phase(found: Findings) -> bool:
     return not is_gapless(done.tori[-1]) or bool(found.wanted and done.flavor_cuts)
 
 
-def _coarse_grained(job: Job, first: Findings, effort: Effort) -> Findings:
+def _coarse_grained(job: Job, first: Findings, checks: Checks, effort: Effort) -> Findings:
     """By the best scheme of the plane. A period that is no power of two needs a torus that fits."""
     changes: dict[str, object] = {}
     period = lcm(2, *first.main.main.tori[-1].period)
@@ -149,9 +156,10 @@ def _coarse_grained(job: Job, first: Findings, effort: Effort) -> Findings:
     if not effort.has_lower_runs:
         changes |= {"chi_flavor": 2 * effort.chi, "chi_compress": 2 * effort.chi}
     other = _for_second_route(job, first, effort, changes)
-    return _second_route(
-        other, choose_scheme(other.settings, job.graph.graph["period"], PlaneScheme), first
-    )
+    if (effort, period) not in checks:
+        scheme = choose_scheme(other.settings, job.graph.graph["period"], PlaneScheme)
+        checks[effort, period] = _second_route(other, scheme, first)
+    return checks[effort, period]
 
 
 def _by_boundary(job: Job, scheme: Scheme, first: Findings, effort: Effort) -> Findings:

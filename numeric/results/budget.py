@@ -14,24 +14,10 @@ from .extrapolation import limit_of
 WEIGHTS: Mapping[str, float] = {
     # Each of these takes all that a cut has lost to change the result in the same direction.
     **dict.fromkeys(("discarded_weight", "closing_trace", "open_edge", "near_zero"), 0.25),
-    **dict.fromkeys(("impurity_cuts", "lightest_state"), 0.25),
+    **dict.fromkeys(("response", "lightest_state"), 0.25),
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
-    **dict.fromkeys(("impurity_runs", "largest_value"), 0.4),
-    "response": 0.5,
-    **dict.fromkeys(
-        [
-            "loop_correction",
-            "large_blocks",
-            "cylinder_fits",
-            "cylinder_slope",
-            "cylinder_response",
-            "cylinder_trace",
-            "fermi_surface",
-            "raised_states",
-            "thin_gas",
-        ],
-        0.0,
-    ),
+    "impurity_cuts": 0.5,
+    "lower_runs": 0.7,
 }
 
 

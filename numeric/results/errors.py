@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,6 @@ from ..inputs.kinds import LOG_Z
 from ..inputs.observables import Observable
 from ..inputs.observables.observable import InsertionValue
 from ..schemes import losses
-from ..schemes.job import Pass
-from ..schemes.torus import Loss
 from ..tensors import Array
 from .budget import assessed, weighed
 from .false_order import false_order
@@ -64,7 +63,10 @@ def _of_derivative(
     repeats = across_runs(values, () if reading.step else [*map(weighed, cuts)])
     fixed = largest_terms(map(losses.fixed_terms, reading.passes))
     terms = {name: size * gain((reading.step or _SCALE) / 4) for name, size in fixed.items()}
-    terms |= largest_terms(_sudden(done, gain) for done in reading.passes)
+    terms |= largest_terms(
+        {"near_zero": losses.near_zero(x) * gain(_SCALE)} for x in reading.passes
+    )
+    terms["response"] = _response(values, runs, sum(cuts[0].values()))
     terms |= {"kink": _kink(readings), "new_states": _new_states(reading, gain)}
     torus = runs[0].main.tori[-1]
     if reading.sequence and observable.order == 1 and np.isinf(min(torus.lattice)):
@@ -76,7 +78,6 @@ def _of_derivative(
     gains = {
         # An observable can stand still at the lower χ by chance, while ln Z moves.
         "log_z": gain(observable.natural_scale(point)),
-        "response": _response(values, runs),
         # The error of ln Z / V builds up over the Fermi energy of the gas that it may hide.
         "smeared_gas": np.array([gain(x / n) if n > 0 and 0 < x < np.inf else 0 for x, n in pairs]),
     }
@@ -89,14 +90,13 @@ def _inherited(log_z: Evidence, reading: Reading) -> dict[str, Array]:
     return {name: size for name, size in log_z.terms.items() if name not in counted}
 
 
-def _response(values: Sequence[Array], runs: Sequence[Measurement]) -> Array | float:
-    """How much further than ln Z / V an observable has moved in the lower runs."""
+def _response(values: Sequence[Array], runs: Sequence[Measurement], lost: Any) -> Array | float:
+    """What the cuts have lost of ln Z / V, times how much further the nearer run has moved this."""
     if len(runs) < 2:
         return 0.0
     with np.errstate(invalid="ignore"):
-        moved = sum(abs(run.log_z.real - runs[0].log_z.real) for run in runs)
-        changes = sum(abs(x - values[0]) for x in values)
-        return np.asarray(np.nan_to_num(changes / (moved + losses.noise(runs[0].main))))
+        moved = abs(runs[1].log_z.real - runs[0].log_z.real) + losses.noise(runs[0].main)
+        return np.asarray(np.nan_to_num(abs(values[1] - values[0]) / moved) * lost)
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:
@@ -115,29 +115,9 @@ def _new_states(reading: Reading, gain: Callable[[float], float]) -> Array | flo
     return np.asarray(sum(lost.values()) * gain(reading.step))
 
 
-def _sudden(done: Pass, gain: Callable[[float], float]) -> dict[str, Array]:
-    """Errors that change faster with the parameter than any lower run shows."""
-
-    def late(loss: Loss) -> float:
-        """A block of side L answers to changes of 1 / L in a parameter."""
-        return loss.discarded**2 * max(gain(loss.area**-0.5) - gain(_SCALE), 0)
-
-    return {
-        "near_zero": losses.near_zero(done) * gain(_SCALE),
-        "large_blocks": losses.summed(done, late),
-    }
-
-
 def _of_insertion(answers: Sequence[InsertionValue]) -> Evidence:
     answer, repeats = answers[0], {}
     if answer.limited:
         lost = [x.lost for x in answers] if answer.lost else ()
-        # The lower runs of an impurity lose far more than their discarded weights tell.
-        name = "impurity_runs" if "impurity_cuts" in answer.terms else "lower_runs"
-        repeats[name] = runs = across_runs([x.values for x in answers], lost)
-        sizes = abs(answer.values)
-        if len(sizes) > 1 and 0 < sizes.max() < np.inf:
-            # One value can stand still by chance, but none is surer than the largest.
-            largest = runs.values[:, sizes.argmax(), None] * sizes / sizes.max()
-            repeats["largest_value"] = replace(runs, values=largest)
+        repeats["lower_runs"] = across_runs([x.values for x in answers], lost)
     return Evidence(answer.values, answer.terms, answer.sequence, repeats)

@@ -141,8 +141,8 @@ def _volumes(found: Findings, spectra: Sequence[ResolvedLevels]) -> list[Volume]
             lattice=torus.lattice,
             log_z_density=log_z[n].value,
             error=log_z[n].error,
-            phase=(phase := phases[n]) and phase.value,
-            phase_error=phase and phase.error,
+            phase=phase.value if (phase := phases[n]) else None,
+            phase_error=phase.error if phase else None,
             observables={name: values[n] for name, values in everywhere.items()}
             | (on_the_last if n + 1 == len(tori) else {}),
             **_spectrum_fields(spectra[n], has_error),

@@ -38,5 +38,6 @@ def confirm_zero(scheme: Scheme, job: Job, found: Measurement, dimensions: BondD
                 "tensors for this contraction to resolve. That happens when the lattice does not "
                 "fit the state that weighs most: an odd extent for a strong antiferromagnet, or "
                 "Z3 at a large --mu with an Lx that is no multiple of 3. Change --lattice"
-                + ", or use --scheme exact in the flux basis" * (scheme.name != "exact")
+                + ", or use --scheme exact in the flux basis"
+                * (scheme.name != "exact")
             )

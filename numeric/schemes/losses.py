@@ -58,7 +58,6 @@ def cut_terms(done: Pass) -> dict[str, Array]:
         "leading_states": np.maximum(
             first_order * has_few_states, max(map(_leading, done.site_cuts), default=0)
         ),
-        "loop_correction": summed(done, lambda loss: loss.restored),
         "closing_trace": closing(done),
         "winding_lines": first_order * winding,
         # The tensors at an open edge close on the empty state, which sees a loss at first order.

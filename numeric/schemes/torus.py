@@ -24,8 +24,6 @@ class Loss(NamedTuple):
     discarded: float
     area: float
     times: float = 1.0
-    #: The size of what ln Z was given back for it.
-    restored: float = 0.0
 
 
 class Correlations(NamedTuple):

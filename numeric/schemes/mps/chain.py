@@ -8,7 +8,7 @@ from math import isinf
 
 import numpy as np
 
-from ...evidence import total_terms
+from ...evidence import Terms, total_terms
 from ...sites import Point
 from ...tensors import Array
 from ..job import BondDimensions, Job
@@ -70,7 +70,7 @@ class Chain:
         is_variational = is_plane and self.ground.rows.is_hermitian
         best, sequence = results[0], sequence_of(results, self.dimensions.chi, is_variational)
         values = sequence.values[:, : 1 + min(self.point.order, 1)]
-        terms = [best.errors, {"row_bond": [self._left_out(best)]}]
+        terms: list[Terms] = [best.errors, {"row_bond": [self._left_out(best)]}]
         if self.point.order > 1 and self.rows().moves:
             halves, more = self._curvatures(results)
             values, terms = np.column_stack([values, halves]), [*terms, more]
@@ -111,8 +111,6 @@ class Chain:
             side = partial(self._solve, own)
             found.append(curvature(results[own], side, change / STAGE**stage, self._series.rate))
         errors = found[0].errors
-        if isinf(self.around):
-            errors["thin_gas"] = self.ground.best.floor / self.ground.edge_distance**2
         # What leaves a slope unknown leaves its change unknown too.
         errors |= {name: np.inf for name, sizes in best.errors.items() if np.isinf(sizes[1])}
         return [x.value for x in found], {x: np.array([0, 0, errors[x]]) for x in errors}

@@ -155,19 +155,15 @@ def _traced(
             doubt = max(doubt, spacing / 6, float(np.ptp(rates)) / 3 * is_hidden)
         return replace(found, spacing=spacing * (not is_single), doubt=doubt)
 
+    slope = environments.slope()
+    value = (environments.log_value() + logs[-1] + logs[lower]) / rows
+    slope = slope.real if row.is_real(1) else slope
+    errors = {"cylinder_fits": (2 * truncation_loss, 0.0), "rounding": (_LEAST_ERROR, _LEAST_ERROR)}
     # The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones.
-    slope, crossed = environments.slope(), cut.discarded**1.5
+    crossed = cut.discarded**1.5
     if cut.limited:
         # Such errors add up over a correlation length, of which a narrow cylinder feels its width.
         crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
-    value = (environments.log_value() + logs[-1] + logs[lower]) / rows
-    slope = slope.real if row.is_real(1) else slope
-    errors = {
-        "cylinder_fits": (2 * truncation_loss, 0.0),
-        "cylinder_trace": (crossed, 0.0),
-        "cylinder_slope": (0.0, cut.discarded if cut.limited else 0.0),
-        "rounding": (_LEAST_ERROR, _LEAST_ERROR),
-    }
     lost = max(2 * truncation_loss, 0.3 * crossed) + _LEAST_ERROR
     result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)
     return result, held

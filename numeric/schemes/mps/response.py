@@ -46,8 +46,6 @@ def curvature(
     names = {**ahead.errors, **behind.errors}
     sizes = {x: sum(end.errors.get(x, (0, 0))[1] for end in (ahead, behind)) for x in names}
     errors = {name: size / (4 * step) for name, size in sizes.items()}
-    if "cylinder_slope" in errors:
-        errors["cylinder_response"] = errors.pop("cylinder_slope")
     if middle.cut.limited:
         # The truncation of the lower stages can hide the error of the step itself.
         bend = ahead.slope + behind.slope - 2 * middle.slope

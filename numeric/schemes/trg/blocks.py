@@ -122,7 +122,7 @@ def blocks(
             scales = ((share / sites, part.log_scale) for part in splits)
             log_scale = series.total((1, log_scale), (1 / sites, lost), *scales)
             cuts += tuple(part.cut for part in splits)
-            losses += tuple(Loss(part.cut.discarded, sites, share, abs(lost[0])) for part in splits)
+            losses += tuple(Loss(part.cut.discarded, sites, share) for part in splits)
         first_cut = 0
         yield Block(vertices[0], size, log_scale, space_leg, cuts, losses)
 

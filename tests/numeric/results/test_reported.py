@@ -152,13 +152,23 @@ def test_a_huge_potential_that_gauss_law_cancels(scheme, group, mu):
     "job",
     [
         {"group": "Z3", "mu": 15, "lattice": 2, "gauge_basis": "replica", "scheme": "exact"},
-        {"group": "Z3", "mu": 60, "lattice": "4x2"},
-        {"group": "Z2", "mu": 300, "lattice": "1x2"},
+        {"group": "Z3", "mu": 60, "lattice": "4x2", "scheme": "btrg"},
+        {"group": "Z2", "mu": 300, "lattice": "1x2", "scheme": "btrg"},
     ],
 )
 def test_a_range_problem_is_no_zero_of_z(job):
     with pytest.raises(InputError, match="Z is not zero here"):
         run(beta=1, mass=0.5, **job)
+
+
+@pytest.mark.parametrize(
+    ("group", "lattice", "mu", "density"), [("Z3", "4x2", 60, 3 / 4), ("Z2", "1x2", 300, 0)]
+)
+def test_with_no_scheme_named_such_a_lattice_is_summed_exactly(group, lattice, mu, density):
+    job = {"group": group, "beta": 1, "mass": 0.5, "lattice": lattice}
+    # Gauss's law caps the density, and the determinants still resolve Z at a μ that has reached it.
+    right = reference(**job, mu=7).real + density * (mu - 7)
+    assert run(**job, mu=mu).log_z_density == pytest.approx(right, abs=1e-4)
 
 
 def test_a_true_zero_is_still_one():

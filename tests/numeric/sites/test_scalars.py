@@ -273,11 +273,12 @@ def test_a_weak_field_chooses_the_vacuum(field):
 def test_the_susceptibility_of_an_ordered_phase_is_that_of_one_vacuum():
     theory = {"model": ISING, "lattice": "inf", "chi": 12}
     found = run(**theory, set={"J": 0.5}, observables="d2:h").observables["d2:h"]
-    low, high = (
+    a, b, c = (
         run(**theory, set={"J": 0.5, "h": h}, observables="s", error=False).observables["s"].value
-        for h in (1e-5, 2e-5)
+        for h in (1e-5, 2e-5, 3e-5)
     )
-    assert abs(found.value - (high - low) / 1e-5) < 3 * found.error < 0.05
+    # The slope at h = 0 of the parabola through these, whose cubic term leaves about 1e-6.
+    assert abs(found.value - (8 * b - 5 * a - 3 * c) / 2e-5) < 3 * found.error + 3e-6 < 1e-4
 
 
 def with_hops(potential):

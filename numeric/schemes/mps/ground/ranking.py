@@ -110,7 +110,7 @@ class Ranking:
 
     def _with_two_images(self, entries: list[Entry]) -> list[Entry]:
         """Of vacua that mirror each other, two show that there are several."""
-        found = []
+        found: list[Entry] = []
         while entries:
             images = [x for x in entries if x.candidate.mirrors(entries[0].candidate)]
             entries = [x for x in entries if x not in images]

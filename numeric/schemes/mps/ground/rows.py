@@ -50,7 +50,7 @@ class Rows:
     def entries_for(self, height: int) -> int:
         """About those of the largest tensor for so many rows."""
         tensors = (site.tensor for site in self.single.sites)
-        return max(len(x.values) * x.spaces[0].dimension ** (2 * height - 2) for x in tensors)
+        return int(max(len(x.values) * x.spaces[0].dimension ** (2 * height - 2) for x in tensors))
 
     @cached_property
     def _signs(self) -> tuple[bool, bool]:

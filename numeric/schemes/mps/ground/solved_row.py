@@ -26,9 +26,6 @@ from .solution import Solution
 _SECTORS, _LEVELS = 4, 4
 #: The number of levels in each sector, and their tolerance.
 _FULLY, _ROUGHLY = (_LEVELS, 1e-5), (2, 1e-2)
-#: A gas of density n and mass 1 has the Fermi energy (πn)² / 2. Below the second value it is the
-#: test of stability that tells whether it is resolved.
-_FERMI_ENERGY, _THINNEST = np.pi**2 / 2, 0.01
 #: Twice the lightest mass, less a margin for its error.
 _BELOW_TWO = 1.8
 #: What a state still has to gain is a difference of two ln Z / V, and cannot be seen below this.
@@ -138,13 +135,6 @@ class SolvedRow:
             found += [_NOT_POSITIVE] * (not self.rows.holds_gas)
         return tuple(found)
 
-    @property
-    def edge_distance(self) -> float:
-        """About how far μ is from the edge of a band. The error of ln Z / V grows up over that."""
-        nearest = self.best.carriers(self.rows.single)
-        seen = self.solution.fermi_energy if np.isfinite(nearest) else np.inf
-        return float(max(min(_FERMI_ENERGY * nearest**2, seen), _THINNEST))
-
     @cached_property
     def thresholds(self) -> tuple[float, float]:
         """No two particles are lighter than the first energy. From the second on they may be.
@@ -155,7 +145,7 @@ class SolvedRow:
         if not self.rows.is_symmetric or decay.may_vanish:
             return 0.0, np.inf
         # Between two vacua there are kinks, which no correlation length shows one by one.
-        is_sure = self.rows.single.width == 1 and not self.solution.ties
+        is_sure = self.rows.single.width == 1 and self.period == (1, 1) and not self.solution.ties
         return _BELOW_TWO * decay.edge * is_sure, _BELOW_TWO * decay.edge
 
     def result(self, rows: MPOSource, stage: int = 0, is_own: bool = True) -> BoundaryResult:
@@ -164,7 +154,6 @@ class SolvedRow:
         if stage or not is_own:
             return found
         errors = {"rounding": (_UNSEEN if found.cut.limited else 0.0, 0.0)}
-        errors["thin_gas"] = 0.0, self.best.floor / self.edge_distance
         if self.phases:
             reach = max(x.value + x.floor for x in self.phases) - self.best.value
             jump = max(abs(_read(rows, x, True).slope - found.slope) for x in self.phases)

@@ -73,7 +73,7 @@ def melt(rows: Rows, chi: int) -> Candidate | None:
     no flux for the string between two particles.
     """
     row = rows.single
-    numbers = np.vstack([space.flows[:, NUMBERS] for space in row.physical]).any(0)
+    numbers = np.asarray(np.vstack([x.flows[:, NUMBERS] for x in row.physical]).any(0))
     if rows.is_symmetric or not numbers.any() or not rows.may_seed_gas:
         return None
     fluxes = [0]

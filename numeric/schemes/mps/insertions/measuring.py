@@ -172,8 +172,7 @@ class _Measurer:
             lowest, second = energies[0][first : first + 2]
             is_boxed = np.isfinite(second) and not spectra[0].resolution
             above = _ABOVE_THRESHOLD * (second - lowest) if is_boxed else 0
-            # Two errors reach down to the threshold.
-            errors["continuum"] = (masses[0] - lowest + above) / 2
+            errors["continuum"] = masses[0] - lowest + above
             warnings += (_IN_A_CONTINUUM.format(insertion.name),) * (not warnings)
         kind = LevelKind(first is not None, spectra[0].alternates(level) != channel.alternates)
         sequence = replace(sequence, measures=measures, is_variational=True)
@@ -202,8 +201,7 @@ class _Measurer:
             size = vacuum.magnification * np.maximum(size, np.roll(size, 1))
         errors = {
             "sweeps": (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]),
-            "fermi_surface": spectra[0].blur,
-            "lightest_state": reach * lost * np.where(t, size, abs(stages[0]).max()),
+            "lightest_state": lost * np.where(t, reach * size, abs(stages[0]).max()),
         }
         return self._sequence(stages * (-1) ** (t * channel.alternates)), errors
 

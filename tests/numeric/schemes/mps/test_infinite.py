@@ -62,15 +62,18 @@ def covers(estimate, right, within):
         pytest.param(
             {"group": "U1", "beta": 10, "mass": [0.1, 0.1], "chi": 96}, 0.99570118, 2e-7, marks=slow
         ),
-        pytest.param(
-            {"group": "Z2", "beta": 1, "mass": [1] * 3, "chi": 48}, 6.0424414, 5e-6, marks=slow
-        ),
     ],
 )
 def test_known_values(job, right, within):
     result = run(lattice="inf", **job)
     assert result.parameters["scheme"] == "boundary"
     assert covers(result, right, within)
+
+
+@slow
+def test_three_flavors_are_sharper_than_the_known_value():
+    result = run(group="Z2", beta=1, mass=[1] * 3, lattice="inf", chi=48)
+    assert abs(result.log_z_density - 6.0424414) < 2 * result.error + 0.5e-7 < 1e-6
 
 
 def test_derivatives_and_the_correlation_length():

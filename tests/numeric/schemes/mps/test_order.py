@@ -1,6 +1,5 @@
 """Ground states with a period in time, and those at or near a transition."""
 
-import closed_forms as known
 import numpy as np
 import pytest
 from census_jobs import transfer
@@ -10,13 +9,11 @@ from spin_models import hard_squares, ising, potts, twisted_clock
 from flavortn import Action, InputError, ground_state, load_state, run
 
 
-def ising_plane(along_x, along_t, field):
+def ising_plane(along_x, along_t, field, widths=(8, 10, 12)):
     """ln Z / V and ⟨s⟩ in the plane, by Aitken's extrapolation from three rings."""
     bond, spin = np.array([[1.0, -1], [-1, 1]]), np.array([-1.0, 1])
     logs = transfer.Logs(field * spin, along_x * bond, along_t * bond)
-    a, b, c = (
-        transfer.ring(logs, n, [transfer.Logs(spin, 0 * bond, 0 * bond)]) for n in (8, 10, 12)
-    )
+    a, b, c = (transfer.ring(logs, n, [transfer.Logs(spin, 0 * bond, 0 * bond)]) for n in widths)
     return c - np.divide((c - b) ** 2, c - 2 * b + a, out=np.zeros(2), where=abs(c - b) > 1e-9)
 
 
@@ -44,8 +41,9 @@ def test_a_correlator_is_averaged_over_two_unlike_rows():
     """Summed over all separations, it is the response to the field."""
     job = {"model": ising(), "set": {"Jx": 0.7, "Jt": -0.6, "h": 0.6}, "lattice": "inf", "chi": 8}
     contact, *further = run(**job, observables="correlator:s:12").correlators["s"]
-    right = known.derivative(lambda h: ising_plane(0.7, -0.6, 0.6 + h)[1], 1)[0].real
-    assert contact.value + 2 * sum(x.value for x in further) == pytest.approx(right, rel=1e-2)
+    below, above = (ising_plane(0.7, -0.6, h, (12, 14, 16))[1] for h in (0.599, 0.601))
+    whole = contact.value + 2 * sum(x.value for x in further)
+    assert whole == pytest.approx((above - below) / 0.002, rel=1e-2)
 
 
 @pytest.mark.parametrize(
@@ -100,11 +98,12 @@ def test_hard_squares_fill_one_sublattice():
     ],
 )  # fmt: skip
 @pytest.mark.slow
-def test_an_order_that_falls_with_chi_has_not_converged(job, name, limit, within):
+def test_an_order_that_falls_with_chi_has_an_error_that_reaches_its_limit(job, name, limit, within):
     result = run(**job, lattice="inf", observables=name)
     found = result.observables[name]
     assert abs(abs(found.value) - limit) < 2 * found.error < 2 * within
-    assert not result.converged and any("reaches to zero" in text for text in result.warnings)
+    assert result.converged != any("reaches to zero" in text for text in result.warnings)
+    assert not result.converged or abs(found.value) < 2 * found.error
 
 
 def test_a_response_stays_in_its_vacuum_beside_a_first_order_line():
