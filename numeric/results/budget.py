@@ -17,7 +17,7 @@ WEIGHTS: Mapping[str, float] = {
     **dict.fromkeys(("response", "lightest_state"), 0.25),
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
     "impurity_cuts": 0.5,
-    "lower_runs": 0.7,
+    **dict.fromkeys(("lower_runs", "largest_value"), 0.7),
 }
 
 
@@ -41,6 +41,9 @@ def assessed(evidence: Evidence, weights: Mapping[str, float] = WEIGHTS) -> Asse
     if evidence.sequence:
         values, sizes["chi"] = limit_of(evidence.sequence)
     sizes |= {name: limit_of(sequence)[1] for name, sequence in evidence.repeats.items()}
+    if "continuum" in sizes and np.isfinite(sizes["chi"]).all():
+        # It estimates the same distance as the sequence does, and independently of that.
+        sizes["continuum"] = np.hypot(sizes["continuum"], sizes["chi"]) - sizes["chi"]
     if evidence.log_z:
         inherited = assessed(evidence.log_z, weights).errors
         sizes |= {name: _times(gain, inherited) for name, gain in evidence.gains.items()}

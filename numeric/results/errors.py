@@ -14,6 +14,7 @@ from ..inputs.observables.observable import InsertionValue
 from ..schemes import losses
 from ..tensors import Array
 from .budget import assessed, weighed
+from .extrapolation import limit_of
 from .false_order import false_order
 from .lower_runs import across_runs
 from .measure import Measurement, Reading
@@ -116,8 +117,13 @@ def _new_states(reading: Reading, gain: Callable[[float], float]) -> Array | flo
 
 
 def _of_insertion(answers: Sequence[InsertionValue]) -> Evidence:
-    answer, repeats = answers[0], {}
-    if answer.limited:
-        lost = [x.lost for x in answers] if answer.lost else ()
-        repeats["lower_runs"] = across_runs([x.values for x in answers], lost)
-    return Evidence(answer.values, answer.terms, answer.sequence, repeats)
+    answer = answers[0]
+    if not answer.limited:
+        return Evidence(answer.values, answer.terms, answer.sequence)
+    lost = [x.lost for x in answers] if answer.lost else ()
+    runs = across_runs([x.values for x in answers], lost)
+    terms, sizes = dict(answer.terms), abs(answer.values)
+    if len(sizes) > 1 and 0 < sizes.max() < np.inf and np.isfinite(own := limit_of(runs)[1]).all():
+        # One value can stand still by chance, but none is surer than the largest.
+        terms["largest_value"] = np.maximum(own[sizes.argmax()] * sizes / sizes.max() - own, 0)
+    return Evidence(answer.values, terms, answer.sequence, {"lower_runs": runs})

@@ -19,7 +19,7 @@ from .ground.sharing import ground_for
 from .ground.solved_row import SolvedRow
 from .ground.starts import best_product
 from .mpo import FLUX
-from .response import curvature, first_change
+from .response import at_zero_step, curvature, first_change
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
 from .symmetries import has_potential
 from .uniform_mps import NEGLIGIBLE
@@ -110,6 +110,8 @@ class Chain:
             own = stage if best.cut.limited else 0
             side = partial(self._solve, own)
             found.append(curvature(results[own], side, change / STAGE**stage, self._series.rate))
+        if len(found) > 2 and not best.cut.limited:
+            found = [at_zero_step(found)] * len(found)
         errors = found[0].errors
         # What leaves a slope unknown leaves its change unknown too.
         errors |= {name: np.inf for name, sizes in best.errors.items() if np.isinf(sizes[1])}

@@ -4,7 +4,8 @@ The row is moved along its own series, on the bonds that it has. So the action i
 another value, where it may not exist, and the state goes on from where it is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Curvature(NamedTuple):
     #: Half of the second derivative.
     value: complex
     errors: dict[str, float]
+    step: float
 
 
 def first_change(chi: int, loss: float) -> float:
@@ -41,7 +43,8 @@ def curvature(
             break
         step /= _SHORTER
     else:
-        return Curvature((ahead.slope - behind.slope) / (4 * _SHORTER * step), {"kink": np.inf})
+        step *= _SHORTER
+        return Curvature((ahead.slope - behind.slope) / (4 * step), {"kink": np.inf}, step)
     value = (ahead.slope - behind.slope) / (4 * step)
     names = {**ahead.errors, **behind.errors}
     sizes = {x: sum(end.errors.get(x, (0, 0))[1] for end in (ahead, behind)) for x in names}
@@ -50,4 +53,12 @@ def curvature(
         # The truncation of the lower stages can hide the error of the step itself.
         bend = ahead.slope + behind.slope - 2 * middle.slope
         errors["step"] = (abs(bend) + 2 * abs(value) * (step * rate) ** 2) / 6
-    return Curvature(value, errors)
+    return Curvature(value, errors, step)
+
+
+def at_zero_step(found: Sequence[Curvature]) -> Curvature:
+    """Richardson's extrapolation from three or more steps on one state."""
+    first, second = (
+        a.value + (a.value - b.value) / ((b.step / a.step) ** 2 - 1) for a, b in pairwise(found[:3])
+    )
+    return Curvature(first, {**found[0].errors, "step": abs(first - second)}, 0.0)
