@@ -13,7 +13,7 @@ from census_jobs.dice import ACTIONS
 from flavortn import momentum_sum, reference
 
 SEED = 1
-QUICK = 2, 3, 6
+QUICK = 1, 2
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from .extrapolation import limit_of
 WEIGHTS: Mapping[str, float] = {
     # Each of these takes all that a cut has lost to change the result in the same direction.
     **dict.fromkeys(("discarded_weight", "closing_trace", "open_edge", "near_zero"), 0.25),
-    **dict.fromkeys(("response", "lightest_state"), 0.25),
+    "lightest_state": 0.25,
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
     "impurity_cuts": 0.5,
     **dict.fromkeys(("lower_runs", "largest_value"), 0.7),

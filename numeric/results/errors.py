@@ -67,7 +67,8 @@ def _of_derivative(
     terms |= largest_terms(
         {"near_zero": losses.near_zero(x) * gain(_SCALE)} for x in reading.passes
     )
-    terms["response"] = _response(values, runs, sum(cuts[0].values()))
+    # The kept states are held fixed, so a derivative misses a faint one in full.
+    terms["response"] = _response(values, runs, weighed(cuts[0]) + cuts[0].get("faint_states", 0))
     terms |= {"kink": _kink(readings), "new_states": _new_states(reading, gain)}
     torus = runs[0].main.tori[-1]
     if reading.sequence and observable.order == 1 and np.isinf(min(torus.lattice)):

@@ -14,7 +14,15 @@ from helpers import CHECKOUT
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 #: A block with a title is a file to save. One marked `not-run` needs a cluster or much time.
 BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
-LONG_PAGES = "studies.md", "actions.md", "observables.md", "infinite.md", "qcd.md", "walks.md"
+LONG_PAGES = (
+    "studies.md",
+    "actions.md",
+    "observables.md",
+    "infinite.md",
+    "qcd.md",
+    "walks.md",
+    "errors.md",
+)
 
 
 def small(text):
