@@ -4,7 +4,8 @@
     python benchmarks/census_scores.py my.jsonl --without
 
 Every error is computed again from the raw sequences and terms, so a change to `results/budget.py`
-or `results/extrapolation.py` shows at once. `--without` takes each source away in turn.
+or `results/extrapolation.py` shows at once. `--without` takes each source away in turn. With the
+stored logs, it writes the census's tables in the manual.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import census_jobs
 import census_log
+import harness
 import numpy as np
 
 from flavortn.numeric.results.budget import WEIGHTS, assessed
@@ -74,7 +76,8 @@ def totals(outcomes):
     for families in QUOTAS:
         if own := of_families(outcomes, families):
             missed = sum(not outcome.converged for outcome in own)
-            yield f"flagged or refused among {' and '.join(families)}", f"{missed} of {len(own)}"
+            names = " and ".join(f"`{name}`" for name in families)
+            yield f"flagged or refused among {names}", f"{missed} of {len(own)}"
     yield (
         "numbers within two errors of their truth; within four",
         "{}; {} of {}".format(*within, len(numbers)),
@@ -141,13 +144,19 @@ def show(outcomes):
         print(f"Missed: {miss}.")
 
 
+def write(outcomes):
+    harness.write_table("benchmarks", "census", ["", "Count"], totals(outcomes))
+    headings = ["Numbers", "Count", "Within two errors", "Median of stated over true error"]
+    harness.write_table("benchmarks", "widths", headings, widths(outcomes))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("logs", nargs="*", default=sorted(DATA.glob("*.jsonl.gz")))
+    parser.add_argument("logs", nargs="*")
     parser.add_argument("--without", action="store_true", help="take each source away in turn")
     given = parser.parse_args()
-    outcomes = list(census_log.read(*given.logs))
-    show(rescored(outcomes))
+    outcomes = rescored(census_log.read(*given.logs or sorted(DATA.glob("*.jsonl.gz"))))
+    show(outcomes) if given.logs else write(outcomes)
     if given.without:
         print("\nwithout | beyond two errors | beyond four | median of stated over true error")
         for row in without_each(outcomes):

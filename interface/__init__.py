@@ -14,7 +14,7 @@ import lazy_loader
 
 from ._moved import MovedModules
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 # The names are listed in __init__.pyi, where editors find them too.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
