@@ -108,7 +108,13 @@ class Integration:
     def log_scale(self) -> float:
         """Of the factor, for each site, that the tensors leave out."""
         rules = [quadrature.rule for quadrature, _ in self._layers.values()]
-        return fsum(x for rule in rules for x in (rule.weights.log_scale, -rule.survey.level))
+        parts = [x for rule in rules for x in (rule.weights.log_scale, -rule.survey.level)]
+        for quadrature, bonds in self._layers.values():
+            if bonds is not _UNCUT:
+                parts += [
+                    x.edge_scale / n for x, n in zip(quadrature.links, self.lattice, strict=True)
+                ]
+        return fsum(parts)
 
     @property
     def is_steep(self) -> bool:

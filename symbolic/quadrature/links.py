@@ -28,6 +28,8 @@ class CutLink:
     #: The Taylor terms of the weight beyond the first, by current.
     slopes: Sequence[dict[int, Array]]
     whole: LinkWeight
+    #: The first state is a missing link, made smaller by this logarithm.
+    edge_scale: float = 0.0
 
     def ordered(self, kept: Array) -> Array:
         """With the empty state first, in an order that changes of the symbols seldom change."""
@@ -71,11 +73,15 @@ def cut_link(link: LinkWeight, ends: Ends) -> CutLink:
         # Only the diagonal counts, so that one state for each current is exact.
         near = np.transpose([matrix.diagonal() for matrix in value.values()])
         return CutLink(link.currents, abs(near).sum(0), near, np.ones(near.shape), slopes, link)
+    excess = 1.0
     if has_edge := ends == "open":
-        # A missing link has the weight 1, which must be the first state.
+        # A missing link has the weight 1, which must be the first state. Were that larger than the
+        # link, the other states would have to cancel it on every bond.
         largest = np.array([np.linalg.norm(value[0], 2)])
-        parts.append((np.zeros(1, int), largest, link.near[:, None], link.far[:, None]))
-        value[0] = value[0] - np.outer(link.near, link.far)
+        excess = max(1.0, float(np.linalg.norm(link.near) * np.linalg.norm(link.far) / largest[0]))
+        near, far = (half[:, None] / excess**0.5 for half in (link.near, link.far))
+        parts.append((np.zeros(1, int), largest, near, far))
+        value[0] = value[0] - near @ far.T
     for current, matrix in value.items():
         near, weights, far = _decomposed(matrix)
         kept = weights > noise
@@ -90,7 +96,7 @@ def cut_link(link: LinkWeight, ends: Ends) -> CutLink:
             )
         )
     labels, weights, near, far = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-    return CutLink(labels, weights, near, far, slopes, link)
+    return CutLink(labels, weights, near, far, slopes, link, float(np.log(excess)))
 
 
 def _decomposed(matrix: Array) -> tuple[Array, Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from ...sequence import ERRATIC, ChiSequence, TruncationMeasure
 from ...tensors import Array, Cut
 from ..torus import Correlations
+from .uniform_mps import NEGLIGIBLE
 from .vumps import ROOM
 
 #: Each stage of a state's growth has this part of the next one's χ.
@@ -87,6 +88,13 @@ class BoundaryResult:
     def error(self, order: int) -> float:
         return sum(sizes[order] for sizes in self.errors.values())
 
+    @property
+    def has_faded(self) -> bool:
+        """Whether rounding ends its Schmidt values. Those beyond still count at first order."""
+        return (
+            not self.cut.limited and self.schmidt is not None and self.schmidt[-1] ** 2 < NEGLIGIBLE
+        )
+
     def with_errors(self, **more: tuple[float, float]) -> BoundaryResult:
         return replace(self, errors={**self.errors, **more})
 
@@ -97,7 +105,8 @@ def chi_at(chi: int, stage: int) -> int:
 
 def sequence_of(results: Sequence[BoundaryResult], chi: int, is_variational: bool) -> ChiSequence:
     """ln Z / V and its slope. A state that has lost nothing has no more to gain."""
-    terms = results if results[0].cut.limited else [results[0]] * len(results)
+    is_short = results[0].cut.limited or (results[0].has_faded and not is_variational)
+    terms = results if is_short else [results[0]] * len(results)
     values = np.array([[x.value, x.slope] for x in terms])
     chis = [chi_at(chi, stage) for stage in range(len(results))]
     return ChiSequence(chis, values, _measures(results, is_variational), is_variational)
@@ -117,7 +126,7 @@ def _measures(results: Sequence[BoundaryResult], is_variational: bool) -> list[T
     # A stage may have lost more than the tail of one bond shows.
     seen = np.array([abs(best.value - result.value) for result in results])
     amounts = np.maximum(amounts, _WEIGHT_SCATTER * seen)
-    if len(amounts) > 3 and amounts[1]:
+    if len(amounts) > 3 - best.has_faded and amounts[1]:
         # A wider state can miss a multiplet. At best, the digits that χ gives grow as its root.
         fastest = (amounts[1:-1] / amounts[2:]).min() ** STAGE**-0.5
         amounts[0] = max(amounts[0], amounts[1] * fastest)

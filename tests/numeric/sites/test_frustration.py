@@ -56,3 +56,15 @@ def test_a_hard_core_in_one_direction_hides_no_state_of_the_other(lattice):
     result = run(model=action, lattice=lattice, scheme="hotrg", chi=16)
     right = transfer.dense(transfer.Logs(site, *links), lattice)[0]
     assert result.log_z_density == pytest.approx(right, abs=1e-9) and result.error < 1e-6
+
+
+@pytest.mark.parametrize("edges", [(True, False), (True, True)])
+def test_a_missing_link_that_outweighs_the_others_cancels_nothing(edges):
+    """The field undoes the strong link in the bulk, and is left over at an edge."""
+    action, values = Action("hard rods as spins"), np.array([-1.0, 1])
+    s = action.spin("s", [-1, 1])
+    action += 10 * s * s.at(1) + 19 * s - 0.2 * s * s.at(2)
+    boundary = ["open" if is_open else "periodic" for is_open in edges]
+    result = run(model=action, lattice="7x5", boundary=boundary, scheme="hotrg", chi=32)
+    right = transfer.dense(transfer.Logs(-19 * values, -10 * BOND, 0.2 * BOND), (7, 5), (), edges)
+    assert abs(result.log_z_density - right[0]) < 1e-9 and result.error < 1e-6

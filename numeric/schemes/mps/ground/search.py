@@ -111,6 +111,9 @@ class Search:
             return None
         if others and all(leader.mirrors(other) for other in others) and self.rows.is_symmetric:
             return empty_start(self.rows.single, leader.sector.flux)
+        is_wide = self.rows.entries_for(2) > self.settings.widest_row
+        if self.rows.is_symmetric or (is_wide and self.rows.gas_height > 1):
+            return None
         # Above a leader that truncates nothing, no test of stability has seen any bound state.
         return melt(self.rows, chi) if is_first or leader.is_whole else None
 
