@@ -22,6 +22,8 @@ LONG_PAGES = (
     "qcd.md",
     "walks.md",
     "errors.md",
+    "inspecting.md",
+    "scalars.md",
 )
 
 
@@ -82,6 +84,7 @@ def test_the_api_page_names_everything_public():
         assert [name for name in public if not re.search(f"`{name}\\b", text)] == []
 
 
+@pytest.mark.slow
 def test_the_python_example(capsys):
     exec(small((CHECKOUT / "examples" / "main_job.py").read_text("utf-8")), {})
     assert capsys.readouterr().out.startswith("ln Z / V = 3.")

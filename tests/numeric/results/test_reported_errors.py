@@ -87,6 +87,7 @@ def test_a_faint_state_of_a_full_lattice():
     assert abs(result.log_z_density - right) < 2 * result.error < 1e-7
 
 
+@pytest.mark.slow
 def test_a_lower_run_that_finds_no_z_leaves_no_nan():
     theory = {"model": "staggered", "group": "Z5", "beta": 2.191, "mass": 0.291, "mu": 4.729}
     found = run(**theory, lattice="10xinf", chi=8, observables="density").observables["density"]

@@ -86,6 +86,7 @@ def test_a_plane_scheme_with_room_is_exact(scheme):
     )
 
 
+@pytest.mark.slow
 def test_projected_bonds_stay_within_their_error():
     theory = {"group": "SU2", "beta": 0.6, "mass": 1, "mu": 0.4, "observables": "density"}
     exact = run(**theory, lattice=1, scheme="exact")

@@ -75,6 +75,7 @@ def test_topological_charge_is_the_slope_in_theta():
     assert result.observables["topological_charge"].value == pytest.approx(slope, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_large_cyclic_group_is_u1():
     job = {"beta": 2, "mass": 1, "mu": 0.3, "lattice": "1x2", "chi_compress": 128}
     cyclic, continuous = (run(group=group, **job) for group in ("Z64", "U1"))

@@ -50,6 +50,7 @@ def test_exact_contractions_against_known_integrals(options, expected):
     assert run(**options, scheme="exact").log_z_density == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_phi4_has_its_order_parameter_in_one_vacuum():
     found = run(model=PHI4, set={"m2": -1.6}, lattice="inf", chi=12, observables="phi")
     assert found.log_z_density == pytest.approx(-0.25993445226, abs=1e-8)

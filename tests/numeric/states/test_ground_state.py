@@ -158,6 +158,7 @@ def test_a_run_that_is_killed_leaves_its_last_stage(cli, tmp_path):
     assert load_state(tmp_path / "part").contents.options.chi == 16
 
 
+@pytest.mark.slow
 def test_a_file_that_lacks_a_flavor_says_so_and_serves_as_a_start(tmp_path):
     path, old, job = tmp_path / "part", tmp_path / "old", {"mass": [1, 2], "chi": 4}
 

@@ -62,6 +62,7 @@ def test_two_scans_share_a_folder(tmp_path, unbroken):
     assert export(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_point(tmp_path):
     fatal = "import os\nif flavors == 2: os._exit(1) if os.getpid() != {} else None\n"
     body = "".join(f"    {line}\n" for line in fatal.format(os.getpid()).splitlines())

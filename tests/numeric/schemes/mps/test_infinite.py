@@ -94,6 +94,7 @@ def test_the_ground_state_is_not_the_vacuum_once_mu_passes_the_mass(mu):
 
 
 @pytest.mark.parametrize(("model", "mass", "mu"), [("staggered", 0.08, 0.79), ("wilson", -5, 1)])
+@pytest.mark.slow
 def test_bands_fill_although_the_row_has_negative_eigenvalues(model, mass, mu):
     result = run(model=model, mass=mass, mu=mu, lattice="inf", chi=11)
     assert covers(result, free(mass, mu, model), 3e-3)

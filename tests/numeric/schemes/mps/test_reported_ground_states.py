@@ -82,6 +82,7 @@ def covers(value, error, right):
          "wilson_loop:2x2", "0.33643", 1e-10),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_the_right_value_with_an_error_of_use(cli, line, name, right, within):
     value, error, _ = found(cli, line, name)
     assert covers(value, error, right)
@@ -169,6 +170,7 @@ def test_a_broken_phase_is_measured_in_one_vacuum(job, right):
     ("group", "beta", "mass", "mu", "model"),
     [("Z9", 7, 0.3, 3.5, "wilson"), ("Z16", 2, 0.5, -8, "wilson"), ("Z5", 2, 0.4, 3, "staggered")],
 )
+@pytest.mark.slow
 def test_a_full_lattice_winds_through_any_group(group, beta, mass, mu, model):
     job = {"model": model, "group": group, "beta": beta, "mass": mass, "mu": mu}
     result = run(**job, lattice="inf", chi=5, observables="density")
