@@ -96,9 +96,11 @@ def evidence_data(evidence):
         "value": pair(evidence.values[0]),
         "terms": sizes(evidence.terms),
         "sequence": evidence.sequence and sequence_data(evidence.sequence),
-        "repeats": {name: sequence_data(x) for name, x in evidence.repeats.items()},
+        "runs": evidence.runs and sequence_data(evidence.runs),
+        "losses": [*map(sizes, evidence.losses)],
         "log_z": evidence.log_z and evidence_data(evidence.log_z),
         "gains": sizes(evidence.gains),
+        "response": float(f"{evidence.response[0]:.4g}"),
     }
 
 
@@ -114,7 +116,9 @@ def evidence_from(data):
         column([data["value"]])[0],
         data["terms"],
         data["sequence"] and sequence(*data["sequence"]),
-        {name: sequence(*x) for name, x in data["repeats"].items()},
+        data["runs"] and sequence(*data["runs"]),
+        data["losses"],
         data["log_z"] and evidence_from(data["log_z"]),
         data["gains"],
+        data["response"],
     )

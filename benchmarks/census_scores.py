@@ -116,7 +116,11 @@ def _kind_of(name):
 def without_each(outcomes):
     """Rows of a source, and of the numbers beyond two and four errors and the width without it."""
     evidence = [x.evidence for outcome in outcomes for x in outcome.numbers if x.evidence]
-    names = {name for x in evidence for kind in ("terms", "repeats", "gains") for name in x[kind]}
+    names = {
+        "lower_runs",
+        "response",
+        *(name for x in evidence for name in x["terms"] | x["gains"]),
+    }
     for name in ["nothing", *sorted(names)]:
         found = rescored(outcomes, {**WEIGHTS, name: 0.0})
         beyond = [sum(x.errors_off > n for x in judged_numbers(found)) for n in (2, ERRORS_ALLOWED)]

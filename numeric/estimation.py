@@ -1,42 +1,22 @@
 """From a network to a result with its errors: the stages of `numeric` in turn."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
-from math import inf, isinf, lcm, prod
 
-from ..symbolic import InputError, TooLargeError
-from .inputs.observables import Insertion, Observable, observables
+from .cross_checks import Checks, affordable_exact, cross_checked
+from .inputs.observables import observables
 from .inputs.theory import Theory
-from .results.errors import evidence_of
+from .one_scheme import findings_of
 from .results.findings import Findings
-from .results.lower_runs import lower_runs_of
-from .results.measure import Measurement, measure
 from .results.report import report
 from .results.result import Result
-from .results.second_route import Effort, against_a_bound, against_all_sectors, held_to_bound
-from .results.thin_gas import is_gapless, witnesses
-from .results.tolerance import following, is_affordable, to_tolerance
+from .results.tolerance import to_tolerance
 from .results.verdict import lacks_precision
-from .results.zeros import UnresolvedError, confirm_zero
-from .schemes import choose_scheme, known_schemes
-from .schemes.base import PlaneScheme, Scheme
+from .results.zeros import UnresolvedError
+from .schemes import choose_scheme
 from .schemes.job import Job
-from .schemes.plan import forecast, plan, require_room
-from .sites import Point
-
-#: A torus with a shorter side differs from the plane by more than a lost phase would.
-_LARGE_SIDE = 128
-#: The side of the torus on which a glance at the plane ends, and that which stands for the plane.
-_GLANCE_SIDE, _PLANE_SIDE = 256, 4096
-#: A precaution may take so many operations, or as many as the run itself.
-_PRECAUTION = 1e10
-#: With more sites it takes long even to plan an exact contraction.
-_FEW_SITES = 512
 
 Progress = Callable[[str], None]
-#: What coarse-graining has found, by effort and period. It is the same for every χ of a tolerance.
-Checks = dict[tuple[Effort, int], Findings]
 
 
 def result_of(theory: Theory, job: Job) -> Result:
@@ -54,140 +34,17 @@ def to_target(job: Job, values: Mapping[str, float]) -> Result:
     )
 
 
-def _measured(
-    job: Job, scheme: Scheme, values: Mapping[str, float], wanted: Sequence[Observable]
-) -> tuple[Job, Measurement]:
-    """The main run, and the job with the limits that it has come to."""
-    given, first = job.settings, plan(scheme, job, Point(values), wanted)
-    require_room(first)
-    forecast(first, job.announce)
-    while True:
-        dimensions = scheme.dimensions(job.settings)
-        main = measure(scheme, job, values, wanted, dimensions)
-        if not (raised := following(given, dimensions, main.main)):
-            return job, main
-        wider = replace(job, settings=job.settings.model_copy(update=raised))
-        try:
-            require_room(stages := plan(scheme, wider, Point(values), wanted))
-        except TooLargeError:
-            return job, main
-        if not is_affordable(stages, first):
-            return job, main
-        job = wider
-
-
 def _estimated(job: Job, values: Mapping[str, float], checks: Checks) -> Result:
     scheme = choose_scheme(job.settings, job.graph.graph["period"])
     wanted = observables(job.settings.observables, values)
+    found: Findings | UnresolvedError
     try:
-        found = _found(job, scheme, values, wanted)
-        if lacks_precision(found) and (exact := _affordable_exact(job, values, wanted)):
-            found = _found(job, scheme := exact, values, wanted)
-    except UnresolvedError:
-        if not (exact := _affordable_exact(job, values, wanted)):
-            raise
-        found = _found(job, scheme := exact, values, wanted)
-    if job.settings.error and scheme.picks_a_state:
-        found = held_to_bound(
-            against_all_sectors(found, partial(_coarse_grained, job, found, checks))
-        )
-    elif job.settings.error and _may_have_lost_a_phase(found):
-        found = against_a_bound(found, partial(_by_boundary, job, scheme, found))
-    return report(found)
-
-
-def _affordable_exact(
-    job: Job, values: Mapping[str, float], wanted: Sequence[Observable]
-) -> Scheme | None:
-    """It changes no basis, so a small Z that is a sum of positive terms stays one."""
-    if job.settings.scheme or prod(job.settings.lattice) > _FEW_SITES:
-        return None
-    exact = known_schemes()["exact"]
-    try:
-        require_room(stages := plan(exact, job, Point(values), wanted))
-    except InputError:
-        return None
-    return exact if sum(x.operations for x in stages) <= _PRECAUTION else None
-
-
-def _found(
-    job: Job, scheme: Scheme, values: Mapping[str, float], wanted: Sequence[Observable]
-) -> Findings:
-    job, main = _measured(job, scheme, values, wanted)
-    settings, dimensions = job.settings, scheme.dimensions(job.settings)
-    if not isinf(min(settings.lattice)) or not settings.error:
-        confirm_zero(scheme, job, main, dimensions)
-    lower_runs = []
-    if settings.error:
-        if more := witnesses(main, wanted):
-            readings = measure(scheme, job, values, more, dimensions).readings
-            main = replace(main, readings=main.readings | readings)
-        lower_runs = lower_runs_of(scheme, job, main, [*wanted, *more], dimensions)
-    records = [record for done in main.passes for record in done.records]
-    facts = {**job.graph.graph, "boundary": settings.boundary}
-    warnings = [warning for record in records for warning in record.warnings]
-    warnings += filter(None, (observable.remark(facts) for observable in wanted))
-    doubts = [doubt for record in records for doubt in record.doubts]
-    runs, settings = [main, *lower_runs], settings.model_copy(update={"scheme": scheme.name})
-    return Findings(runs, wanted, settings, dimensions, evidence_of(runs, wanted), warnings, doubts)
-
-
-def _may_have_lost_a_phase(found: Findings) -> bool:
-    """In the plane, or on a large torus where μ has made no gas or a gas of merged flavors."""
-    done, lattice = found.main.main, found.settings.lattice
-    if isinf(min(lattice)):
-        return done.truncated or isinf(found.last().value)
-    is_large = (
-        _LARGE_SIDE <= min(lattice) <= max(lattice) < inf and "open" not in found.settings.boundary
-    )
-    if not (is_large and done.truncated and any(x.has_potential for x in done.records)):
-        return False
-    return not is_gapless(done.tori[-1]) or bool(found.wanted and done.flavor_cuts)
-
-
-def _coarse_grained(job: Job, first: Findings, checks: Checks, effort: Effort) -> Findings:
-    """By the best scheme of the plane. A period that is no power of two needs a torus that fits."""
-    changes: dict[str, object] = {}
-    period = lcm(2, *first.main.main.tori[-1].period)
-    if isinf(min(job.settings.lattice)) and (period & (period - 1) or not effort.has_lower_runs):
-        least = _PLANE_SIDE if effort.has_lower_runs else _GLANCE_SIDE
-        side = period << max((least - 1) // period, 0).bit_length()
-        changes = {"lattice": (side, side), "boundary": ("antiperiodic", "antiperiodic")}
-    if not effort.has_lower_runs:
-        changes |= {"chi_flavor": 2 * effort.chi, "chi_compress": 2 * effort.chi}
-    other = _for_second_route(job, first, effort, changes)
-    if (effort, period) not in checks:
-        scheme = choose_scheme(other.settings, job.graph.graph["period"], PlaneScheme)
-        checks[effort, period] = _second_route(other, scheme, first)
-    return checks[effort, period]
-
-
-def _by_boundary(job: Job, scheme: Scheme, first: Findings, effort: Effort) -> Findings:
-    other = _for_second_route(job, first, effort, {"lattice": (inf, inf)})
-    boundary, point = (
-        choose_scheme(other.settings, job.graph.graph["period"]),
-        Point(first.main.values),
-    )
-    work, own = (
-        sum(x.operations for x in plan(*pair, point)) for pair in ((boundary, other), (scheme, job))
-    )
-    if not effort.has_observables and work > max(own, _PRECAUTION):
-        raise TooLargeError("a boundary state would take longer than the run itself")
-    return _second_route(other, boundary, first)
-
-
-def _for_second_route(
-    job: Job, first: Findings, effort: Effort, changes: Mapping[str, object]
-) -> Job:
-    wanted = [x for x in first.wanted if effort.has_observables and not isinstance(x, Insertion)]
-    plain = {"chi_flavor": None, "chi_compress": None, "scheme": None, "tolerance": None}
-    own = {"chi": effort.chi, "error": effort.has_lower_runs, "observables": tuple(wanted)}
-    settings = job.settings.model_copy(update={**plain, "cuts": "weighted", **own, **changes})
-    return replace(job, settings=settings, starts=(), keep=lambda *_: None)
-
-
-def _second_route(job: Job, scheme: Scheme, first: Findings) -> Findings:
-    job = replace(job, settings=job.settings.model_copy(update={"scheme": scheme.name}))
-    values = first.main.values
-    with job.announcing(f"check by {scheme.name}: "):
-        return _found(job, scheme, values, observables(job.settings.observables, values))
+        found = findings_of(job, scheme, values, wanted)
+    except UnresolvedError as error:
+        found = error
+    is_lost = isinstance(found, UnresolvedError) or lacks_precision(found)
+    if is_lost and (exact := affordable_exact(job, values, wanted)):
+        scheme, found = exact, findings_of(job, exact, values, wanted)
+    if isinstance(found, UnresolvedError):
+        raise found
+    return report(cross_checked(job, scheme, found, checks) if job.settings.error else found)

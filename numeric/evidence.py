@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,11 +23,15 @@ class Evidence:
     terms: Terms = field(default_factory=dict)
     #: The scheme's own sequence in χ, whose limit may take the place of the values.
     sequence: ChiSequence | None = None
-    #: Further sequences by name, such as that of the lower runs. They only tell an error.
-    repeats: Mapping[str, ChiSequence] = field(default_factory=dict)
+    #: The same number in the main run and in the lower ones, which only tell an error.
+    runs: ChiSequence | None = None
+    #: What the cuts have lost in each of those runs.
+    losses: Sequence[Terms] = ()
     #: That of the ln Z / V which it derives from, and by name the factors that magnify its error.
     log_z: Evidence | None = None
     gains: Terms = field(default_factory=dict)
+    #: How much further than that ln Z / V it has moved in the nearer run.
+    response: Array | float = 0.0
 
     def at(self, index: int) -> Evidence:
         """That of one entry alone."""
@@ -39,9 +43,11 @@ class Evidence:
             self.values[[index]],
             picked(self.terms),
             self.sequence and self.sequence.at(index),
-            {name: sequence.at(index) for name, sequence in self.repeats.items()},
+            self.runs and self.runs.at(index),
+            [*map(picked, self.losses)],
             self.log_z and self.log_z.at(index),
             picked(self.gains),
+            np.broadcast_to(self.response, len(self.values))[[index]],
         )
 
 

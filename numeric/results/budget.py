@@ -1,11 +1,13 @@
 """The one place where an error is added up: from the evidence to a value and its budget."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..evidence import Evidence, Terms
+from ..sequence import ChiSequence, TruncationMeasure
 from ..tensors import Array
 from .extrapolation import limit_of
 
@@ -19,6 +21,8 @@ WEIGHTS: Mapping[str, float] = {
     "impurity_cuts": 0.5,
     **dict.fromkeys(("lower_runs", "largest_value"), 0.7),
 }
+#: A smaller loss is rounding.
+_WHOLE = 1e-15
 
 
 class Assessment(NamedTuple):
@@ -40,20 +44,35 @@ def assessed(evidence: Evidence, weights: Mapping[str, float] = WEIGHTS) -> Asse
     values, sizes = evidence.values, dict(evidence.terms)
     if evidence.sequence:
         values, sizes["chi"] = limit_of(evidence.sequence)
-    sizes |= {name: limit_of(sequence)[1] for name, sequence in evidence.repeats.items()}
+    if evidence.runs:
+        sizes["lower_runs"] = limit_of(_with_measures(evidence.runs, evidence.losses, weights))[1]
     if "continuum" in sizes and np.isfinite(sizes["chi"]).all():
         # It estimates the same distance as the sequence does, and independently of that.
         sizes["continuum"] = np.hypot(sizes["continuum"], sizes["chi"]) - sizes["chi"]
     if evidence.log_z:
+        # The kept states are held fixed, so a derivative misses a faint one in full.
+        cuts = (evidence.losses or evidence.log_z.losses)[0]
+        lost = _weighed(cuts, weights) + cuts.get("faint_states", 0)
+        sizes["response"] = _times(evidence.response, lost)
         inherited = assessed(evidence.log_z, weights).errors
         sizes |= {name: _times(gain, inherited) for name, gain in evidence.gains.items()}
     budget = {name: _times(weights.get(name, 1.0), size) for name, size in sizes.items()}
     return Assessment(values, {x: np.broadcast_to(budget[x], len(values)) for x in budget})
 
 
-def weighed(terms: Terms) -> Array:
-    """The sum of some terms alone."""
-    return np.asarray(sum(_times(WEIGHTS.get(name, 1.0), size) for name, size in terms.items()))
+def _with_measures(
+    runs: ChiSequence, losses: Sequence[Terms], weights: Mapping[str, float]
+) -> ChiSequence:
+    """Where the main run has lost nothing, it is exact."""
+    if not losses:
+        return runs
+    lost = np.array([_weighed(terms, weights) for terms in losses])
+    values = np.where(lost[0] < _WHOLE, runs.values[0], runs.values)
+    return replace(runs, values=values, measures=[TruncationMeasure(lost)])
+
+
+def _weighed(terms: Terms, weights: Mapping[str, float]) -> Array:
+    return np.asarray(sum(_times(weights.get(name, 1.0), size) for name, size in terms.items()))
 
 
 def _times(factor: Any, size: Any) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from ..inputs.observables import Observable
 from ..inputs.observables.observable import InsertionValue
 from ..schemes import losses
 from ..tensors import Array
-from .budget import assessed, weighed
-from .extrapolation import limit_of
+from .budget import assessed
 from .false_order import false_order
 from .lower_runs import across_runs
 from .measure import Measurement, Reading
@@ -46,7 +44,8 @@ def _of_log_z(runs: Sequence[Measurement]) -> Evidence:
         runs[0].log_z.real,
         largest_terms([losses.fixed_terms(main), cuts[0], losses.own_terms(main, 0)]),
         sequence and replace(sequence, values=sequence.values[:, :1].real),
-        {"lower_runs": across_runs([run.log_z.real for run in runs], [*map(weighed, cuts)])},
+        across_runs([run.log_z.real for run in runs]),
+        cuts,
     )
 
 
@@ -60,15 +59,11 @@ def _of_derivative(
     is_complex = any(map(np.iscomplex, point.values()))
     values = [x.values if is_complex else x.values.real for x in readings]
     cuts = [largest_terms(map(losses.cut_terms, x.passes)) for x in readings]
-    # The step of a finite difference grows in the lower runs, and is no part of their losses.
-    repeats = across_runs(values, () if reading.step else [*map(weighed, cuts)])
     fixed = largest_terms(map(losses.fixed_terms, reading.passes))
     terms = {name: size * gain((reading.step or _SCALE) / 4) for name, size in fixed.items()}
     terms |= largest_terms(
         {"near_zero": losses.near_zero(x) * gain(_SCALE)} for x in reading.passes
     )
-    # The kept states are held fixed, so a derivative misses a faint one in full.
-    terms["response"] = _response(values, runs, weighed(cuts[0]) + cuts[0].get("faint_states", 0))
     terms |= {"kink": _kink(readings), "new_states": _new_states(reading, gain)}
     torus = runs[0].main.tori[-1]
     if reading.sequence and observable.order == 1 and np.isinf(min(torus.lattice)):
@@ -83,8 +78,17 @@ def _of_derivative(
         # The error of ln Z / V builds up over the Fermi energy of the gas that it may hide.
         "smeared_gas": np.array([gain(x / n) if n > 0 and 0 < x < np.inf else 0 for x, n in pairs]),
     }
-    terms = largest_terms([terms, reading.errors])
-    return Evidence(reading.values, terms, reading.sequence, {"lower_runs": repeats}, log_z, gains)
+    return Evidence(
+        reading.values,
+        largest_terms([terms, reading.errors]),
+        reading.sequence,
+        across_runs(values),
+        # The step of a finite difference grows in the lower runs, and is no part of their losses.
+        () if reading.step else cuts,
+        log_z,
+        gains,
+        _response(values, runs),
+    )
 
 
 def _inherited(log_z: Evidence, reading: Reading) -> dict[str, Array]:
@@ -92,13 +96,12 @@ def _inherited(log_z: Evidence, reading: Reading) -> dict[str, Array]:
     return {name: size for name, size in log_z.terms.items() if name not in counted}
 
 
-def _response(values: Sequence[Array], runs: Sequence[Measurement], lost: Any) -> Array | float:
-    """What the cuts have lost of ln Z / V, times how much further the nearer run has moved this."""
+def _response(values: Sequence[Array], runs: Sequence[Measurement]) -> Array | float:
     if len(runs) < 2:
         return 0.0
     with np.errstate(invalid="ignore"):
         moved = abs(runs[1].log_z.real - runs[0].log_z.real) + losses.noise(runs[0].main)
-        return np.asarray(np.nan_to_num(abs(values[1] - values[0]) / moved) * lost)
+        return np.asarray(np.nan_to_num(abs(values[1] - values[0]) / moved))
 
 
 def _kink(readings: Sequence[Reading]) -> Array | float:
@@ -121,10 +124,10 @@ def _of_insertion(answers: Sequence[InsertionValue]) -> Evidence:
     answer = answers[0]
     if not answer.limited:
         return Evidence(answer.values, answer.terms, answer.sequence)
-    lost = [x.lost for x in answers] if answer.lost else ()
-    runs = across_runs([x.values for x in answers], lost)
-    terms, sizes = dict(answer.terms), abs(answer.values)
-    if len(sizes) > 1 and 0 < sizes.max() < np.inf and np.isfinite(own := limit_of(runs)[1]).all():
+    lost = [{"impurity_cuts": x.lost} for x in answers] if answer.lost else ()
+    found = Evidence(answer.values, runs=across_runs([x.values for x in answers]), losses=lost)
+    terms, sizes, own = dict(answer.terms), abs(answer.values), assessed(found, {}).errors
+    if len(sizes) > 1 and 0 < sizes.max() < np.inf and np.isfinite(own).all():
         # One value can stand still by chance, but none is surer than the largest.
         terms["largest_value"] = np.maximum(own[sizes.argmax()] * sizes / sizes.max() - own, 0)
-    return Evidence(answer.values, terms, answer.sequence, {"lower_runs": runs})
+    return replace(found, terms=terms, sequence=answer.sequence)

@@ -10,15 +10,13 @@ import numpy as np
 from ..inputs.observables import Observable
 from ..schemes.base import Scheme
 from ..schemes.job import BondDimensions, Job
-from ..sequence import ChiSequence, TruncationMeasure
+from ..sequence import ChiSequence
 from ..tensors import Array
 from .extrapolation import limit_of
 from .measure import Measurement, Repeat, measure
 
 #: Each lower run's share of the bond dimensions. Nearer ones would often cut the same multiplet.
 LOWER_RUNS = 0.6, 0.4
-#: A smaller loss is rounding.
-_WHOLE = 1e-15
 
 
 def lower_runs_of(
@@ -59,16 +57,9 @@ def lowered(dimensions: BondDimensions, kept: Mapping[str, int], fraction: float
     return BondDimensions(lower("chi", dimensions.chi), limits, length)
 
 
-def across_runs(values: Sequence[Any], lost: Sequence[Any] = ()) -> ChiSequence:
-    """A number in the main run and in the lower ones.
-
-    `lost` is what each has truncated. Where the main run has lost nothing, it is exact.
-    """
-    terms, measures = np.array(values), []
-    if len(lost):
-        terms = np.where(lost[0] < _WHOLE, terms[0], terms)
-        measures = [TruncationMeasure(np.array(lost))]
-    return ChiSequence((1, *LOWER_RUNS)[: len(terms)], terms, measures)
+def across_runs(values: Sequence[Any]) -> ChiSequence:
+    """A number in the main run and in the lower ones."""
+    return ChiSequence((1, *LOWER_RUNS)[: len(values)], np.array(values))
 
 
 def spread_over_runs(values: Sequence[Any]) -> Array:

@@ -25,6 +25,7 @@ _UNKNOWN = {
     "near_zero": "the cuts may have lost more than Z is, so Z may vanish here",
     "few_states": "so few states are kept that no lower χ can tell what is missing",
     "level_crossing": "the error of ln Z hides which level of the ring is the lowest",
+    "trace_partners": "the states that the ring's trace needs are those that the cuts drop first",
     "rounding": "double precision cannot resolve it",
     "projectors": "the terms of Z cancel beyond what double precision resolves",
 }

@@ -8,6 +8,7 @@ from ..inputs.observables import Insertion, Observable
 from ..inputs.observables.insertions import Loop, TwoPoint
 from ..machine.memory import require_memory
 from ..sites import Point, Stage
+from ..sites.cost import BASE_MEMORY
 from .base import Method, Scheme
 from .hotrg.insertions import by_impurities, impurity_cost
 from .job import Job
@@ -54,10 +55,14 @@ def method_for(scheme: Scheme, job: Job, insertion: Insertion) -> Method:
     return partial(by_impurities, job, insertion)
 
 
-def require_room(stages: Sequence[Stage]) -> None:
-    """Refuse a run whose costliest stage does not fit."""
+def require_room(stages: Sequence[Stage], after: Sequence[Stage] = ()) -> None:
+    """Refuse a run whose costliest stage does not fit.
+
+    The job still holds the rows and states of a run that it comes `after`.
+    """
     worst = max(stages, key=lambda stage: stage.memory)
-    require_memory(worst.memory, f"this run, to {worst.name},", worst.remedy)
+    held = max((stage.memory - BASE_MEMORY for stage in after), default=0.0)
+    require_memory(worst.memory + held, f"this run, to {worst.name},", worst.remedy)
 
 
 def forecast(stages: Sequence[Stage], announce: Callable[[str], None]) -> None:

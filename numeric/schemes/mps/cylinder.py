@@ -158,15 +158,27 @@ def _traced(
     slope = environments.slope()
     value = (environments.log_value() + logs[-1] + logs[lower]) / rows
     slope = slope.real if row.is_real(1) else slope
-    errors = {"cylinder_fits": (2 * truncation_loss, 0.0), "rounding": (_LEAST_ERROR, _LEAST_ERROR)}
-    # The trace is not the norm that the cuts keep, and pairs a dropped state with heavier ones.
-    crossed = cut.discarded**1.5
-    if cut.limited:
-        # Such errors add up over a correlation length, of which a narrow cylinder feels its width.
-        crossed *= max(1, 1 / max(2 * decay().rate, 2 / rows))
-    lost = max(2 * truncation_loss, 0.3 * crossed) + _LEAST_ERROR
+    errors, crossed = _seen_by_the_trace(environments, cut, rows)
+    errors["cylinder_fits"] = 2 * truncation_loss, 0.0
+    lost = max(2 * truncation_loss, crossed) + _LEAST_ERROR
     result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)
     return result, held
+
+
+def _seen_by_the_trace(
+    environments: Environments, cut: Cut, rows: int
+) -> tuple[dict[str, tuple[float, float]], float]:
+    """Errors, and the share of the trace that the dropped states would have had.
+
+    The cuts keep the norm of a product, but the trace pairs each of its states with another. In a
+    Hermitian one that is the state itself. On a frustrated ring it may be far heavier.
+    """
+    schmidt, shares = environments.on_schmidt_states()
+    dropped = cut.discarded * cut.limited
+    partner = dropped * (shares / schmidt**2).max(initial=1)
+    rounding = _LEAST_ERROR + _ROUNDING * (shares / schmidt).max(initial=0)
+    sizes = (partner**2 / rows, 0.0) if partner < 1 else (np.inf, np.inf)
+    return {"rounding": (rounding, rounding), "trace_partners": sizes}, dropped * partner
 
 
 def _leading_sectors(

@@ -11,9 +11,10 @@ import numpy as np
 from ...machine.threads import parallel_map
 from ...tensors import Array, FlatTensor, Label, SparseOperator
 from ...tensors.linalg.krylov import leading
+from ...tensors.linalg.lapack import dense_svd
 from .mpo import MPO
 from .transfer_matrix import TransferMatrix, absorbed_right, on_bond, on_site
-from .uniform_mps import UniformMPS, unit
+from .uniform_mps import NEGLIGIBLE, UniformMPS, unit
 
 
 class GaugedMPS(Protocol):
@@ -107,6 +108,15 @@ class Environments:
         left = self.left.weighed(0)
         terms = (left.dense() * right.dense()).sum((0, 2))
         return np.asarray(terms / (terms.sum() or 1))
+
+    def on_schmidt_states(self) -> tuple[Array, Array]:
+        """The Schmidt values of the top's first bond, and the part of the value that has each."""
+        left, right = self.left.weighed(0), self.right.environments[0]
+        rest = on_bond(left, right, self.bottom.bonds[0]).dense()
+        u, values, v = dense_svd(self.top.bonds[0].dense())
+        terms = values * np.einsum("ak,ab,kb->k", u.conj(), rest, v.conj())
+        is_kept = values > NEGLIGIBLE
+        return values[is_kept], abs(terms / (terms.sum() or 1))[is_kept]
 
     def applied(self) -> UniformMPS:
         """A better `top` for the row times `bottom`: one step of the power method."""

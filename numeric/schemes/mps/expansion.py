@@ -34,7 +34,8 @@ def widened(
     forget_plans()
     assert isinstance(top, UniformMPS)
     image = Environments(top.resized(sizes, noise, random), row, bottom, environments.tolerance)
-    return image.applied().cut_to(count)[0]
+    # One step brings a new state only to a small part of the weight that it will have.
+    return image.applied().cut_to(count, least=_RARE * NEGLIGIBLE)[0]
 
 
 def expanded_sizes(environments: Environments, count: int) -> list[dict[Label, int]]:

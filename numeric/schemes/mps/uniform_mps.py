@@ -119,9 +119,11 @@ class UniformMPS:
         centres = [c * (1 - 2 * odd[c.layout.coordinates[1]]) for c, odd in pairs]
         return UniformMPS(centres, self.bonds)
 
-    def cut_to(self, chi: int, slack: float = _SLACK) -> tuple[UniformMPS, Cut]:
+    def cut_to(
+        self, chi: int, slack: float = _SLACK, least: float = NEGLIGIBLE
+    ) -> tuple[UniformMPS, Cut]:
         """On its heaviest states, in a basis where C is diagonal."""
-        sizes, cut = self.heaviest(chi, slack)
+        sizes, cut = self.heaviest(chi, slack, least)
         return self.resized(sizes, 0.0, np.random.default_rng(0)), cut
 
     def mismatch(self) -> float:
@@ -162,12 +164,14 @@ class UniformMPS:
             centres.append(moved + noise * random.standard_normal(moved.shape) / len(moved) ** 0.5)
         return UniformMPS.from_dense(centres, bonds, spaces, self.physical)
 
-    def heaviest(self, chi: int, slack: float = _SLACK) -> tuple[list[dict[Label, int]], Cut]:
+    def heaviest(
+        self, chi: int, slack: float = _SLACK, least: float = NEGLIGIBLE
+    ) -> tuple[list[dict[Label, int]], Cut]:
         """The sectors of the `chi` largest Schmidt values on each bond, and the worst cut."""
         sizes, cuts = [], []
         for bond in range(len(self.bonds)):
             values = self.schmidt(bond)
-            noise = NEGLIGIBLE / max(part[0] for part in values.values())
+            noise = least / max(part[0] for part in values.values())
             counts, cut = kept_counts(values, chi, noise=noise, slack=slack)
             sizes.append(counts)
             cuts.append(cut)

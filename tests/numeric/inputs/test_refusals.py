@@ -6,7 +6,7 @@ import shutil
 import pytest
 from helpers import CHECKOUT
 
-from flavortn.numeric import estimation
+from flavortn.numeric import one_scheme
 
 TABLE = (CHECKOUT / "docs" / "refusals.md").read_text("utf-8")
 ROWS = re.findall(r"^\|[^|]+\|[^|]+\| `([^|]+)` \| ([^|]+) \|$", TABLE, re.M)
@@ -22,7 +22,7 @@ FIELDS = {
 
 @pytest.fixture(autouse=True)
 def no_contraction(monkeypatch):
-    monkeypatch.setattr(estimation, "measure", lambda *_: pytest.fail("it began to contract"))
+    monkeypatch.setattr(one_scheme, "measure", lambda *_: pytest.fail("it began to contract"))
 
 
 def test_every_row_has_an_example():

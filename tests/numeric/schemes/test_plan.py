@@ -3,7 +3,7 @@
 import pytest
 
 from flavortn import run
-from flavortn.numeric import estimation
+from flavortn.numeric import one_scheme
 from flavortn.numeric.schemes.plan import FORECAST
 
 THEORY = {"group": "Z3", "beta": 1, "mass": 0.5, "lattice": "inf"}
@@ -14,7 +14,7 @@ def interrupted_at_the_start(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(estimation, "measure", interrupt)
+    monkeypatch.setattr(one_scheme, "measure", interrupt)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -87,9 +87,12 @@ class Candidate:
         self, rows: Rows, chi: int, random: np.random.Generator, enough: float = 0.0
     ) -> Candidate:
         row = self.sector.row(rows)
-        below = expanded(row, self.below, states_at(row, chi), rows.is_hermitian, random, enough)
-        precision = max(precision_of(below, self.below.value), enough)
-        return self._with(row, below, precision, rows.is_hermitian)
+        grown = partial(expanded, chi=states_at(row, chi), random=random, enough=enough)
+        below, above = grown(row, self.below, is_hermitian=rows.is_hermitian), None
+        if not rows.is_hermitian and np.isfinite(below.value):
+            # It starts in the vacuum of the state below, but may need quite other sectors.
+            above = grown(row.adjoint(), below, is_hermitian=False)
+        return self._with(row, below, above)
 
     def settled(self, rows: Rows, chi: int, step: float, random: np.random.Generator) -> Candidate:
         """A thin gas, approached from a chemical potential that is so much deeper in its band."""
@@ -102,32 +105,48 @@ class Candidate:
 
     def cut_to(self, rows: Rows, states: int) -> Candidate:
         """The same vacuum on fewer states."""
-        state, cut = self.below.state.cut_to(states)
-        start = FixedPoint(state, self.below.value, cut=cut)
-        return self._converged(rows, start, 0.1 * min(start.lightest, 0.1) * start.lightest**2)
+
+        def smaller(side: FixedPoint) -> FixedPoint:
+            state, cut = side.state.cut_to(states)
+            return FixedPoint(state, side.value, cut=cut)
+
+        start = replace(self, below=smaller(self.below), above=self.above and smaller(self.above))
+        lightest = start.coarser.lightest
+        return start._converged(rows, 0.1 * min(lightest, 0.1) * lightest**2)
 
     def polished(self, rows: Rows, precision: float) -> Candidate:
-        return replace(self._converged(rows, self.below, precision), gain=self.gain)
+        return replace(self._converged(rows, precision), gain=self.gain)
 
-    def _converged(self, rows: Rows, start: FixedPoint, precision: float) -> Candidate:
+    def _converged(self, rows: Rows, precision: float) -> Candidate:
         row = self.sector.row(rows)
-        below = converged(row, start, precision, rows.is_hermitian)
-        return self._with(row, below, precision, rows.is_hermitian)
+        below, above = converged(row, self.below, precision, rows.is_hermitian), None
+        if not rows.is_hermitian and np.isfinite(below.value):
+            above = converged(row.adjoint(), self.above or below, precision, False)
+        return self._with(row, below, above)
 
-    def _with(self, row: MPO, below: FixedPoint, precision: float, is_hermitian: bool) -> Candidate:
-        above, value = None, below.value
-        if not is_hermitian and np.isfinite(value):
-            # It starts from the state below, so that both lie in the same vacuum.
-            above = converged(row.adjoint(), below, precision, False)
-            value = two_sided(above.state, row, below.state)[0]
+    def _with(self, row: MPO, below: FixedPoint, above: FixedPoint | None) -> Candidate:
+        value = two_sided(above.state, row, below.state)[0] if above else below.value
         gain = abs(value - self.value) if np.isfinite([value, self.value]).all() else np.inf
         return replace(self, below=below, above=above, value=value, gain=gain)
 
     @property
+    def coarser(self) -> FixedPoint:
+        """Of the states below and above, the one whose cut has lost more."""
+        return max(
+            (side for side in (self.below, self.above) if side),
+            key=lambda x: (x.cut.limited, x.cut.discarded) if x.cut else (False, 0.0),
+        )
+
+    @property
+    def imbalance(self) -> float:
+        """How far each state alone is from the value of both. It is of first order in its error."""
+        return sum(abs(x.value - self.value) for x in (self.below, self.above) if x and self.above)
+
+    @property
     def loss(self) -> float:
         """What a wider state is known to gain. With no Hermiticity, the lost weight stands in."""
-        below = self.below
-        return below.cut.discarded**2 if self.above and below.cut else below.truncation_loss
+        cut = self.coarser.cut
+        return cut.discarded**2 if self.above and cut else self.below.truncation_loss
 
     @property
     def drift(self) -> float:
@@ -144,7 +163,7 @@ class Candidate:
         """Where its value would end up. The last gain and the lightest state bound further ones."""
         if self.sector.is_too_high:
             return np.inf, np.inf
-        further = min(self.gain, self.below.lost**2)
+        further = min(self.gain, self.coarser.lost**2)
         # With no Hermiticity a value is no lower bound.
         fall = self.drift if not self.above else np.inf if self.below.is_sum else self.floor
         return self.value - fall, self.value + self.floor + further
@@ -152,8 +171,8 @@ class Candidate:
     @property
     def is_whole(self) -> bool:
         """Whether a wider state would be the same, or of no more use."""
-        below = self.below
-        is_exact = below.cut and not below.cut.limited and np.isfinite(below.value)
+        cut = self.coarser.cut
+        is_exact = cut and not cut.limited and np.isfinite(self.below.value)
         return bool(is_exact or self.sector.is_too_high)
 
     def numbers(self, row: MPO) -> Array:

@@ -44,7 +44,10 @@ class Solution:
                 state, cut = state.cut_to(max(1, state.dimension * chi // self.chi))
             assert cut
             below = FixedPoint(state, -np.inf, cut=replace(cut, limited=True))
-            found.append(replace(old, below=below).polished(rows, 0.1 * old.floor))
+            above = None
+            if old.above and old.above.cut and chi >= self.chi:
+                above = FixedPoint(old.above.state, -np.inf, cut=old.above.cut)
+            found.append(replace(old, below=below, above=above).polished(rows, 0.1 * old.floor))
         return [candidate for candidate in found if np.isfinite(candidate.value)]
 
     @property

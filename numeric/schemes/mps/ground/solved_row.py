@@ -95,15 +95,16 @@ class SolvedRow:
         for _ in range(1, 1 if sector.broken else self.period[1] // single.height):
             last = found[-1].best
             below = replace(last.below, state=image_of(last.below.state, single), value=-np.inf)
-            moved = replace(last, below=below).polished(self.rows, 0.0)
+            moved = replace(last, below=below, above=None).polished(self.rows, 0.0)
             found.append(SolvedRow(self.rows, replace(self.solution, best=moved, ties=())))
         return found
 
     def stage(self, number: int) -> Candidate:
         """The same vacuum on ever fewer states. The errors follow from the first few."""
         if number not in self._stages:
-            states = max(1, round(self.best.below.state.dimension * STAGE**number))
-            is_whole = states == self.best.below.state.dimension or not np.isfinite(self.best.value)
+            most = self.best.coarser.state.dimension
+            states = max(1, round(most * STAGE**number))
+            is_whole = states == most or not np.isfinite(self.best.value)
             if is_whole or self.best.sector.is_too_high:
                 return self.best
             self._stages[number] = self.stage(number - 1).cut_to(self.rows, states)
@@ -112,8 +113,7 @@ class SolvedRow:
     @property
     def is_tiny(self) -> bool:
         """Whether it has lost something, and is too small for stages that would tell how much."""
-        below = self.best.below
-        return bool(below.cut and below.cut.limited and below.state.dimension < 3)
+        return bool(self.best.coarser.lost and self.best.coarser.state.dimension < 3)
 
     @property
     def phases(self) -> list[Candidate]:
@@ -207,9 +207,10 @@ def _read(
         return Environments(top, row, state, 1e-6).shares()
 
     errors = {"sweeps": (candidate.drift, 2 * drift)}
-    schmidt = np.concatenate([*state.schmidt().values()])
-    loss = candidate.loss
-    return BoundaryResult(value, slope, errors, below.cut, decay, shares, loss, -np.sort(-schmidt))
+    coarser = replace(candidate, below=below, above=candidate.above and above).coarser
+    schmidt = -np.sort(-np.concatenate([*coarser.state.schmidt().values()]))
+    assert coarser.cut is not None
+    return BoundaryResult(value, slope, errors, coarser.cut, decay, shares, candidate.loss, schmidt)
 
 
 def _decay(

@@ -42,7 +42,8 @@ class Vacuum:
                 target = float(np.clip(0.1 * lost, 1e-11, 1e-5))
                 state, more = polished(mpo, fixed.state, target, max(target, 1e-8))
                 found, mismatch = [*found, state], mismatch + more
-        lightest, sector = _lightest(found[0]) * bool(candidate.below.lost), own
+        coarser = found[0 if candidate.coarser is candidate.below else -1]
+        lightest, sector = _lightest(coarser) * bool(candidate.coarser.lost), own
         if is_odd:
             if own.moduli[0] == 1:
                 found = [with_parity(state, own, ground.rows.single)[1] for state in found]
