@@ -16,10 +16,8 @@ from .extrapolation import limit_of
 WEIGHTS: Mapping[str, float] = {
     # Each of these takes all that a cut has lost to change the result in the same direction.
     **dict.fromkeys(("discarded_weight", "closing_trace", "open_edge", "near_zero"), 0.25),
-    "lightest_state": 0.25,
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
-    "impurity_cuts": 0.5,
-    **dict.fromkeys(("lower_runs", "largest_value"), 0.7),
+    **dict.fromkeys(("lower_runs", "largest_value", "impurity_cuts", "lightest_state"), 0.5),
 }
 #: A smaller loss is rounding.
 _WHOLE = 1e-15
@@ -66,7 +64,9 @@ def _with_measures(
     """Where the main run has lost nothing, it is exact."""
     if not losses:
         return runs
-    lost = np.array([_weighed(terms, weights) for terms in losses])
+    # This term sets in at once below a number of states, which would look like swift convergence.
+    smooth = {**weights, "leading_states": 0.0}
+    lost = np.array([_weighed(terms, smooth) for terms in losses])
     values = np.where(lost[0] < _WHOLE, runs.values[0], runs.values)
     return replace(runs, values=values, measures=[TruncationMeasure(lost)])
 
