@@ -14,10 +14,11 @@ from .extrapolation import limit_of
 #: The fitted factors. Any other source counts as it was measured. `benchmarks/census_scores.py`
 #: shows what each of them covers, and what it costs in width.
 WEIGHTS: Mapping[str, float] = {
+    **dict.fromkeys(("lower_runs", "largest_value", "discarded_weight"), 0.5),
+    **dict.fromkeys(("impurity_cuts", "lightest_state"), 0.5),
     # Each of these takes all that a cut has lost to change the result in the same direction.
-    **dict.fromkeys(("discarded_weight", "closing_trace", "open_edge", "near_zero"), 0.25),
+    **dict.fromkeys(("closing_trace", "open_edge", "near_zero"), 0.25),
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
-    **dict.fromkeys(("lower_runs", "largest_value", "impurity_cuts", "lightest_state"), 0.5),
 }
 #: A smaller loss is rounding.
 _WHOLE = 1e-15
@@ -64,10 +65,10 @@ def _with_measures(
     """Where the main run has lost nothing, it is exact."""
     if not losses:
         return runs
-    # This term sets in at once below a number of states, which would look like swift convergence.
-    smooth = {**weights, "leading_states": 0.0}
+    # One of these terms sets in abruptly and the other levels off, so neither follows the error.
+    smooth = {**weights, "leading_states": 0.0, "faint_states": 0.0}
     lost = np.array([_weighed(terms, smooth) for terms in losses])
-    values = np.where(lost[0] < _WHOLE, runs.values[0], runs.values)
+    values = np.where(_weighed(losses[0], weights) < _WHOLE, runs.values[0], runs.values)
     return replace(runs, values=values, measures=[TruncationMeasure(lost)])
 
 

@@ -93,19 +93,23 @@ def closing(done: Pass) -> Array:
 
     Where the terms of Z cancel, the loss is that much larger beside what is left.
     """
-    errors = []
-    for torus in done.tori:
-        largest = max((loss.area for loss in torus.losses), default=1)
-        errors.append(min(_closing_loss(done, torus) * _cancellation(torus), 2) / (2 * largest))
-    return np.array(errors)
+    areas = [max((loss.area for loss in torus.losses), default=1) for torus in done.tori]
+    return np.asarray(np.minimum(_lost_of_z(done), 2) / 2 / areas)
 
 
 def near_zero(done: Pass) -> Array:
     """A Z that is less than half of its terms is near a zero, which a cut can move or hide."""
-    excess = np.array([max(_cancellation(torus) - 2, 0) for torus in done.tori])
-    lost = np.array([_closing_loss(done, torus) for torus in done.tori])
+    cancellation = np.array([torus.cancellation for torus in done.tori])
     # If what was lost can outweigh Z, the zero may be here, and no derivative has a bound.
-    return np.where(lost * excess < 1, closing(done) * excess, np.inf)
+    is_bounded = _lost_of_z(done) * np.maximum(1 - 2 / cancellation, 0) < 1
+    excess = np.maximum(np.nan_to_num(cancellation, posinf=0) - 2, 0)
+    return np.where(is_bounded, closing(done) * excess, np.inf)
+
+
+def _lost_of_z(done: Pass) -> Array:
+    """What the last tensors have lost, as a part of Z itself."""
+    pairs = ((_closing_loss(done, torus), torus.cancellation) for torus in done.tori)
+    return np.array([lost and lost * cancellation for lost, cancellation in pairs])
 
 
 def _closing_loss(done: Pass, torus: Torus) -> float:
@@ -116,11 +120,6 @@ def _closing_loss(done: Pass, torus: Torus) -> float:
         last += _before_the_plane(done)
     # A projector ranks a state by two tensors, and on one row a single one closes on it.
     return float(np.sqrt(last) if min(torus.lattice) == 1 else last)
-
-
-def _cancellation(torus: Torus) -> float:
-    """The size of the terms of Z over its own, as far as that means something after a cut."""
-    return min(torus.cancellation, 1e3)
 
 
 def _backgrounds(done: Pass) -> Array:
