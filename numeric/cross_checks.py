@@ -32,6 +32,8 @@ Checks = dict[tuple[Effort, int], Findings]
 
 def cross_checked(job: Job, scheme: Scheme, found: Findings, checks: Checks) -> Findings:
     """Held against a scheme of the other kind, where this one may have missed the leading state."""
+    if found.main.main.tori[-1].is_exhaustive:
+        return found
     if scheme.picks_a_state:
         route = partial(_coarse_grained, job, found, checks)
         return held_to_bound(against_all_sectors(found, route))

@@ -15,10 +15,12 @@ def ising():
     return action
 
 
-def twisted_clock(states, coupling, twists):
+def twisted_clock(states, coupling, twists, field=0):
     """Each step along x and along t prefers to advance the clock by its twist."""
     action = Action("twisted clock")
     n = action.spin("n", range(states))
+    if field:
+        action -= action.parameter("h", default=field) * n
     for nu, twist in enumerate(twists, start=1):
         action -= coupling * sympy.cos(2 * sympy.pi * (n.at(nu) - n - twist) / states)
     return action

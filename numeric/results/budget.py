@@ -14,10 +14,9 @@ from .extrapolation import limit_of
 #: The fitted factors. Any other source counts as it was measured. `benchmarks/census_scores.py`
 #: shows what each of them covers, and what it costs in width.
 WEIGHTS: Mapping[str, float] = {
-    **dict.fromkeys(("lower_runs", "largest_value", "discarded_weight"), 0.5),
-    **dict.fromkeys(("impurity_cuts", "lightest_state"), 0.5),
+    **dict.fromkeys(("lower_runs", "largest_value", "discarded_weight", "impurity_cuts"), 0.5),
     # Each of these takes all that a cut has lost to change the result in the same direction.
-    **dict.fromkeys(("closing_trace", "open_edge", "near_zero"), 0.25),
+    **dict.fromkeys(("closing_trace", "open_edge", "near_zero", "lightest_state"), 0.25),
     **dict.fromkeys(("winding_lines", "faint_states"), 0.1),
 }
 #: A smaller loss is rounding.

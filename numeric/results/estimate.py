@@ -40,6 +40,13 @@ class Estimate:
     error: float | None
     imaginary: float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.error is not None and self.error < 0:
+            raise ValueError(f"an error cannot be negative, and this one is {self.error}")
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
     def __float__(self) -> float:
         return float(self.value)
 

@@ -9,6 +9,8 @@ from ..sequence import ChiSequence
 
 #: Half of that of the Ising spin, which is the smallest in any common transition.
 _LEAST_DIMENSION = 1 / 16
+#: A smaller state than the third may lack the leading terms, and then follows no power.
+_STAGES = 3
 FALSE_ORDER = (
     "{} falls as a power of the correlation length, which still grows with χ. So it may be an "
     "order that only the finite χ makes, and its error reaches to zero."
@@ -23,10 +25,11 @@ def false_order(sequence: ChiSequence, stacks: Sequence[Correlations]) -> float:
     if not stacks:
         return 0.0
     rates = min((x.rates.values for x in stacks), key=lambda rates: rates[0])
-    count = min(len(rates), len(sequence.values))
-    rates, values = rates[:count], abs(sequence.values[:count, -1])
-    is_least = rates.argmin() == values.argmin() == 0 and rates[0] > 0 and values[0] > 0
-    if count < 3 or not is_least or not rates[0] < rates.max() < np.inf:
+    rates, values = rates[:_STAGES], abs(sequence.values[:_STAGES, -1])
+    if min(len(rates), len(values)) < _STAGES or not (0 < rates[0] < np.inf and values[0] > 0):
+        return 0.0
+    has_grown = rates.max() / rates[0] > (sequence.chis[0] / sequence.chis[2]) ** _LEAST_DIMENSION
+    if not (rates.argmin() == values.argmin() == 0 and has_grown and rates.max() < np.inf):
         return 0.0
     dimension = np.polyfit(np.log(rates), np.log(values), 1)[0]
     return float(values[0] / 2) if dimension > _LEAST_DIMENSION else 0.0

@@ -20,14 +20,12 @@ from .lower_runs import convergence, spread_over_runs
 from .measure import Measurement
 from .result import Correlator, Level, Result, Volume
 from .spectrum import Found, ResolvedLevels
-from .verdict import doubts_about
+from .verdict import doubts_about, may_vanish
 
 #: An imaginary part that is smaller than this part of a number is rounding.
 _REAL = 1e-9
 #: Enough for a plot of any merge that is affordable, and it keeps the JSON small.
 _SPECTRUM_LENGTH = 256
-#: A truncated Z that vanishes exactly still leaves about this part of its terms.
-_SUSPECT_CANCELLATION = 8
 _SMALL_VOLUMES = (
     "With periodic time, the errors of the smaller lattices on the way can be far too small. "
     "Run such a lattice on its own before you use its numbers."
@@ -202,7 +200,8 @@ def _notes(final: Volume, done: Pass) -> list[str]:
         for name, estimate in final.observables.items()
         if np.isnan(estimate.value)
     ]
-    if done.truncated and (cancellation := done.tori[-1].cancellation) > _SUSPECT_CANCELLATION:
+    if may_vanish(done):
+        cancellation = done.tori[-1].cancellation
         notes.append(
             f"The terms of Z cancel to 1 part in {cancellation:.3g}, which magnifies truncation "
             "errors, and Z may be zero. Compare with a larger --chi or with --scheme exact."

@@ -6,6 +6,7 @@ from math import isfinite
 import numpy as np
 
 from ..inputs.kinds import LOG_Z
+from ..schemes.job import Pass
 from .false_order import FALSE_ORDER
 from .findings import Findings
 from .tolerance import targets_of
@@ -16,6 +17,8 @@ LOG_Z_TARGET = 1e-3
 OBSERVABLE_TARGET = 2e-2
 #: A correlator that a symmetry forbids is rounding up to this size.
 _VANISHING = 1e-10
+#: A truncated Z that vanishes exactly still leaves about this part of its terms.
+_SUSPECT_CANCELLATION = 8
 #: The sources that no bond dimension lowers.
 OF_PRECISION = "rounding", "projectors"
 #: Why a source can leave an error unknown, if no other warning says so.
@@ -58,9 +61,13 @@ def doubts_about(found: Findings, limits: Sequence[str]) -> list[str]:
 
 
 def lacks_precision(found: Findings) -> bool:
-    """Whether double precision alone keeps ln Z / V from its target."""
-    budget = found.numbers[LOG_Z].at(-1)
-    return sum(budget.get(name, 0.0) for name in OF_PRECISION) > LOG_Z_TARGET
+    """Whether double precision keeps ln Z / V from its target, or a truncated Z nearly cancels."""
+    budget, done = found.numbers[LOG_Z].at(-1), found.main.main
+    return sum(budget.get(name, 0.0) for name in OF_PRECISION) > LOG_Z_TARGET or may_vanish(done)
+
+
+def may_vanish(done: Pass) -> bool:
+    return done.truncated and done.tori[-1].cancellation > _SUSPECT_CANCELLATION
 
 
 def _sentence(name: str, budget: dict[str, float], advice: str) -> str:

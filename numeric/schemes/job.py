@@ -148,7 +148,8 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     )
     x, t = (lcm(*(torus.period[axis] for torus, _ in pairs)) for axis in (0, 1))
     bound = sum(count * torus.lower_bound for torus, count in pairs)
-    whole = replace(whole, period=(x, t), lower_bound=bound)
+    is_exhaustive = all(torus.is_exhaustive for torus, _ in pairs)
+    whole = replace(whole, period=(x, t), lower_bound=bound, is_exhaustive=is_exhaustive)
     if sequences := [(count, torus.sequence) for torus, count in pairs if torus.sequence]:
         whole = replace(whole, sequence=ChiSequence.total(sequences))
     return replace(whole, leading=leading) if len(parts) == len(pairs) else whole

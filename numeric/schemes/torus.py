@@ -61,6 +61,8 @@ class Torus:
     period: Site = (1, 1)
     #: ln Z / V of a state that is known, and that the scheme may have missed.
     lower_bound: float = -np.inf
+    #: Whether a scheme that picks a state has compared all that there are.
+    is_exhaustive: bool = False
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ _ENTRY_BYTES = 600
 _CHEAP = 16
 #: A tensor with more entries takes seconds. It is not widened further, and a few sites avoid it.
 _WIDE = 1 << 22
+#: Each widening of a bond keeps the states that are so much lighter.
+_FINER = 30
 #: With more nodes it takes longer to cut a link than to sum a ring of sites over them.
 _MANY_NODES = 300
 #: The most sites, on a lattice that is no single row, that can be summed over their nodes.
@@ -174,11 +176,17 @@ def _bonds(
     while may_widen and noise > np.finfo(float).eps and bonds.errors.any():
         if _is_enough(quadrature, bonds, tolerance) or all(x.limited for x in bonds.cuts):
             break
-        noise /= 30
+        noise /= _FINER
         wider = _cut(quadrature, limit, tolerance, noise)
         if quadrature.size(wider.kept) > _WIDE:
             break
         bonds = wider
+    if limit and may_widen and bonds.errors.any():
+        # A large lattice can feel the lost states more than the tiny one that has measured them.
+        wider = _cut(quadrature, limit, tolerance, noise / _FINER)
+        is_cheap = all(a.limited == b.limited for a, b in zip(bonds.cuts, wider.cuts, strict=True))
+        if is_cheap and quadrature.size(wider.kept) <= _WIDE:
+            return replace(wider, errors=np.maximum(bonds.errors, wider.errors))
     return bonds
 
 
@@ -201,7 +209,14 @@ def _cut(quadrature: Quadrature, limit: int | None, tolerance: float, noise: flo
     if any(cut.limited for cut in cuts):
         # Lower runs show what a limit costs, unless the lost states count beyond their weight.
         lost = sum(cut.spectrum[cut.kept :].sum() for cut in cuts)
-        errors = errors[:1] if errors[0] > lost else np.zeros(1)
+        beyond, errors = errors[0] * (errors[0] > lost), np.zeros(1)
+        if not all(cut.limited for cut in cuts):
+            # No lower run shows what the other bond has dropped as noise.
+            pairs = zip(links, kept, cuts, strict=True)
+            errors = quadrature.losses(
+                [select(x.weights, None)[0] if cut.limited else own for x, own, cut in pairs]
+            )
+        errors[0] = max(errors[0], beyond)
     return _Bonds(kept, cuts, errors, is_steep)
 
 

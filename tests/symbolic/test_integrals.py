@@ -348,3 +348,13 @@ def test_too_many_nodes_are_refused_before_any_work():
     for count in (10**5, 10**9):
         with pytest.raises(TooLargeError, match="over 2,500 values"):
             Action().spin("s", range(count))
+
+
+@slow
+def test_a_bond_that_a_limit_cuts_hides_no_loss_of_the_other():
+    model = theory(
+        lambda x: x**2 / 2, lambda a, b: 4 * spring(a, b), lambda a, b: spring(a, b) / 10
+    )
+    waves = 2 - 2 * np.cos(2 * np.pi * np.arange(200) / 200)
+    right = -np.log(1 + np.add.outer(4 * waves, waves / 10)).mean() / 2
+    holds(run(model=model, lattice="inf", chi=12), right, 1e-9)

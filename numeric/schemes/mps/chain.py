@@ -19,7 +19,7 @@ from .ground.sharing import ground_for
 from .ground.solved_row import SolvedRow
 from .ground.starts import best_product
 from .mpo import FLUX
-from .response import at_zero_step, curvature, first_change
+from .response import at_zero_step, curvature, first_change, step_error
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
 from .symmetries import has_potential
 from .uniform_mps import NEGLIGIBLE
@@ -101,6 +101,7 @@ class Chain:
             sequence=replace(sequence, values=values),
             period=self.ground.period if is_plane else (1, 1),
             lower_bound=self._lower_bound(),
+            is_exhaustive=best.is_exhaustive,
         )
         return Plane([torus], [], state_cuts=[best.cut])
 
@@ -116,6 +117,10 @@ class Chain:
         if len(found) > 2 and not best.cut.limited:
             found = [at_zero_step(found)] * len(found)
         errors = found[0].errors
+        if len(found) > 2 and best.cut.limited:
+            # The truncation of the lower stages can hide the error of the step itself.
+            shorter = curvature(results[1], partial(self._solve, 1), change, self._series.rate)
+            errors["step"] = step_error(found[0], found[1], shorter)
         # What leaves a slope unknown leaves its change unknown too.
         errors |= {name: np.inf for name, sizes in best.errors.items() if np.isinf(sizes[1])}
         return [x.value for x in found], {x: np.array([0, 0, errors[x]]) for x in errors}

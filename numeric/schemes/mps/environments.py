@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Protocol
 
@@ -61,6 +62,14 @@ class Environments:
         left, right = self.left.value, self.right.value
         stray = abs(left.imag) if self.left.dtype is float else 0.0
         return max(abs(left - right), stray) > 0.1 * abs(left)
+
+    def from_elsewhere(self) -> Environments:
+        """Solved again, from random starts."""
+        found, random = copy(self), np.random.default_rng(1)
+        found.left, found.right = copy(self.left), copy(self.right)
+        for side in (found.left, found.right):
+            side.solve(random.standard_normal(side.layouts[0].size), self.tolerance)
+        return found
 
     def paired(self) -> Environments:
         """With the left and the right vector of one eigenvalue, if several have its modulus."""

@@ -49,11 +49,13 @@ def curvature(
     names = {**ahead.errors, **behind.errors}
     sizes = {x: sum(end.errors.get(x, (0, 0))[1] for end in (ahead, behind)) for x in names}
     errors = {name: size / (4 * step) for name, size in sizes.items()}
-    if middle.cut.limited:
-        # The truncation of the lower stages can hide the error of the step itself.
-        bend = ahead.slope + behind.slope - 2 * middle.slope
-        errors["step"] = (abs(bend) + 2 * abs(value) * (step * rate) ** 2) / 6
     return Curvature(value, errors, step)
+
+
+def step_error(first: Curvature, one: Curvature, other: Curvature) -> float:
+    """That of the first, from two with different steps on one state. It grows as their square."""
+    spread = abs(one.step**2 - other.step**2)
+    return abs(one.value - other.value) * first.step**2 / spread if spread else np.inf
 
 
 def at_zero_step(found: Sequence[Curvature]) -> Curvature:

@@ -84,6 +84,8 @@ class BoundaryResult:
     warnings: tuple[str, ...] = ()
     #: Why it may be that of a wrong state. Its derivatives then have no known error.
     doubts: tuple[str, ...] = ()
+    #: Whether it comes from the whole transfer matrix of a cylinder, in all of its sectors.
+    is_exhaustive: bool = False
 
     def error(self, order: int) -> float:
         return sum(sizes[order] for sizes in self.errors.values())

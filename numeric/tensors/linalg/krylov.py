@@ -18,6 +18,8 @@ _DENSE, _LONG_RUN = 10, 60
 _EQUAL = 1e-12
 #: A warm start needs few steps. One that takes more than all these is reported by its residual.
 _WARM_BASIS, _RESTARTS = 16, 12
+#: A larger basis of vectors this short takes no memory to speak of.
+_SHORT = 1 << 13
 
 
 def leading(
@@ -29,8 +31,10 @@ def leading(
     It stops at the first step that is good enough, which ARPACK cannot.
     """
     value, vector = 0j, guess
-    for _ in range(_RESTARTS if len(guess) else 0):
-        for ritz in islice(arnoldi(apply, vector, min(tolerance, _EQUAL)), _WARM_BASIS):
+    for restart in range(_RESTARTS if len(guess) else 0):
+        # A cluster of eigenvalues needs a basis that holds all of it.
+        steps = _WARM_BASIS << (restart // 4 if len(guess) <= _SHORT else 0)
+        for ritz in islice(arnoldi(apply, vector, min(tolerance, _EQUAL)), steps):
             best = ((ritz.values / towards).real if towards else abs(ritz.values)).argmax()
             if is_done := ritz.residuals[best] <= tolerance * abs(value := ritz.values[best]):
                 break
@@ -40,7 +44,7 @@ def leading(
         weights = ritz.matrix @ weights / value if value else np.append(weights, 0)
         weights = weights if np.iscomplexobj(ritz.basis) else weights.real
         vector = weights[:-1] @ ritz.basis + weights[-1] * ritz.next
-        if is_done or len(ritz.basis) < _WARM_BASIS:
+        if is_done or len(ritz.basis) < steps:
             break
     vector = vector * np.exp(-1j * np.angle(np.vdot(guess, vector)))
     vector = vector if np.iscomplexobj(guess) else vector.real

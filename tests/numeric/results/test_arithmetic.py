@@ -140,3 +140,9 @@ def test_an_error_of_x_counts_as_one_of_y_times_the_slope():
 def test_a_fit_that_cannot_be_made_is_refused(x, y, powers, words):
     with pytest.raises(InputError, match=words):
         extrapolate(x, y, powers)
+
+
+def test_an_estimate_rounds_as_its_value_and_has_no_negative_error():
+    assert round(Estimate(1.26, 0.1), 1) == 1.3
+    with pytest.raises(ValueError, match="cannot be negative"):
+        Estimate(1, -0.1)

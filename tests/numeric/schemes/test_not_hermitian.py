@@ -79,3 +79,32 @@ def test_a_ring_that_a_twisted_order_does_not_fit(chi, within):
     found = run(model=twisted_clock(3, 3, (1, 2)), lattice="5xinf", chi=chi)
     right = transfer.dense(logs, (5, inf))[0]
     assert abs(found.log_z_density - right) < 2 * found.error < within
+
+
+def chiral_clock(coupling, twist, field):
+    """The action, and the logarithms of its weights."""
+    action, turns = (
+        twisted_clock(3, coupling, (0, twist), field),
+        np.subtract.outer(*[range(3)] * 2),
+    )
+    links = (coupling * np.cos(2 * np.pi / 3 * (turns + n)) for n in (0, twist))
+    return action, transfer.Logs(field * np.arange(3), *links)
+
+
+@pytest.mark.parametrize(
+    ("coupling", "twist", "field", "width"), [(2, 1, 0.3, 4), (3, 1, 0.1, 4), (2, 0.9, 0.1, 5)]
+)
+def test_a_narrow_ring_keeps_states_that_are_rounding_in_its_norm(coupling, twist, field, width):
+    action, logs = chiral_clock(coupling, twist, field)
+    found = run(model=action, lattice=(inf, width), observables="d:h")
+    along = transfer.Logs(np.arange(3.0), *np.zeros((2, 3, 3)))
+    right, slope = transfer.dense(logs, (inf, width), [along])
+    assert abs(found.log_z_density - right) < 2 * found.error < 1e-9
+    assert abs(found.observables["d:h"].value - slope) < 2 * found.observables["d:h"].error < 1e-6
+
+
+@pytest.mark.slow
+def test_a_narrow_torus_whose_terms_cancel_is_summed_exactly():
+    action, logs = chiral_clock(2, 0.9, 0.1)
+    found = run(model=action, lattice=(32, 5))
+    assert abs(found.log_z_density - transfer.dense(logs, (32, 5))[0]) < 2 * found.error < 1e-11

@@ -34,7 +34,8 @@ class Periods:
         if len(cycle := self._cycle(row, candidate.below.state)) < 2:
             return None
         height = len(cycle) * row.height
-        if self._rows.entries_for(height) > self._settings.widest_row:
+        most = self._settings.widest_period if height > 2 else self._settings.widest_row
+        if self._rows.entries_for(height) > most:
             return replace(candidate, sector=replace(sector, is_too_high=True))
         for known in (x for x in self._cycles if x[0].physical == cycle[0].physical):
             if any(distance(state, cycle[0], row) < DISTINCT**2 for state in known):

@@ -30,3 +30,5 @@ class SearchSettings:
     longest_period: int = 6
     #: Several rows become one operator only if a tensor of it has no more entries than this.
     widest_row: int = 1 << 20
+    #: With a longer period in time than two rows, coarse-graining is quicker from so many on.
+    widest_period: int = 1 << 18

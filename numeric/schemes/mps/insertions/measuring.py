@@ -196,13 +196,14 @@ class _Measurer:
         # on every site within its own range.
         reach = 1 + 2 / max(spectra[0].energies().min(initial=np.inf), _LIGHT)
         size = abs(stages[0])
+        errors = {
+            "sweeps": (3 * spectra[0].doubt + 1e-11) * (3 + t) * size,
+            "lightest_state": lost * np.where(t, reach * size, size.max()),
+        }
         if any(pair.is_odd for pair in channel.pairs):
             # A fermion that is raised from a lost state saves its first step in time.
-            size = vacuum.magnification * np.maximum(size, np.roll(size, 1))
-        errors = {
-            "sweeps": (3 * spectra[0].doubt + 1e-11) * (3 + t) * abs(stages[0]),
-            "lightest_state": lost * np.where(t, reach * size, abs(stages[0]).max()),
-        }
+            raised = vacuum.magnification * np.maximum(size, np.roll(size, 1))
+            errors["raised_states"] = lost * np.where(t, reach * raised, 0)
         return self._sequence(stages * (-1) ** (t * channel.alternates)), errors
 
     def loop(self, loop: Loop) -> InsertionValue:

@@ -42,8 +42,9 @@ class Vacuum:
                 target = float(np.clip(0.1 * lost, 1e-11, 1e-5))
                 state, more = polished(mpo, fixed.state, target, max(target, 1e-8))
                 found, mismatch = [*found, state], mismatch + more
-        coarser = found[0 if candidate.coarser is candidate.below else -1]
-        lightest, sector = _lightest(coarser) * bool(candidate.coarser.lost), own
+        # An operator acts on the state below, so that comes first.
+        cut = found[0 if candidate.below.lost else -1]
+        lightest, sector = _lightest(cut) * bool(candidate.coarser.lost), own
         if is_odd:
             if own.moduli[0] == 1:
                 found = [with_parity(state, own, ground.rows.single)[1] for state in found]

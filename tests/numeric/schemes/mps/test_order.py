@@ -1,5 +1,6 @@
 """Ground states with a period in time, and those at or near a transition."""
 
+import closed_forms
 import numpy as np
 import pytest
 from census_jobs import transfer
@@ -104,6 +105,23 @@ def test_an_order_that_falls_with_chi_has_an_error_that_reaches_its_limit(job, n
     assert abs(abs(found.value) - limit) < 2 * found.error < 2 * within
     assert result.converged != any("reaches to zero" in text for text in result.warnings)
     assert not result.converged or abs(found.value) < 2 * found.error
+
+
+def test_a_gapped_condensate_at_a_small_chi_is_no_false_order():
+    result = run(group="Z2", beta=1, mass=0.3, lattice="inf", chi=8, observables="condensate")
+    found = result.observables["condensate"]
+    assert abs(found.value - 0.8310894345) < 2 * found.error < 1e-6 and result.converged
+
+
+@pytest.mark.slow
+def test_the_error_of_a_specific_heat_covers_its_step():
+    model = CHECKOUT / "examples/actions/ising.py"
+    result = run(model=model, set={"J": 0.47}, lattice="inf", chi=16, observables="d2:J")
+    right, doubt = closed_forms.derivative(
+        lambda x: closed_forms.ising_log_z(0.47 + x, (np.inf, np.inf)), 2
+    )
+    found = result.observables["d2:J"]
+    assert abs(found.value - right) < 2 * found.error + doubt < 5e-5
 
 
 def test_a_response_stays_in_its_vacuum_beside_a_first_order_line():
