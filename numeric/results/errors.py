@@ -92,7 +92,7 @@ def _of_derivative(
 
 
 def _inherited(log_z: Evidence, reading: Reading) -> dict[str, Array]:
-    counted = {"rounding", "flux_cutoff", "quadrature", *reading.errors}
+    counted = {"rounding", "flux_cutoff", "quadrature", "projectors", *reading.errors}
     return {name: size for name, size in log_z.terms.items() if name not in counted}
 
 

@@ -21,10 +21,11 @@ def fixed_terms(done: Pass) -> dict[str, Array]:
     """Those that no bond dimension changes."""
     cancellation = np.array([t.cancellation / t.lattice[0] / t.lattice[1] for t in done.tori])
     size = np.nan_to_num([abs(torus.log_z[0].real) for torus in done.tori], posinf=0)
+    own = own_terms(done, 0)
     return {
         "rounding": _ROUNDING * (10 + 4 * size + cancellation),
         "flux_cutoff": np.full(len(size), sum(record.flux_error for record in done.records)),
-        "quadrature": own_terms(done, 0)["quadrature"],
+        **{name: own.get(name, np.zeros(len(size))) for name in ("quadrature", "projectors")},
     }
 
 
@@ -130,7 +131,7 @@ def _backgrounds(done: Pass) -> Array:
         lost = max([_before_the_plane(done), *(loss.discarded for loss in torus.losses)])
         for record in done.records:
             weights = np.array(record.backgrounds)
-            seen = np.maximum(weights ** (record.reach + volume), LEAST_WEIGHT**4)
+            seen = np.maximum(weights**record.reach, LEAST_WEIGHT**4) * weights**volume
             errors[n] += np.log1p((weights[seen < lost] ** volume).sum()) / volume
     return errors
 

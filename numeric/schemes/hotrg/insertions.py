@@ -16,14 +16,13 @@ from ...sites import Budget, MeanField, Point, Stage, UnitCell
 from ...sites.mean_field import unless_lossless
 from ...sites.variants import OUTSIDE, Span, Variant, spans
 from ...tensors import Array, Cut
+from ...tensors.linalg.projectors import PROJECTOR_ROUNDING
 from ..job import BondDimensions, Job, Pass
 from ..losses import FEW_STATES
 from .grid import PLAIN, BlockGrid, Impurities, grid_of
 
 #: A contraction holds its operand and its result, a reordered copy of each, and a partial sum.
 _COPIES = 5
-#: The projectors come from Gram matrices, which lose five digits.
-_ROUNDING = 1e-11
 
 
 def impurity_cost(
@@ -186,6 +185,6 @@ class _Run:
         # Weights can hide a state in the rounding noise, where no cut counts as a loss.
         self.noise += max(abs(value - tried[-1][key]) for key, value in found.items())
         size = max(abs(value) for key, value in found.items() if key != PLAIN)
-        self.noise += _ROUNDING * max(size / self.lattice[0], 1e-3)
+        self.noise += PROJECTOR_ROUNDING * max(size / self.lattice[0], 1e-3)
         self.cuts, self.count = self.cuts + cuts, self.count + 1
         return found

@@ -9,7 +9,7 @@ from ....network.graph import Site
 from ...sites import Announce, BondShape, Budget, MeanField, UnitCell
 from ...sites.mean_field import unless_lossless
 from ...tensors import Array, series
-from ...tensors.linalg.projectors import GRAM_NOISE
+from ...tensors.linalg.projectors import GRAM_NOISE, PROJECTOR_ROUNDING
 from ..base import PlaneScheme
 from ..job import Job
 from ..torus import Loss, Plane, Torus, close, closing_cost
@@ -86,5 +86,5 @@ def _with_projector_noise(torus: Torus) -> Torus:
     if not torus.losses or not np.isfinite(torus.log_z[0].real):
         return torus
     part = GRAM_NOISE * torus.cancellation**2
-    error = part / prod(torus.lattice) if part < 1 else np.inf
+    error = PROJECTOR_ROUNDING + part / prod(torus.lattice) if part < 1 else np.inf
     return replace(torus, errors={**torus.errors, "projectors": np.array([error])})

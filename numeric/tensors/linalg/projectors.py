@@ -16,6 +16,8 @@ from .truncation import Cut, kept_counts
 
 #: The rounding of a Gram matrix's eigenvalues.
 GRAM_NOISE = 1e-14
+#: What that leaves in ln Z / V, and in a quotient of two contractions: five digits are lost.
+PROJECTOR_ROUNDING = 1e-11
 #: The square of a smaller length is near the end of double precision.
 _UNDERFLOW = 1e-140
 

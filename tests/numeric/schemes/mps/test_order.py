@@ -1,6 +1,6 @@
 """Ground states with a period in time, and those at or near a transition."""
 
-import closed_forms
+import mpmath
 import numpy as np
 import pytest
 from census_jobs import transfer
@@ -117,11 +117,13 @@ def test_a_gapped_condensate_at_a_small_chi_is_no_false_order():
 def test_the_error_of_a_specific_heat_covers_its_step():
     model = CHECKOUT / "examples/actions/ising.py"
     result = run(model=model, set={"J": 0.47}, lattice="inf", chi=16, observables="d2:J")
-    right, doubt = closed_forms.derivative(
-        lambda x: closed_forms.ising_log_z(0.47 + x, (np.inf, np.inf)), 2
-    )
     found = result.observables["d2:J"]
-    assert abs(found.value - right) < 2 * found.error + doubt < 5e-5
+
+    def onsager_energy(coupling):
+        t = mpmath.tanh(2 * coupling)
+        return (1 + 2 / mpmath.pi * (2 * t**2 - 1) * mpmath.ellipk(4 * t**2 * (1 - t**2))) / t
+
+    assert abs(found.value - mpmath.diff(onsager_energy, 0.47)) < 2 * found.error < 5e-5
 
 
 def test_a_response_stays_in_its_vacuum_beside_a_first_order_line():
