@@ -109,6 +109,8 @@ def _agree(coarse: Rule, fine: Rule) -> bool:
             return False
         # Where the summands cancel, their rounding is all that may be left.
         natural = size / size[0] if before.is_whole and size[0] else size
+        # A derivative that vanishes by a symmetry has no size of its own to agree within.
+        natural = np.maximum(natural, natural[0])
         rounding = (_FEW * EPSILON + _rounding(fine)) * size
         if not (before.change(after) <= goal * natural + rounding).all():
             return False

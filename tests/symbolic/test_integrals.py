@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import CHECKOUT
 from sympy import Abs, Heaviside, I, Rational, Symbol, cos, exp, floor, log
 
 from flavortn import Action, InputError, check, reference, run
@@ -358,3 +359,17 @@ def test_a_bond_that_a_limit_cuts_hides_no_loss_of_the_other():
     waves = 2 - 2 * np.cos(2 * np.pi * np.arange(200) / 200)
     right = -np.log(1 + np.add.outer(4 * waves, waves / 10)).mean() / 2
     holds(run(model=model, lattice="inf", chi=12), right, 1e-9)
+
+
+@slow
+def test_a_derivative_that_a_symmetry_forbids_needs_no_finer_rule(monkeypatch):
+    from flavortn.symbolic.quadrature import refinement
+
+    def few_nodes(survey, count, *rest, nodes_of=refinement.nodes_of):
+        assert count < 100
+        return nodes_of(survey, count, *rest)
+
+    monkeypatch.setattr(refinement, "nodes_of", few_nodes)
+    job = {"set": {"m2": 1.082, "lambda": 0}, "mu": 0.0, "observables": "density"}
+    found = exactly(CHECKOUT / "examples/actions/higgs.py", (2, 1), **job)
+    holds(found.observables["density"], 0, 1e-10)
