@@ -40,6 +40,7 @@ def against_all_sectors(first: Findings, route: Route) -> Findings:
     is_bound = bool(torus.sequence and torus.sequence.is_variational)
     has_no_state = "no_fixed_point" in torus.errors
     is_doubted = has_no_state or (not is_bound and (first.doubts or first.last().error == inf))
+    is_doubted = is_doubted or torus.suspicion > (first.last().error or 0)
     try:
         if not is_doubted and _agree(first, route(GLANCE if is_bound else LOOK), is_bound):
             return first

@@ -29,6 +29,7 @@ _UNKNOWN = {
     "few_states": "so few states are kept that no lower χ can tell what is missing",
     "level_crossing": "the error of ln Z hides which level of the ring is the lowest",
     "trace_partners": "the states that the ring's trace needs are those that the cuts drop first",
+    "step": "the response is not linear over even the shortest step",
     "rounding": "double precision cannot resolve it",
     "projectors": "the terms of Z cancel beyond what double precision resolves",
 }

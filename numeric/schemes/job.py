@@ -150,6 +150,7 @@ def _product(factors: Iterable[Torus], counts: list[int]) -> Torus:
     bound = sum(count * torus.lower_bound for torus, count in pairs)
     is_exhaustive = all(torus.is_exhaustive for torus, _ in pairs)
     whole = replace(whole, period=(x, t), lower_bound=bound, is_exhaustive=is_exhaustive)
+    whole = replace(whole, suspicion=sum(count * torus.suspicion for torus, count in pairs))
     if sequences := [(count, torus.sequence) for torus, count in pairs if torus.sequence]:
         whole = replace(whole, sequence=ChiSequence.total(sequences))
     return replace(whole, leading=leading) if len(parts) == len(pairs) else whole

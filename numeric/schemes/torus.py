@@ -63,6 +63,8 @@ class Torus:
     lower_bound: float = -np.inf
     #: Whether a scheme that picks a state has compared all that there are.
     is_exhaustive: bool = False
+    #: An error of ln Z / V that is possible but unlikely, and that a second route should rule out.
+    suspicion: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,14 @@ from .ground.sharing import ground_for
 from .ground.solved_row import SolvedRow
 from .ground.starts import best_product
 from .mpo import FLUX
-from .response import at_zero_step, curvature, first_change, step_error
+from .response import (
+    Curvature,
+    at_zero_step,
+    curvature,
+    first_change,
+    with_small_steps,
+    with_step_error,
+)
 from .result import STAGE, BoundaryResult, Decay, chi_at, correlations, sequence_of, with_flux_loop
 from .symmetries import has_potential
 from .uniform_mps import NEGLIGIBLE
@@ -102,28 +109,35 @@ class Chain:
             period=self.ground.period if is_plane else (1, 1),
             lower_bound=self._lower_bound(),
             is_exhaustive=best.is_exhaustive,
+            suspicion=best.suspicion,
         )
         return Plane([torus], [], state_cuts=[best.cut])
 
     def _curvatures(self, results: list[BoundaryResult]) -> tuple[list[complex], dict[str, Array]]:
         """Half the second derivative at each stage, and the errors of the first."""
-        best, found = results[0], []
+        best = results[0]
         change = first_change(self.dimensions.chi, best.loss if isinf(self.around) else 1.0)
-        for stage in range(len(results)):
-            # A state that has lost nothing serves every stage, and only the step grows.
-            own = stage if best.cut.limited else 0
-            side = partial(self._solve, own)
-            found.append(curvature(results[own], side, change / STAGE**stage, self._series.rate))
-        if len(found) > 2 and not best.cut.limited:
-            found = [at_zero_step(found)] * len(found)
-        errors = found[0].errors
-        if len(found) > 2 and best.cut.limited:
-            # The truncation of the lower stages can hide the error of the step itself.
-            shorter = curvature(results[1], partial(self._solve, 1), change, self._series.rate)
-            errors["step"] = step_error(found[0], found[1], shorter)
+        found = with_small_steps(partial(self._at_each_stage, results), change)
+        errors = dict(found[0].errors)
         # What leaves a slope unknown leaves its change unknown too.
         errors |= {name: np.inf for name, sizes in best.errors.items() if np.isinf(sizes[1])}
         return [x.value for x in found], {x: np.array([0, 0, errors[x]]) for x in errors}
+
+    def _at_each_stage(self, results: list[BoundaryResult], change: float) -> list[Curvature]:
+        """The steps grow from stage to stage. The first has the error of its own step."""
+
+        def at(stage: int, change: float) -> Curvature:
+            return curvature(results[stage], partial(self._solve, stage), change, self._series.rate)
+
+        # A state that has lost nothing serves every stage.
+        is_cut = results[0].cut.limited
+        found = [at(stage if is_cut else 0, change / STAGE**stage) for stage in range(len(results))]
+        if len(found) < 3:
+            return found
+        if not is_cut:
+            return [at_zero_step(found)] * len(found)
+        # The truncation of the lower stages can hide the error of the step itself.
+        return [with_step_error(found[0], found[1], at(1, change)), *found[1:]]
 
     def _crossing(self, error: float, decay: Decay) -> list[float]:
         """For the derivatives on a ring, whose levels cross as μ changes."""

@@ -15,7 +15,7 @@ from itertools import product
 
 import numpy as np
 
-from ...tensors import Cut, FlatTensor, Label, label_of
+from ...tensors import FlatTensor, Label, label_of
 from .environments import Environments, GaugedMPS
 from .ground.solved_row import OTHER_VACUA, TWO_PHASES
 from .mpo import FLUX, MPO, NUMBERS
@@ -27,10 +27,14 @@ from .uniform_mps import NEGLIGIBLE, UniformMPS
 
 #: The trace sees a dropped Schmidt value at first order, if only through a light partner.
 _LEAST_ERROR = 0.01 * NEGLIGIBLE
-#: Bounds on the work: the sectors and the levels that are tried.
-_SECTORS, _LEVELS = 12, 4
+#: Bounds on the work: the sectors, the levels and the solver's starts that are tried.
+_SECTORS, _LEVELS, _STARTS = 12, 4, 8
 #: The rounding of one contraction, and of a product of a thousand rows.
 _ROUNDING, _EXACTLY = 1e-14, 1e-11
+_EQUAL_LEVELS = (
+    "The lowest levels of this cylinder are equal within rounding, as in an ordered phase, so an "
+    "order parameter has no value on it at any χ. Use --lattice inf for one vacuum, or a torus."
+)
 
 
 def cylinder_result(
@@ -144,31 +148,39 @@ def _traced(
         value = (environments.log_value() + upper.log_scale + lower.log_scale) / rows
         return value, slope.real if row.is_real(1) else slope
 
-    # Among nearly equal eigenvalues the solver's answer depends on where it starts.
-    (value, slope), again = read(environments), read(environments.from_elsewhere().paired())
-    errors, crossed = _seen_by_the_trace(environments, cut, rows, upper.is_fitted)
-    errors["sweeps"] = abs(again[0] - value), abs(again[1] - slope)
-    errors["cylinder_fits"] = 2 * truncation_loss, 0.0
-    lost = max(2 * truncation_loss, crossed) + _LEAST_ERROR
-    result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)
-    return replace(result, is_exhaustive=not upper.is_fitted and len(sizes) == len(totals)), held
-
-
-def _seen_by_the_trace(
-    environments: Environments, cut: Cut, rows: int, is_fitted: bool
-) -> tuple[dict[str, tuple[float, float]], float]:
-    """Errors, and the share of the trace that the dropped states would have had.
-
-    The cuts keep the norm of a product, but the trace pairs each of its states with another. In a
-    Hermitian one that is the state itself. On a frustrated ring it may be far heavier.
-    """
+    value, slope = read(environments)
+    # The cuts keep the norm of a product, but the trace pairs each of its states with another. In
+    # a Hermitian one that is the state itself. On a frustrated ring it may be far heavier.
     schmidt, shares = environments.on_schmidt_states()
-    has_faded = is_fitted and schmidt.min(initial=1) ** 2 < NEGLIGIBLE
+    has_faded = upper.is_fitted and schmidt.min(initial=1) ** 2 < NEGLIGIBLE
     dropped = max(cut.discarded * cut.limited, NEGLIGIBLE * has_faded)
     partner = dropped * (shares / schmidt**2).max(initial=1)
     rounding = _LEAST_ERROR + _ROUNDING * (shares / schmidt).max(initial=0)
-    sizes = (partner**2 / rows, 0.0) if partner < 1 else (np.inf, np.inf)
-    return {"rounding": (rounding, rounding), "trace_partners": sizes}, dropped * partner
+    lost = max(2 * truncation_loss, dropped * partner) + _LEAST_ERROR
+    errors = {
+        "rounding": (rounding, rounding),
+        "cylinder_fits": (2 * truncation_loss, 0.0),
+        "trace_partners": (dropped * partner / rows, 0.0) if partner < 1 else (np.inf, np.inf),
+        "sweeps": _spread(environments, read, lost),
+    }
+    result = BoundaryResult(value, slope, errors, cut, decay, environments.shares, lost)
+    if errors["sweeps"][1] > max(lost, NEGLIGIBLE) ** 0.5:
+        result = replace(result, warnings=(_EQUAL_LEVELS,))
+    is_exhaustive = not upper.is_fitted and len(sizes) == len(totals)
+    return replace(result, is_exhaustive=is_exhaustive, suspicion=partner**2 / rows), held
+
+
+def _spread(
+    environments: Environments, read: Callable[[Environments], tuple[float, complex]], lost: float
+) -> tuple[float, float]:
+    """Among nearly equal eigenvalues the solver's answer depends on where it starts."""
+    own, found = np.array(read(environments)), np.zeros(2)
+    for seed in range(_STARTS):
+        found = np.maximum(found, abs(read(environments.from_elsewhere(seed).paired()) - own))
+        # One start can come near by chance, but hardly so much nearer than matters.
+        if found.max() < lost / 1000:
+            break
+    return found[0], found[1]
 
 
 def _leading_sectors(

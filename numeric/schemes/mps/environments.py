@@ -63,9 +63,9 @@ class Environments:
         stray = abs(left.imag) if self.left.dtype is float else 0.0
         return max(abs(left - right), stray) > 0.1 * abs(left)
 
-    def from_elsewhere(self) -> Environments:
+    def from_elsewhere(self, seed: int) -> Environments:
         """Solved again, from random starts."""
-        found, random = copy(self), np.random.default_rng(1)
+        found, random = copy(self), np.random.default_rng([1, seed])
         found.left, found.right = copy(self.left), copy(self.right)
         for side in (found.left, found.right):
             side.solve(random.standard_normal(side.layouts[0].size), self.tolerance)

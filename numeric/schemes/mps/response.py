@@ -16,6 +16,8 @@ from .result import BoundaryResult
 _STEP, _ROUNDING = 0.05, 1e-11
 #: A step after which one side has left the vacuum is shortened by this factor, so many times.
 _SHORTER, _TRIES = 8, 4
+#: So is one whose own error is more than this part of the response.
+_LINEAR = 0.02
 
 
 class Curvature(NamedTuple):
@@ -52,10 +54,22 @@ def curvature(
     return Curvature(value, errors, step)
 
 
-def step_error(first: Curvature, one: Curvature, other: Curvature) -> float:
-    """That of the first, from two with different steps on one state. It grows as their square."""
+def with_step_error(first: Curvature, one: Curvature, other: Curvature) -> Curvature:
+    """From two with different steps on one state. That error grows as the square of the step."""
     spread = abs(one.step**2 - other.step**2)
-    return abs(one.value - other.value) * first.step**2 / spread if spread else np.inf
+    error = abs(one.value - other.value) * first.step**2 / spread if spread else np.inf
+    return first._replace(errors={**first.errors, "step": error})
+
+
+def with_small_steps(stages: Callable[[float], list[Curvature]], change: float) -> list[Curvature]:
+    """Shorter ones for as long as the response is far from linear, as between two vacua."""
+    for _ in range(_TRIES):
+        first, *lower = stages(change)
+        error = first.errors.get("step", 0.0)
+        if error <= max(_LINEAR * abs(first.value), sum(first.errors.values()) / 2):
+            return [first, *lower]
+        change /= _SHORTER
+    return [first._replace(errors={**first.errors, "step": np.inf}), *lower]
 
 
 def at_zero_step(found: Sequence[Curvature]) -> Curvature:

@@ -86,6 +86,8 @@ class BoundaryResult:
     doubts: tuple[str, ...] = ()
     #: Whether it comes from the whole transfer matrix of a cylinder, in all of its sectors.
     is_exhaustive: bool = False
+    #: By how much the value could be off if the worst were true of the states that it has dropped.
+    suspicion: float = 0.0
 
     def error(self, order: int) -> float:
         return sum(sizes[order] for sizes in self.errors.values())

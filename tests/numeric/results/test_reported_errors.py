@@ -96,6 +96,6 @@ def test_a_lower_run_that_finds_no_z_leaves_no_nan():
 
 def test_a_derivative_has_no_bound_if_the_loss_can_outweigh_z():
     job = {"mass": -2.227, "mu": -0.309, "lattice": 4, "boundary": "p,p", "chi": 16}
-    result = run(**job, observables="condensate")
+    result = run(**job, scheme="btrg", observables="condensate")
     assert result.observables["condensate"].error == float("inf")
     assert not result.converged

@@ -152,3 +152,21 @@ def test_both_phases_of_the_potts_model_lie_within_the_error_at_its_transition()
     # Baxter's energies of the ordered and of the disordered phase.
     assert all(abs(found.value - x) < 2 * found.error < 2 for x in (1.664253, 0.968203))
     assert any("first-order" in text for text in result.warnings)
+
+
+def test_an_ordered_cylinder_does_not_pick_one_of_two_equal_levels():
+    result = run(model=ising(), set={"Jx": 3.5, "Jt": -1}, lattice="infx6", observables="s")
+    found = result.observables["s"]
+    assert abs(found.value) < 2 * found.error and result.error < 1e-9
+    assert any("equal within rounding" in warning for warning in result.warnings)
+
+
+@pytest.mark.slow
+def test_the_response_of_an_ordered_cylinder_takes_a_step_that_is_short_enough():
+    bond, spin = np.array([[1.0, -1], [-1, 1]]), np.array([-1.0, 1])
+    field, step = transfer.Logs(spin, 0 * bond, 0 * bond), 1e-7
+    logs = transfer.Logs(step * spin, 0.6 * bond, 0.6 * bond)
+    right = transfer.dense(logs, (np.inf, 6), [field])[1] / step
+    result = run(model=ising(), set={"Jx": 0.6, "Jt": 0.6}, lattice="infx6", observables="d2:h")
+    found = result.observables["d2:h"]
+    assert abs(found.value - right) < 2 * found.error < 0.04 * right
