@@ -1,6 +1,6 @@
-"""The jobs with many flavors beside version 0.3.0, and the arithmetic that a core gets done.
+"""The jobs with many flavors beside the last release, and the arithmetic that a core gets done.
 
-Set RELEASE_PYTHON to the Python of an environment in which that version is installed.
+Set RELEASE_PYTHON to the Python of an environment in which that release is installed.
 """
 
 import os
