@@ -124,7 +124,14 @@ def _of_insertion(answers: Sequence[InsertionValue]) -> Evidence:
     answer = answers[0]
     if not answer.limited:
         return Evidence(answer.values, answer.terms, answer.sequence)
-    lost = [{"impurity_cuts": x.lost} for x in answers] if answer.lost else ()
+    # A change far beyond what the cuts have lost comes from the length that stands for infinity.
+    is_from_length = "length" in answer.limited and any(
+        abs(x.values - answer.values).max() > x.lost**0.5 * abs(answer.values).max()
+        for x in answers
+    )
+    lost = (
+        [{"impurity_cuts": x.lost} for x in answers] if answer.lost and not is_from_length else ()
+    )
     found = Evidence(answer.values, runs=across_runs([x.values for x in answers]), losses=lost)
     terms, sizes, own = dict(answer.terms), abs(answer.values), assessed(found, {}).errors
     if len(sizes) > 1 and 0 < sizes.max() < np.inf and np.isfinite(own).all():

@@ -80,7 +80,8 @@ class Chain:
         terms: list[Terms] = [best.errors, {"row_bond": [self._left_out(best)]}]
         if is_plane and np.isfinite(best.value) and self.rows().moves:
             # A derivative too is of first order in the two states of a row that is not Hermitian.
-            terms.append({"two_sides": [0.0, self.ground.best.imbalance * self._series.rate]})
+            gains = np.array([0, self._series.rate, self._series.rate**2])
+            terms.append({"two_sides": self.ground.best.imbalance * gains})
         if self.point.order > 1 and self.rows().moves:
             halves, more = self._curvatures(results)
             values, terms = np.column_stack([values, halves]), [*terms, more]

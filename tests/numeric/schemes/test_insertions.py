@@ -235,3 +235,14 @@ def test_a_routed_action_has_the_propagator_of_its_matrix(scheme):
         model=action, mass=0.7, lattice="2x3", scheme=scheme, observables="correlator:fermion"
     )
     assert numbers(found.correlators["fermion"]) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.slow
+def test_a_loop_on_a_cylinder_feels_its_finite_length_beside_two_equal_fluxes():
+    job = {"group": "Z12", "flavors": 0, "beta": 2, "theta": 3.141, "lattice": "infx4", "chi": 8}
+    found = run(**job, observables="wilson_loop:1x1").observables["wilson_loop:1x1"]
+    angles = 2 * np.pi * np.arange(-5, 7) / 12
+    weights = np.exp(2 * np.cos(angles) + 1j * 3.141 * angles / (2 * np.pi))
+    fluxes = np.exp(-1j * np.outer(np.arange(-3, 4), angles)) @ weights
+    best = abs(fluxes).argmax()
+    assert abs(complex(found) - fluxes[best - 1] / fluxes[best]) < 2 * found.error < 1
