@@ -126,7 +126,7 @@ def _closing_loss(done: Pass, torus: Torus) -> float:
 def _backgrounds(done: Pass) -> Array:
     """What a small torus on the way gains from fluxes that fill it, if the cuts lost those."""
     errors = np.zeros(len(done.tori))
-    for n, torus in enumerate(done.tori):
+    for n, torus in enumerate(done.tori if done.truncated else ()):
         volume = float(torus.lattice[0]) * torus.lattice[1]
         lost = max([_before_the_plane(done), *(loss.discarded for loss in torus.losses)])
         for record in done.records:
