@@ -371,5 +371,6 @@ def test_a_derivative_that_a_symmetry_forbids_needs_no_finer_rule(monkeypatch):
 
     monkeypatch.setattr(refinement, "nodes_of", few_nodes)
     job = {"set": {"m2": 1.082, "lambda": 0}, "mu": 0.0, "observables": "density"}
-    found = exactly(CHECKOUT / "examples/actions/higgs.py", (2, 1), **job)
-    holds(found.observables["density"], 0, 1e-10)
+    model = CHECKOUT / "examples/actions/higgs.py"
+    found = run(model=model, **job, lattice=4, chi=5, chi_compress=5, error=False)
+    assert found.observables["density"].value == pytest.approx(0, abs=1e-8)

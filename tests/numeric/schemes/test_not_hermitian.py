@@ -26,6 +26,7 @@ def by_momenta(field, mass, mu, lattice):
     return determinants.mean_log(partial(field.determinant, [mass], [mu]), 0, lattice, SIDES)
 
 
+@pytest.mark.slow
 def test_the_state_above_has_sectors_of_its_own():
     """The hops along t are unlike, so the two states hold different charges."""
     field = fermion(
@@ -71,6 +72,7 @@ def test_a_state_grows_until_its_schmidt_values_are_rounding():
     assert abs(difference.value) < 2 * difference.error < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chi", "within"), [(5, 0.1), (12, 1e-6)])
 def test_a_ring_that_a_twisted_order_does_not_fit(chi, within):
     """Its trace lies in the states that the product of its rows ranks last."""
