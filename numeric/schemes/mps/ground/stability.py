@@ -142,9 +142,10 @@ def _lowest_levels(
         if mode.current and mode in known:
             # It is a rough bound, and the light states of a larger bond only blur it.
             levels[mode] = known[mode]
-        elif level := _lowest(
-            sums(mode.shift, mode.parity == sector.moduli[0]), state, mode, sector
-        ):
+            continue
+        around = sums(mode.shift, mode.parity == sector.moduli[0])
+        # A state that the row takes to nothing has no levels to compare with its own.
+        if around.norm and (level := _lowest(around, state, mode, sector)):
             change = abs(level.energy - known[mode].energy) if mode in known else np.inf
             change = lost / 2 if mode.current else change
             levels[mode] = replace(level, error=level.error + 2 * change + lost**2)
